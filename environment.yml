@@ -1,0 +1,25 @@
+# conda env create -f environment.yml && conda activate ldv
+name: ldv
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - h5netcdf>=1.4
+  - h5py>=3.11
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2
+  - matplotlib>=3.9
+  - nbval>=0.11
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - scipy>=1.14
+  - sympy>=1.13
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - xarray>=2024.9
+  - pip
+  - pip:
+      - typst>=0.14  # the Python binding; conda's package of this name is the command
+      - -e .[test]

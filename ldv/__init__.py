@@ -1,0 +1,21 @@
+"""Acoustic and mean-flow velocity from laser Doppler velocimetry, after Simon et al. (2008).
+
+The model is v(t) = mean_flow + amplitude·cos(2π·frequency·t + phase), in SI units.
+The names in `__all__` are the stable interface; the modules serve the notebooks and may change.
+"""
+
+from ldv.bounds import crb, crb_asymptotes, fisher_matrix
+from ldv.design import min_periods
+from ldv.simulate import simulate_velocity
+from ldv.sine_fit import fit
+from ldv.storage import open_result
+
+__all__ = [
+    "crb",
+    "crb_asymptotes",
+    "fisher_matrix",
+    "fit",
+    "min_periods",
+    "open_result",
+    "simulate_velocity",
+]

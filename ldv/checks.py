@@ -1,0 +1,91 @@
+"""Argument checks. Each error names the argument, its value and the valid range."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+MIN_SAMPLES = 3  # one for each unknown
+LARGEST_INDEX = 2.0**52  # float64 holds every half-integer up to here
+
+
+def require(valid: ArrayLike, name: str, value: ArrayLike, expected: str) -> None:
+    """Raise ValueError for the first element of `value` at which `valid` is false."""
+    if np.all(valid):
+        return
+    mask, values = np.broadcast_arrays(np.asarray(valid), np.asarray(value))
+    index = np.unravel_index(np.argmin(mask), mask.shape)
+    where = f" at index {', '.join(map(str, index))}" if np.size(value) > 1 else ""
+    raise ValueError(f"{name} must be {expected}, got {values[index]:.12g}{where}")
+
+
+def real(name: str, value: Any) -> Array:
+    """`value` as float64, with masked entries as NaN."""
+    try:
+        array = np.asarray(value)
+        if value is None or array.dtype.kind in "cmM":
+            raise TypeError
+        array = array.astype(float, copy=False)
+    except (TypeError, ValueError):
+        shown = f"an array of {value.dtype}" if hasattr(value, "dtype") else f"{value!r:.60}"
+        raise ValueError(f"{name} must be real numbers in SI units, got {shown}") from None
+    return np.where(value.mask, np.nan, array) if np.ma.is_masked(value) else array
+
+
+def finite(name: str, value: Any) -> Array:
+    array = real(name, value)
+    require(np.isfinite(array), name, array, "finite (no NaN or infinity)")
+    return array
+
+
+def positive(name: str, value: Any) -> Array:
+    array = finite(name, value)
+    require(array > 0, name, array, "greater than 0")
+    return array
+
+
+def at_least(name: str, value: Any, lowest: float) -> Array:
+    array = finite(name, value)
+    require(array >= lowest, name, array, f"at least {lowest:g}")
+    return array
+
+
+def scalar(name: str, value: Any) -> float:
+    array = finite(name, value)
+    if array.size != 1:
+        raise ValueError(f"{name} must be one number, got {array.size} values")
+    return array.item()
+
+
+def positive_scalar(name: str, value: Any) -> float:
+    return positive(name, scalar(name, value)).item()
+
+
+def count(name: str, value: Any, lowest: int) -> int:
+    number = scalar(name, value)
+    require(
+        number >= lowest and number.is_integer(), name, number, f"a whole number, at least {lowest}"
+    )
+    return int(value) if isinstance(value, int | np.integer) else int(number)
+
+
+def sample_index(name: str, value: Any) -> Array:
+    array = finite(name, value)
+    require(np.abs(array) < LARGEST_INDEX, name, array, "between -2^52 and 2^52")
+    return array
+
+
+def below_nyquist(frequency: Any, sample_rate: Any) -> tuple[Array, Array]:
+    """The checked (frequency, sample_rate), both in Hz."""
+    sample_rate = positive("sample_rate", sample_rate)
+    frequency = finite("frequency", frequency)
+    limit = f" = {sample_rate.item() / 2:.12g} Hz" if sample_rate.size == 1 else ""
+    require(
+        (frequency > 0) & (frequency < sample_rate / 2),
+        "frequency",
+        frequency,
+        f"above 0 and below the Nyquist frequency, sample_rate/2{limit}",
+    )
+    return frequency, sample_rate

@@ -1,0 +1,131 @@
+"""Monte Carlo trials of `fit` against the bounds."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ldv import checks, model, parallel
+from ldv.bounds import crb
+from ldv.checks import Array
+from ldv.labels import describe, unlabel
+from ldv.simulate import generator, simulate_velocity
+from ldv.sine_fit import fit
+
+BLOCK_SAMPLES = 2**18  # samples held at a time, or one burst if that is longer
+
+
+def error_statistics(
+    flow_error: Array, phasor_error: Array, amplitude: Any, phase: float
+) -> dict[str, Array]:
+    """Bias, variance and mean squared error over the last axis, with their sampling errors."""
+    n = flow_error.shape[-1]
+    estimate = np.abs(amplitude * np.exp(1j * phase) + phasor_error)
+    statistics = {}
+
+    def record(name: str, terms: Array) -> None:
+        statistics[name] = terms.mean(axis=-1)
+        statistics[f"{name}_se"] = terms.std(axis=-1, ddof=1) / np.sqrt(n)
+
+    for name, error in (("mean_flow", flow_error), ("amplitude", estimate - amplitude)):
+        record(f"{name}_bias", error)
+        record(f"{name}_var", (error - error.mean(axis=-1, keepdims=True)) ** 2 * n / (n - 1))
+        record(f"{name}_mse", error**2)
+    record("phasor_mse", np.abs(phasor_error) ** 2)
+    return statistics
+
+
+def with_bounds(statistics: xr.Dataset, sample_rate: float) -> xr.Dataset:
+    """Add the phase-averaged bounds, from the coordinates that describe each case."""
+    statistics = statistics.assign_coords(
+        n_periods=statistics.n_samples * statistics.frequency / sample_rate
+    )
+    bound = crb(
+        statistics.n_samples.reset_coords(drop=True),
+        frequency=statistics.frequency.reset_coords(drop=True),
+        sample_rate=sample_rate,
+        amplitude=statistics.amplitude.reset_coords(drop=True),
+        noise_std=model.noise_from_snr(statistics.amplitude, statistics.snr_db),
+    )
+    for name in ("mean_flow", "amplitude"):
+        statistics[f"{name}_crb"] = (bound[f"{name}_var"].dims, bound[f"{name}_var"].values)
+    statistics["n_periods"].attrs.clear()
+    return describe(statistics)
+
+
+def trial(
+    n_bursts: int, n_samples: int, *, seed: np.random.SeedSequence, **wave: float
+) -> dict[str, Array]:
+    """Statistics of `fit` on bursts that start anywhere in the period.
+
+    `wave` holds the other arguments of `simulate_velocity`.
+    """
+    rng = generator(seed)
+    clock = {"frequency": wave["frequency"], "sample_rate": wave["sample_rate"]}
+    starts = rng.uniform(0, wave["sample_rate"] / wave["frequency"], n_bursts)
+    flow, phasor, resolved = [], [], []
+    step = max(1, BLOCK_SAMPLES // n_samples)
+    for block in np.split(starts, range(step, n_bursts, step)):
+        bursts = simulate_velocity(n_samples, first_sample=block, seed=rng, **wave)
+        estimate = fit(bursts.velocity.values, first_sample=block, **clock)
+        flow.append(estimate.mean_flow.values)
+        phasor.append(estimate.amplitude.values * np.exp(1j * estimate.phase.values))
+        resolved.append(estimate.amplitude_resolved.values)
+    statistics = error_statistics(
+        np.concatenate(flow) - wave["mean_flow"],
+        np.concatenate(phasor) - wave["amplitude"] * np.exp(1j * wave["phase"]),
+        wave["amplitude"],
+        wave["phase"],
+    )
+    return statistics | {"resolved_share": np.concatenate(resolved).mean()}
+
+
+def monte_carlo(
+    cases: xr.Dataset,
+    *,
+    snr_db: Any,
+    n_bursts: int,
+    sample_rate: float,
+    probe_length: float,
+    phase: float,
+    seed: int,
+) -> xr.Dataset:
+    """Run a `trial` for each case and SNR, each with noise of its own.
+
+    `cases` holds `frequency` (Hz), `amplitude` and `mean_flow` (m/s) as coordinates.
+    """
+    n_bursts = checks.count("n_bursts", n_bursts, 2)
+    sample_rate = checks.positive_scalar("sample_rate", sample_rate)
+    probe_length = checks.positive_scalar("probe_length", probe_length)
+    phase = checks.scalar("phase", phase)
+    lengths = model.burst_length(cases.mean_flow.variable, probe_length, sample_rate)
+    checks.at_least("samples in a burst, √2·probe_length·sample_rate/mean_flow,", lengths, 3)
+    cases = cases.assign_coords(
+        snr_db=np.atleast_1d(checks.finite("snr_db", snr_db)),
+        n_samples=(lengths.dims, lengths.values),
+    )
+    names = ["n_samples", "frequency", "amplitude", "mean_flow", "snr_db"]
+    values, frame = unlabel(**{name: cases[name] for name in names})
+    points = list(np.broadcast(*values))
+    seeds = np.random.SeedSequence(checks.count("seed", seed, 0)).spawn(len(points))
+
+    def run(index: int) -> dict[str, Array]:
+        n_samples, frequency, amplitude, mean_flow, snr = points[index]
+        return trial(
+            n_bursts,
+            n_samples,
+            seed=seeds[index],
+            frequency=frequency,
+            sample_rate=sample_rate,
+            mean_flow=mean_flow,
+            amplitude=amplitude,
+            phase=phase,
+            noise_std=model.noise_from_snr(amplitude, snr),
+        )
+
+    trials = parallel.thread_map(run, range(len(points)))
+    statistics = frame.dataset(
+        {name: np.reshape([each[name] for each in trials], frame.shape) for name in trials[0]},
+        resolved_share=("1", "share of bursts whose amplitude is flagged as resolved"),
+    )
+    return with_bounds(statistics, sample_rate)

@@ -1,0 +1,151 @@
+"""The paper's estimator: a three-parameter least-squares sine fit to each burst."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ldv import centred, checks, parallel
+from ldv.checks import Array
+from ldv.labels import unlabel
+from ldv.model import phase_of
+
+BLOCK_SAMPLES = 2**16  # a block and its copy stay in the processor's cache
+THREAD_SAMPLES = 2**20  # less than this is not worth a thread
+# Below this share of a row's energy, its residual is summed and not found by subtraction.
+SMALLEST_RESIDUAL = 1e-5
+RESOLVED_SIGMAS = 3
+
+
+def _project_block(block: Array, basis: Array, shift: bool) -> tuple[Array, Array]:
+    """(projections, energy) of each row; `shift` first takes the row's first sample off."""
+    rows = block - block[:, :1] if shift else block
+    return rows @ basis.T, np.vecdot(rows, rows)
+
+
+def _project_rows(rows: Array, basis: Array) -> Array:
+    """Columns: the three projections on `basis`, and the residual sum of squares."""
+    n = rows.shape[1]
+    step = max(1, BLOCK_SAMPLES // n)
+    result = np.empty((len(rows), 4))
+    with np.errstate(invalid="ignore", over="ignore"):  # the caller reports bad samples
+        # A large mean would swamp the residual; shifting costs a pass, so only when it helps.
+        shift = bool(rows[0].var() < 1e-3 * rows[0].mean() ** 2)
+        for start in range(0, len(rows), step):
+            part = slice(start, start + step)
+            result[part, :3], result[part, 3] = _project_block(rows[part], basis, shift)
+        energy = result[:, 3].copy()
+        result[:, 3] -= np.vecdot(result[:, :3], result[:, :3])
+        if shift:
+            result[:, 0] += rows[:, 0] * np.sqrt(n)
+        inexact = np.flatnonzero(result[:, 3] < SMALLEST_RESIDUAL * energy)
+        for start in range(0, len(inexact), step):
+            chosen = inexact[start : start + step]
+            residual = rows[chosen] - rows[chosen, :1]
+            projections = residual @ basis.T
+            residual -= projections @ basis
+            projections[:, 0] += rows[chosen, 0] * np.sqrt(n)
+            result[chosen, :3], result[chosen, 3] = projections, np.vecdot(residual, residual)
+    return result
+
+
+def _project(rows: Array, frequency: float, sample_rate: float) -> Array:
+    basis = centred.basis(rows.shape[1], frequency, sample_rate)
+    shares = max(1, min(parallel.workers(), rows.size // THREAD_SAMPLES, len(rows)))
+    parts = np.array_split(rows, shares)
+    return np.concatenate(parallel.thread_map(lambda part: _project_rows(part, basis), parts))
+
+
+def _project_all(samples: Array, row: Array, frequency: Array, sample_rate: Array) -> Array:
+    """`_project` for every element of the broadcast of `row`, `frequency` and `sample_rate`."""
+    rows = samples.reshape(-1, samples.shape[-1])
+    if rows.size and frequency.size == sample_rate.size == 1:
+        return _project(rows, frequency.item(), sample_rate.item()).reshape(*row.shape, 4)
+    row, setting = np.broadcast_arrays(row, frequency + 1j * sample_rate)
+    result = np.empty((*row.shape, 4))
+    for pair in np.unique(setting):
+        chosen = setting == pair
+        result[chosen] = _project(rows[row[chosen]], pair.real, pair.imag)
+    return result
+
+
+def _burst_numbers(velocity: Any, samples: Array) -> Any:
+    """A number for each burst, carrying the labels of `velocity` but for its last axis."""
+    numbers = np.arange(samples.size // samples.shape[-1]).reshape(samples.shape[:-1])
+    if not isinstance(velocity, xr.DataArray):
+        return numbers
+    return velocity.isel({velocity.dims[-1]: 0}, drop=True).copy(data=numbers)
+
+
+def fit(
+    velocity: ArrayLike,
+    *,
+    frequency: ArrayLike,
+    sample_rate: ArrayLike,
+    first_sample: ArrayLike = 0,
+) -> xr.Dataset:
+    """Fit mean_flow + amplitude·cos(2π·frequency·t + phase) to each burst (eqs. 38–39).
+
+    Parameters
+    ----------
+    velocity
+        In m/s, finite, with at least 3 evenly spaced samples on the last axis.
+    frequency, sample_rate
+        In Hz, with 0 < frequency < sample_rate/2.
+    first_sample
+        Each burst starts at t = first_sample/sample_rate. Parameters broadcast over the bursts.
+
+    Returns
+    -------
+    Per burst: `mean_flow`, `amplitude` (m/s) and `phase` (rad, in (−π, π] at t = 0), each with
+    `*_std`; `noise_std`; and `amplitude_resolved`. Where that flag is false the amplitude is
+    biased upwards and neither it nor the phase can be trusted: pool bursts with `fit_bursts`.
+
+    Notes
+    -----
+    Standard errors assume white noise, whose variance is estimated from the residual. Three
+    samples leave no residual, so they are NaN there. An amplitude is resolved if it exceeds three
+    standard errors (Student's equivalent) of the wave's worse-determined component.
+    """
+    samples = checks.real("velocity", velocity)
+    n = samples.shape[-1] if samples.ndim else 1
+    checks.require(n >= checks.MIN_SAMPLES, "velocity", n, "at least 3 samples on its last axis")
+    (row, tone, rate, first), frame = unlabel(
+        velocity=_burst_numbers(velocity, samples),
+        frequency=frequency,
+        sample_rate=sample_rate,
+        first_sample=first_sample,
+    )
+    tone, rate = checks.below_nyquist(tone, rate)
+    first = checks.sample_index("first_sample", first)
+    projected = _project_all(samples, row, tone, rate)
+    if not np.isfinite(projected).all():  # cheaper than a pass over the samples
+        checks.finite("velocity", samples)
+        checks.require(False, "velocity", np.abs(samples).max(), "small enough to square")
+
+    burst = centred.sums(n, tone, rate)
+    mean_flow, phasor = centred.coefficients(projected, burst)
+    amplitude = np.abs(phasor)
+    spare = n - checks.MIN_SAMPLES
+    noise_std = np.sqrt(projected[..., 3] / (spare or np.nan))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        cos2 = np.where(amplitude > 0, (phasor.real / amplitude) ** 2, 0.5)
+        sin2 = np.where(amplitude > 0, (phasor.imag / amplitude) ** 2, 0.5)
+        across = noise_std * np.sqrt(burst.projected_var(sin2, cos2))
+        phase_std = np.where(amplitude > 0, across / amplitude, np.inf)
+    sigmas = scipy.special.stdtrit(spare, scipy.special.ndtr(RESOLVED_SIGMAS))
+    worst_std = noise_std / np.sqrt(np.minimum(burst.even, burst.odd))
+    return frame.dataset(
+        {
+            "mean_flow": mean_flow,
+            "mean_flow_std": noise_std * np.sqrt(burst.mean_flow_var()),
+            "amplitude": amplitude,
+            "amplitude_std": noise_std * np.sqrt(burst.projected_var(cos2, sin2)),
+            "phase": phase_of(phasor * centred.middle_rotation(n, first, tone, rate).conj()),
+            "phase_std": phase_std,
+            "noise_std": noise_std,
+            "amplitude_resolved": amplitude > sigmas * worst_std,
+        }
+    )

@@ -1,0 +1,90 @@
+"""Datasets on disk: NetCDF with provenance and a format version, written atomically."""
+
+import json
+import os
+import platform
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+FORMAT_VERSION = 1
+PACKAGES = ("ldv-compendium", "numpy", "scipy", "xarray", "pandas", "sympy", "matplotlib", "typst")
+
+
+def package_versions() -> dict[str, str]:
+    """Versions of Python and of the packages that can change a result."""
+    versions = {"python": platform.python_version()}
+    for name in PACKAGES:
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            versions[name] = "not installed"
+    return versions
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch file that takes the place of `path` only once it is complete."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_bytes(text.encode())
+
+
+def save_result(dataset: xr.Dataset, path: Path, parameters: Mapping[str, Any]) -> None:
+    """Store `dataset` with the parameters that made it; `seed` is one of them, if any."""
+    bare = [
+        str(name)
+        for name, variable in dataset.variables.items()
+        if not {"units", "long_name"} <= set(variable.attrs)
+    ]
+    if bare:
+        raise ValueError(f"every variable needs units and long_name; missing on {', '.join(bare)}")
+    stamped = dataset.drop_encoding().assign_attrs(
+        format_version=FORMAT_VERSION,
+        parameters=json.dumps(dict(parameters), default=lambda value: np.asarray(value).tolist()),
+        seed=str(parameters.get("seed", "none")),
+        package_versions=json.dumps(package_versions()),
+    )
+    with atomic(path) as scratch:
+        stamped.to_netcdf(scratch, engine="h5netcdf")
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Read a dataset that any release of ldv has stored, whole and into memory."""
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"no such file: {path}")
+    try:
+        dataset = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"{path} is not a readable NetCDF-4 file: {error}") from None
+    version = dataset.attrs.get("format_version")
+    if version is None:
+        raise ValueError(f"{path} has no format_version, so ldv did not write it")
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise ValueError(
+            f"{path} has format_version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}: upgrade ldv-compendium"
+        )
+    return dataset
+
+
+def parameters_of(dataset: xr.Dataset) -> dict[str, Any]:
+    """The parameters that a stored dataset was made with."""
+    return json.loads(dataset.attrs["parameters"])
