@@ -1,0 +1,1 @@
+"""What turns notebooks into results, figures and the report: `ldv reproduce`."""

@@ -1,0 +1,113 @@
+"""One notebook through papermill, on the running interpreter."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+
+from ldv.compendium.workspace import OUT_VARIABLE, PACKAGE
+
+NOTEBOOK_METADATA = {
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python"},
+}
+
+
+class NotebookFailed(RuntimeError):
+    """A notebook raised; the message names it, the cell and the error."""
+
+
+class Kernels:
+    """Runs notebooks that write below `out`, and can stop all of them at once."""
+
+    def __init__(self, out: Path) -> None:
+        self.out = out
+        self.running: set[AsyncKernelManager] = set()
+
+    def _manager(self, scratch: str) -> type[AsyncKernelManager]:
+        # Not looked up by name: the user's own "python3" kernel may be another environment.
+        spec = KernelSpec(
+            argv=[
+                sys.executable,
+                *("-m", "ipykernel_launcher", "-f", "{connection_file}"),
+                "--HistoryManager.enabled=False",
+            ],
+            language="python",
+        )
+        # The notebooks are the parallel jobs; a user's matplotlib back end would hide figures.
+        environment = os.environ | {
+            OUT_VARIABLE: str(self.out),
+            "OPENBLAS_NUM_THREADS": "1",
+            "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+        }
+        if not PACKAGE.parent.name.endswith("-packages"):  # a checkout, maybe not installed
+            paths = [str(PACKAGE.parent), os.environ.get("PYTHONPATH", "")]
+            environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        running = self.running
+
+        class Manager(AsyncKernelManager):
+            kernel_spec = spec
+
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                if os.name == "posix":  # socket files cannot collide as ports can
+                    self.transport, self.ip = "ipc", str(Path(scratch) / "k")
+                # A cell's own messages come through the notebook; this stream holds only chatter.
+                options |= {"env": environment, "cwd": scratch, "stderr": subprocess.DEVNULL}
+                await super().start_kernel(**options)
+                running.add(self)
+
+        return Manager
+
+    def stop(self) -> None:
+        for manager in list(self.running):
+            process = getattr(manager.provisioner, "process", None)
+            if process is not None and process.poll() is None:
+                with suppress(OSError):
+                    process.send_signal(signal.SIGTERM)
+
+    def run(self, name: str, text: str, parameters: dict[str, Any]) -> str:
+        """Execute the notebook held in `text`; return it with outputs, free of times and paths."""
+        with tempfile.TemporaryDirectory(prefix="ldv-") as scratch:
+            source = Path(scratch) / "source.ipynb"
+            source.write_text(text, encoding="utf-8")
+            try:
+                notebook = papermill.execute_notebook(
+                    source,
+                    None,
+                    parameters,
+                    kernel_name="python3",
+                    language="python",
+                    progress_bar=False,
+                    kernel_manager_class=self._manager(scratch),
+                    shutdown_kernel="immediate",
+                    record_timing=False,
+                    store_widget_state=False,
+                    coalesce_streams=True,
+                )
+            except papermill.PapermillExecutionError as error:
+                first_line = error.source.strip().partition("\n")[0]
+                raise NotebookFailed(
+                    f"{name}, cell [{error.exec_count}] ({first_line:.60}): "
+                    f"{error.ename}: {' '.join(str(error.evalue).split())}"
+                ) from None
+            except (DeadKernelError, RuntimeError) as error:
+                raise NotebookFailed(f"{name}: {error}") from None
+        notebook.metadata = nbformat.from_dict(NOTEBOOK_METADATA)
+        for number, cell in enumerate(notebook.cells):
+            cell.id = f"cell-{number}"
+            cell.metadata.pop("papermill", None)
+            if not cell.metadata.get("tags"):
+                cell.metadata.pop("tags", None)
+            for output in cell.get("outputs", []):  # a widget's id is new at every run
+                output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+        return nbformat.writes(notebook) + "\n"

@@ -1,0 +1,58 @@
+"""The steps of `ldv reproduce`: which notebook reads and writes which files."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ldv import paper
+
+
+@dataclass(frozen=True)
+class Step:
+    """One run of a notebook. Paths are relative to the output folder."""
+
+    notebook: str
+    outputs: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()  # shipped files that it reads, such as the report's text
+    # Parameters that -p cannot change. None keeps the notebook's default.
+    fixed: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        values = [f"{value:g}" for value in self.fixed.values() if value is not None]
+        return "_".join([self.notebook, *values])
+
+
+def results(*names: str) -> tuple[str, ...]:
+    return tuple(f"results/{name}.nc" for name in names)
+
+
+def figures(*names: str) -> tuple[str, ...]:
+    return tuple(f"figures/{name}.{suffix}" for name in names for suffix in ("pdf", "png"))
+
+
+TABLE_FILES = tuple(
+    f"results/table_{name}.{suffix}" for name in paper.TABLES for suffix in ("csv", "md", "tex")
+)
+
+# What --quick changes.
+QUICK: dict[str, Any] = {"n_bursts": 500}
+
+# Steps start in this order once their inputs are made, so the long ones come first.
+STEPS = (
+    Step("11_monte_carlo", results("monte_carlo")),
+    Step("10_example_bursts", results("example_bursts")),
+    Step("20_figure_setup", figures("fig1_setup")),
+    Step("21_figure_bursts", figures("fig2_bursts"), results("example_bursts")),
+    *(
+        Step(
+            "22_figure_variance",
+            figures(f"fig{number}_variance_{frequency:g}hz"),
+            results("monte_carlo"),
+            fixed={"frequency": None if frequency == min(paper.FIGURES) else frequency},
+        )
+        for frequency, (number, _) in paper.FIGURES.items()
+    ),
+    Step("23_figure_bias", figures("amplitude_bias"), results("monte_carlo")),
+    Step("30_tables", results("tables", "quoted_ranges") + TABLE_FILES, results("monte_carlo")),
+)

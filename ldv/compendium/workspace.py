@@ -1,0 +1,55 @@
+"""Where notebooks read and write."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from ldv import storage
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the notebooks, results and report inside the package; a checkout, beside it.
+INSTALLED = (PACKAGE / "_shipped").is_dir()
+SOURCE = PACKAGE / "_shipped" if INSTALLED else PACKAGE.parent
+OUT_VARIABLE = "LDV_OUT"
+
+
+class Workspace:
+    """A folder that holds `results/` and `figures/`.
+
+    It is `out_dir` if given, else $LDV_OUT, else the working directory or, from inside
+    `notebooks/`, its parent. So JupyterLab, nbval and papermill agree on it.
+    """
+
+    def __init__(self, out_dir: str | Path | None = None) -> None:
+        here = Path.cwd()
+        fallback = here.parent if here.name == "notebooks" else here
+        self.root = Path(str(out_dir or os.environ.get(OUT_VARIABLE) or fallback)).resolve()
+
+    def result_path(self, name: str) -> Path:
+        return self.root / "results" / f"{name}.nc"
+
+    def save(self, name: str, dataset: xr.Dataset, **parameters: Any) -> None:
+        storage.save_result(dataset, self.result_path(name), parameters)
+
+    def load(self, name: str) -> xr.Dataset:
+        """This folder's dataset or, failing that and saying so, the one that ships with ldv."""
+        path = self.result_path(name)
+        shipped = SOURCE / "results" / path.name
+        if not path.exists() and shipped.exists():
+            print(f"results/{path.name} is not here yet: using the one that ships with ldv.")
+            path = shipped
+        return storage.open_result(path)
+
+    def write(self, relative_path: str, text: str) -> None:
+        storage.write_text(self.root / relative_path, text)
+
+    def save_figure(self, name: str, figure: "Figure") -> None:
+        from ldv.plots.style import save_figure  # experiments need no matplotlib
+
+        for suffix in ("pdf", "png"):
+            save_figure(figure, self.root / "figures" / f"{name}.{suffix}")

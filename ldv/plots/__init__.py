@@ -1,0 +1,1 @@
+"""Plots shared between notebooks and the command line."""

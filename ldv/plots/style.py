@@ -1,0 +1,57 @@
+"""The one style of every figure: made for print, with the Okabe-Ito colour-blind-safe palette."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+
+from ldv import storage
+
+BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW, GREY = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#E69F00",
+    "#777777",
+)
+MARKERS = "os^Dvp"  # so that curves differ in greyscale too
+WIDTH = 6.8  # inches: a full text width
+
+STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 9,
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 110,
+    "figure.figsize": (WIDTH, 3.0),
+    "figure.titlesize": 9,
+    "font.family": "DejaVu Sans",
+    "font.size": 8.5,
+    "grid.color": "0.92",
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,
+}
+
+
+def use_style() -> None:
+    """Apply the style to the figures that follow. For notebooks."""
+    mpl.rcParams.update(STYLE)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a PDF or PNG atomically, with no date in it, so that it repeats byte for byte."""
+    kind = path.suffix.lstrip(".")
+    metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None}
+    with storage.atomic(path) as scratch:
+        figure.savefig(scratch, format=kind, dpi=200, metadata=metadata)
