@@ -35,12 +35,22 @@ TABLE_FILES = tuple(
     f"results/table_{name}.{suffix}" for name in paper.TABLES for suffix in ("csv", "md", "tex")
 )
 
+CHECKED = ("fisher_matrix", "inversion", "asymptotics", "least_squares", "signal_model", "statements")
+CHECKS = results(*(f"checks_{name}" for name in CHECKED))
+
 # What --quick changes.
 QUICK: dict[str, Any] = {"n_bursts": 500}
 
 # Steps start in this order once their inputs are made, so the long ones come first.
 STEPS = (
     Step("11_monte_carlo", results("monte_carlo")),
+    Step("01_fisher_matrix", results("checks_fisher_matrix")),
+    Step("02_inversion", results("checks_inversion")),
+    Step("03_asymptotics", results("checks_asymptotics", "asymptotes") + figures("asymptotes")),
+    Step("04_least_squares", results("checks_least_squares")),
+    Step("05_signal_model", results("checks_signal_model")),
+    Step("06_statements", results("checks_statements")),
+    Step("07_ledger", (*results("ledger"), "docs/ledger.md", "docs/errata.md"), CHECKS),
     Step("10_example_bursts", results("example_bursts")),
     Step("20_figure_setup", figures("fig1_setup")),
     Step("21_figure_bursts", figures("fig2_bursts"), results("example_bursts")),

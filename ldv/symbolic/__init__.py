@@ -1,0 +1,1 @@
+"""What the SymPy notebooks share: symbols, the printed formulas, and the means to check them."""
