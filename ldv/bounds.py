@@ -39,7 +39,7 @@ def _setting(**arguments: Any) -> tuple[dict[str, Array], Frame]:
     if given.get("phase") is not None:  # exp(iβ), β of eq. 23
         middle = centred.middle_rotation(n, first_sample, frequency, sample_rate)
         checked["direction"] = middle * np.exp(1j * checks.finite("phase", given["phase"]))
-    return checked, frame
+    return given | checked, frame
 
 
 def _variances(setting: dict[str, Array], flow: Array, along: Array, across: Array) -> dict:
@@ -187,3 +187,44 @@ def fisher_matrix(
         row=("1", "parameter"),
         column=("1", "parameter"),
     )
+
+
+def crb_pooled(
+    n_samples: ArrayLike,
+    *,
+    n_bursts: ArrayLike,
+    frequency: ArrayLike,
+    sample_rate: ArrayLike,
+    amplitude: ArrayLike,
+    noise_std: ArrayLike,
+    flow_scatter: ArrayLike = np.inf,
+) -> xr.Dataset:
+    """Bounds for one wave seen by `n_bursts` ≥ 1 bursts whose phases cover the period evenly.
+
+    Other arguments and the result are those of `crb`; `mean_flow_var` is that of one burst's own
+    mean, with the wave taken out. `flow_scatter` (m/s, at least 0) is the standard deviation of
+    Gaussian mean flows, as in `fit_bursts_random`; infinity leaves each free, as in `fit_bursts`.
+
+    Notes
+    -----
+    var(V) ≥ 2σ²/(B·(E + O + N·c̄²/(1 + N·τ²/σ²))) for B bursts and scatter τ, with the sums of
+    `crb`. A few bursts at random phases cover the period unevenly, and do worse.
+    """
+    setting, frame = _setting(
+        n_samples=n_samples,
+        n_bursts=n_bursts,
+        frequency=frequency,
+        sample_rate=sample_rate,
+        amplitude=amplitude,
+        noise_std=noise_std,
+        flow_scatter=flow_scatter,
+    )
+    count = checks.at_least("n_bursts", setting["n_bursts"], 1)
+    scatter = checks.real("flow_scatter", setting["flow_scatter"])
+    checks.require(scatter >= 0, "flow_scatter", scatter, "at least 0")
+    burst = centred.sums(setting["n"], setting["frequency"], setting["sample_rate"])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.where(scatter > 0, scatter / setting["noise_std"], 0) ** 2
+    between = burst.n * burst.mean_cos**2 / (1 + burst.n * ratio)
+    wave = 2 / (count * (burst.even + burst.odd + between))
+    return frame.dataset(_variances(setting, 1 / burst.n + burst.mean_cos**2 * wave, wave, wave))

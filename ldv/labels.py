@@ -25,6 +25,11 @@ QUANTITIES = {
     "first_sample": ("1", "index of the burst's first sample"),
     "burst": ("1", "burst label"),
     "case": ("1", "case label"),
+    "burst_time": ("s", "time of the burst's centre"),
+    "burst_start": ("1", "index of the burst's first sample"),
+    "burst_stop": ("1", "index after the burst's last sample"),
+    "tone_detected": ("1", "a tone stands out of the noise, at a 1 % risk of false alarm"),
+    "amplitude_limit": ("m/s", "95 % upper limit on the amplitude"),
     "amplitude_resolved": ("1", "amplitude stands clear of its error in every direction"),
 }
 SUFFIXES = {

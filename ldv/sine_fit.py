@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -11,12 +10,12 @@ from ldv import centred, checks, parallel
 from ldv.checks import Array
 from ldv.labels import unlabel
 from ldv.model import phase_of
+from ldv.phasor import is_resolved
 
 BLOCK_SAMPLES = 2**16  # a block and its copy stay in the processor's cache
 THREAD_SAMPLES = 2**20  # less than this is not worth a thread
 # Below this share of a row's energy, its residual is summed and not found by subtraction.
 SMALLEST_RESIDUAL = 1e-5
-RESOLVED_SIGMAS = 3
 
 
 def _project_block(block: Array, basis: Array, shift: bool) -> tuple[Array, Array]:
@@ -135,7 +134,6 @@ def fit(
         sin2 = np.where(amplitude > 0, (phasor.imag / amplitude) ** 2, 0.5)
         across = noise_std * np.sqrt(burst.projected_var(sin2, cos2))
         phase_std = np.where(amplitude > 0, across / amplitude, np.inf)
-    sigmas = scipy.special.stdtrit(spare, scipy.special.ndtr(RESOLVED_SIGMAS))
     worst_std = noise_std / np.sqrt(np.minimum(burst.even, burst.odd))
     return frame.dataset(
         {
@@ -146,6 +144,6 @@ def fit(
             "phase": phase_of(phasor * centred.middle_rotation(n, first, tone, rate).conj()),
             "phase_std": phase_std,
             "noise_std": noise_std,
-            "amplitude_resolved": amplitude > sigmas * worst_std,
+            "amplitude_resolved": is_resolved(amplitude, worst_std, spare),
         }
     )

@@ -10,7 +10,7 @@ from packaging.utils import canonicalize_name
 from support import ROOT, python
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-NUMERICS = ["bounds", "centred", "design", "model", "monte_carlo", "simulate", "sine_fit"]
+NUMERICS = "bounds centred design doppler model monte_carlo phasor pooling simulate sine_fit tone"
 
 
 def test_environment_yml_matches_pyproject():
@@ -40,7 +40,7 @@ def test_import_is_light():
     assert "ldv.bounds" in loaded and not heavy & set(loaded)
 
 
-@pytest.mark.parametrize("name", NUMERICS)
+@pytest.mark.parametrize("name", NUMERICS.split())
 def test_numerics_import_nothing_from_above(name):
     above = (
         "ldv.storage",

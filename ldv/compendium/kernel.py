@@ -1,5 +1,6 @@
 """One notebook through papermill, on the running interpreter."""
 
+import logging
 import os
 import signal
 import subprocess
@@ -31,6 +32,7 @@ class Kernels:
     """Runs notebooks that write below `out`, and can stop all of them at once."""
 
     def __init__(self, out: Path) -> None:
+        logging.getLogger("papermill").setLevel(logging.CRITICAL)  # failures are reported once
         self.out = out
         self.running: set[AsyncKernelManager] = set()
 

@@ -35,15 +35,24 @@ TABLE_FILES = tuple(
     f"results/table_{name}.{suffix}" for name in paper.TABLES for suffix in ("csv", "md", "tex")
 )
 
-CHECKED = ("fisher_matrix", "inversion", "asymptotics", "least_squares", "signal_model", "statements")
+CHECKED = (
+    "fisher_matrix",
+    "inversion",
+    "asymptotics",
+    "least_squares",
+    "signal_model",
+    "statements",
+)
 CHECKS = results(*(f"checks_{name}" for name in CHECKED))
 
 # What --quick changes.
-QUICK: dict[str, Any] = {"n_bursts": 500}
+QUICK: dict[str, Any] = {"n_bursts": 500, "pooling_trials": 8, "doppler_bursts": 30}
 
 # Steps start in this order once their inputs are made, so the long ones come first.
 STEPS = (
     Step("11_monte_carlo", results("monte_carlo")),
+    Step("41_pooling", results("pooling_cases", "pooling_sweep")),
+    Step("43_doppler", results("doppler_example", "doppler_snr", "doppler_cases")),
     Step("01_fisher_matrix", results("checks_fisher_matrix")),
     Step("02_inversion", results("checks_inversion")),
     Step("03_asymptotics", results("checks_asymptotics", "asymptotes") + figures("asymptotes")),
@@ -64,5 +73,8 @@ STEPS = (
         for frequency, (number, _) in paper.FIGURES.items()
     ),
     Step("23_figure_bias", figures("amplitude_bias"), results("monte_carlo")),
+    Step("40_pooled_bounds"),
+    Step("42_figure_pooling", figures("pooling"), results("pooling_sweep")),
+    Step("44_figure_doppler", figures("doppler"), results("doppler_example", "doppler_snr")),
     Step("30_tables", results("tables", "quoted_ranges") + TABLE_FILES, results("monte_carlo")),
 )

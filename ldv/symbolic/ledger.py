@@ -32,7 +32,9 @@ class Ledger:
 
     def _enter(self, equation: int, subject: str, status: str, **details: str) -> None:
         entry = {"equation": equation, "subject": subject, "status": status, **details}
-        self.entries[equation, subject] = dict.fromkeys(FIELDS, "") | entry | {"notebook": self.notebook}
+        self.entries[equation, subject] = (
+            dict.fromkeys(FIELDS, "") | entry | {"notebook": self.notebook}
+        )
 
     def define(self, subjects: Mapping[int, str]) -> None:
         """Equations that introduce a symbol or an assumption: there is nothing to prove."""
@@ -65,7 +67,9 @@ class Ledger:
         wrong, right = evaluate(printed, at), evaluate(derived, at)
         if is_zero(derived - printed) or np.isclose(wrong, right, rtol=1e-6, atol=0):
             raise AssertionError(f"eq. {equation} as printed is not refuted")
-        evidence = f"With {example}, the printed form gives {wrong:.4g} and the right one {right:.4g}."
+        evidence = (
+            f"With {example}, the printed form gives {wrong:.4g} and the right one {right:.4g}."
+        )
         self._enter(
             equation,
             subject,
@@ -75,11 +79,16 @@ class Ledger:
             evidence=evidence,
             consequence=consequence,
         )
-        print(f"✗ eq. {equation} refuted as printed, and its correction proved: {subject}\n  {evidence}")
+        print(
+            f"✗ eq. {equation} refuted as printed, and its correction proved: {subject}\n  "
+            f"{evidence}"
+        )
 
     def judge(self, statement: str, holds: Any, evidence: str, *, symbolic: bool = False) -> None:
         """A statement of the paper's text, in our words; `holds` is the test's outcome."""
-        status = f"{'confirmed' if holds else 'rejected'} ({'symbolic' if symbolic else 'numerical'})"
+        status = (
+            f"{'confirmed' if holds else 'rejected'} ({'symbolic' if symbolic else 'numerical'})"
+        )
         self._enter(0, statement, status, evidence=evidence)
         print(f"{'✓' if holds else '✗'} {status}: {statement}\n  {evidence}")
 

@@ -33,7 +33,9 @@ def _table(ledger: xr.Dataset) -> pd.DataFrame:
 
 def summary(ledger: xr.Dataset) -> pd.DataFrame:
     counts = [int((ledger.status == status).sum()) for status in STATUSES]
-    return pd.DataFrame({"status": list(STATUSES), "equations": counts, "meaning": STATUSES.values()})
+    return pd.DataFrame(
+        {"status": list(STATUSES), "equations": counts, "meaning": STATUSES.values()}
+    )
 
 
 def ledger_page(ledger: xr.Dataset) -> str:
@@ -41,7 +43,8 @@ def ledger_page(ledger: xr.Dataset) -> str:
     return "\n".join(
         [
             f"{GENERATED}\n# Ledger of equations\n",
-            f"All {paper.N_EQUATIONS} numbered equations of Simon et al. (2008), counted in the source "
+            f"All {paper.N_EQUATIONS} numbered equations of Simon et al. (2008), counted in the "
+            "source "
             "of arXiv:0907.1147. The same entries are stored in `results/ledger.nc`.\n",
             markdown(summary(ledger)),
             markdown(equations[["equation", "subject", "status", "notebook"]]),
@@ -69,11 +72,12 @@ def errata_page(ledger: xr.Dataset) -> str:
     lines += [
         "## Notation\n",
         "Appendix B (eqs. 60–65 and 69–74) writes the sample rate as F_e; it is the F_s of the "
-        "main text. \"LMS\" means ordinary least squares, not the adaptive filter.\n",
+        'main text. "LMS" means ordinary least squares, not the adaptive filter.\n',
         "## Statements in the text\n",
         "Each is put in our own words.\n",
         markdown(statements[["statement", "status", "evidence", "notebook"]]),
         "## Tables\n",
-        "[30_tables](../notebooks/30_tables.ipynb) gives a verdict for each cell of Tables I–III.\n",
+        "[30_tables](../notebooks/30_tables.ipynb) gives a verdict for each cell of Tables "
+        "I–III.\n",
     ]
     return "\n".join(lines)

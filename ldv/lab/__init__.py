@@ -1,0 +1,1 @@
+"""A lab's own files: reading them, and `ldv analyze`."""

@@ -1,0 +1,42 @@
+"""Units as people write them in headers."""
+
+import re
+
+_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
+_SECONDS = ("s", "sec", "secs", "second", "seconds")
+_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "ft": 0.3048, "meter": 1.0, "metre": 1.0}
+
+# Spelling → (SI unit, factor).
+KNOWN = (
+    {p + s: ("s", factor) for p, factor in _PREFIXES.items() for s in _SECONDS}
+    | dict.fromkeys(("min", "minute", "minutes"), ("s", 60.0))
+    | dict.fromkeys(("hour", "hours"), ("s", 3600.0))
+    | {f"{length}/{s}": ("m/s", factor) for length, factor in _LENGTHS.items() for s in _SECONDS}
+    | {"km/h": ("m/s", 1 / 3.6), "mps": ("m/s", 1.0), "mmps": ("m/s", 1e-3)}
+    | {p + v: ("V", factor) for p, factor in _PREFIXES.items() for v in ("v", "volt", "volts")}
+)
+BRACKETED = re.compile(r"(.*?)\s*[\[(]\s*([^\[\]()]*?)\s*[\])]\s*(\{\d+\})?$")
+
+
+def lookup(unit: str) -> tuple[str, float] | None:
+    """(SI unit, factor) of a time, velocity or voltage in any letter case; None if unknown."""
+    text = unit.casefold().replace("μ", "u").strip(" []()").partition(" since ")[0]
+    text = re.sub(r"[\s.·*]?s\^?[({]?[-−⁻][1¹][)}]?$", "/s", text)
+    return KNOWN.get(re.sub(r"[\s_]*(/|per(?=[\s_]))[\s_]*|[\s_]+", "/", text))
+
+
+def split_header(header: str) -> tuple[str, str]:
+    """(name, unit) from "U [mm/s]", "Time(s)", "t/ms", "velocity_mm_s" or "time in ms"."""
+    if match := BRACKETED.match(header):
+        return match[1] + (match[3] or ""), match[2]
+    for gap in re.finditer(r"[\s_/,]+(in\s+)?", header):
+        name, unit = header[: gap.start()], header[gap.end() :]
+        # "Velocity V" is a component, not volts; "mm/s" is a unit alone.
+        if (
+            name
+            and lookup(unit)
+            and not lookup(header)
+            and not (unit in "vV" and "vel" in name.lower())
+        ):
+            return name, unit
+    return ("", header) if len(header) > 1 and lookup(header) else (header, "")
