@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: reproduce env test lint lock clean
+.PHONY: reproduce env lab test test-browser bench lint lock clean
 
 reproduce: $(READY)  ## regenerate results, figures, tables and the report
 	$(BIN)/ldv reproduce
@@ -16,9 +16,18 @@ $(READY): requirements.lock pyproject.toml
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
 	touch $@
 
+lab: $(READY)  ## open the notebooks
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab --notebook-dir=. --LabApp.default_url=/lab/tree/notebooks/00_start.ipynb
+
 test: $(READY)  ## the tests, then every notebook against its committed output
 	$(BIN)/python -m pytest
 	$(BIN)/python -m pytest --nbval --nbval-current-env notebooks
+
+test-browser: $(READY)  ## the explorer in JupyterLab; needs Chromium
+	$(BIN)/python -m pytest -m browser tests/test_browser.py
+
+bench: $(READY)  ## measure the speed targets, in about eight minutes
+	$(BIN)/python benchmarks/run.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

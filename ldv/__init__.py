@@ -9,10 +9,12 @@ from ldv.bounds import crb, crb_asymptotes, crb_pooled, fisher_matrix
 from ldv.design import min_periods
 from ldv.doppler.estimate import fit_doppler
 from ldv.lab.analysis import analyze
+from ldv.planning import plan
 from ldv.pooling import fit_bursts, fit_bursts_random
 from ldv.simulate import simulate_velocity
 from ldv.sine_fit import fit
 from ldv.storage import open_result
+from ldv.sweep import sweep_grid
 
 __all__ = [
     "analyze",
@@ -27,5 +29,7 @@ __all__ = [
     "fit_doppler",
     "min_periods",
     "open_result",
+    "plan",
     "simulate_velocity",
+    "sweep_grid",
 ]

@@ -1,5 +1,6 @@
 """Monte Carlo trials of `fit` against the bounds."""
 
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,15 @@ def error_statistics(
     return statistics
 
 
+def with_lengths(cases: xr.Dataset, probe_length: float, sample_rate: float) -> xr.Dataset:
+    """Add the coordinate `n_samples`, from `mean_flow`."""
+    probe_length = checks.positive_scalar("probe_length", probe_length)
+    lengths = model.burst_length(cases.mean_flow.values, probe_length, sample_rate)
+    name = "a burst's samples, √2·probe_length·sample_rate/mean_flow,"
+    checks.at_least(name, lengths.min(), checks.MIN_SAMPLES)
+    return cases.assign_coords(n_samples=(cases.mean_flow.dims, lengths))
+
+
 def with_bounds(statistics: xr.Dataset, sample_rate: float) -> xr.Dataset:
     """Add the phase-averaged bounds, from the coordinates that describe each case."""
     statistics = statistics.assign_coords(
@@ -54,7 +64,7 @@ def with_bounds(statistics: xr.Dataset, sample_rate: float) -> xr.Dataset:
 
 
 def trial(
-    n_bursts: int, n_samples: int, *, seed: np.random.SeedSequence, **wave: float
+    n_bursts: int, n_samples: int, seed: np.random.SeedSequence, wave: dict[str, Any]
 ) -> dict[str, Array]:
     """Statistics of `fit` on bursts that start anywhere in the period.
 
@@ -89,6 +99,7 @@ def monte_carlo(
     probe_length: float,
     phase: float,
     seed: int,
+    executor: Executor | None = None,
 ) -> xr.Dataset:
     """Run a `trial` for each case and SNR, each with noise of its own.
 
@@ -96,34 +107,23 @@ def monte_carlo(
     """
     n_bursts = checks.count("n_bursts", n_bursts, 2)
     sample_rate = checks.positive_scalar("sample_rate", sample_rate)
-    probe_length = checks.positive_scalar("probe_length", probe_length)
-    phase = checks.scalar("phase", phase)
-    lengths = model.burst_length(cases.mean_flow.variable, probe_length, sample_rate)
-    checks.at_least("samples in a burst, √2·probe_length·sample_rate/mean_flow,", lengths, 3)
-    cases = cases.assign_coords(
-        snr_db=np.atleast_1d(checks.finite("snr_db", snr_db)),
-        n_samples=(lengths.dims, lengths.values),
-    )
+    common = {"sample_rate": sample_rate, "phase": checks.scalar("phase", phase)}
+    cases = with_lengths(cases, probe_length, sample_rate)
+    cases = cases.assign_coords(snr_db=np.atleast_1d(checks.finite("snr_db", snr_db)))
     names = ["n_samples", "frequency", "amplitude", "mean_flow", "snr_db"]
     values, frame = unlabel(**{name: cases[name] for name in names})
-    points = list(np.broadcast(*values))
-    seeds = np.random.SeedSequence(checks.count("seed", seed, 0)).spawn(len(points))
-
-    def run(index: int) -> dict[str, Array]:
-        n_samples, frequency, amplitude, mean_flow, snr = points[index]
-        return trial(
-            n_bursts,
-            n_samples,
-            seed=seeds[index],
-            frequency=frequency,
-            sample_rate=sample_rate,
-            mean_flow=mean_flow,
-            amplitude=amplitude,
-            phase=phase,
-            noise_std=model.noise_from_snr(amplitude, snr),
-        )
-
-    trials = parallel.thread_map(run, range(len(points)))
+    seeds = np.random.SeedSequence(checks.count("seed", seed, 0))
+    tasks = {}
+    for index, (n, frequency, amplitude, flow, snr) in enumerate(np.broadcast(*values)):
+        wave = {
+            "frequency": frequency,
+            "amplitude": amplitude,
+            "mean_flow": flow,
+            "noise_std": model.noise_from_snr(amplitude, snr),
+        }
+        tasks[index] = (n_bursts, n, seeds.spawn(1)[0], wave | common)
+    done = dict(parallel.as_finished(trial, tasks, executor))
+    trials = [done[index] for index in tasks]
     statistics = frame.dataset(
         {name: np.reshape([each[name] for each in trials], frame.shape) for name in trials[0]},
         resolved_share=("1", "share of bursts whose amplitude is flagged as resolved"),

@@ -1,14 +1,18 @@
-"""Use of the machine's cores. numpy releases the interpreter lock, so threads are enough."""
+"""Use of many cores. numpy releases the interpreter lock, so threads are enough on one machine."""
 
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 MAX_WORKERS = 4  # bounds memory on large machines; an executor lifts it for sweeps
+CONNECT_TIMEOUT_S = 10
 
 
 def workers() -> int:
@@ -23,3 +27,34 @@ def thread_map(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
         return [function(item) for item in items]
     with ThreadPoolExecutor(workers()) as pool:
         return list(pool.map(function, items))
+
+
+def as_finished(
+    function: Callable[..., Result], tasks: Mapping[Item, tuple], executor: Executor | None
+) -> Iterator[tuple[Item, Result]]:
+    """(key, function(*arguments)) for each task as it finishes; a failure cancels the rest."""
+    with ExitStack() as stack:
+        if executor is None:
+            stack.enter_context(threadpool_limits(1))  # the tasks already fill the cores
+            executor = stack.enter_context(ThreadPoolExecutor(workers()))
+        futures = {}
+        for key, arguments in tasks.items():
+            future = executor.submit(function, *arguments)
+            stack.callback(future.cancel)
+            futures[future] = key
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    """An executor on the Dask scheduler at `address`; without one, None, which means threads."""
+    if not address:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("a scheduler needs Dask: install ldv with its extra, [cluster]") from None
+    with Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False) as client:
+        yield client.get_executor(pure=False)

@@ -1,11 +1,13 @@
 """Datasets on disk: NetCDF with provenance and a format version, written atomically."""
 
+import hashlib
 import json
 import os
 import platform
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -26,6 +28,15 @@ def package_versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             versions[name] = "not installed"
     return versions
+
+
+@cache
+def library_fingerprint(package: Path = Path(__file__).parent) -> str:
+    """Changes with the ldv source and with the versions of the packages under it."""
+    digest = hashlib.sha256(json.dumps(package_versions()).encode())
+    for path in sorted(package.rglob("*.py")):
+        digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 
@@ -10,8 +11,9 @@ import xarray as xr
 from support import ROOT, python
 
 import ldv
-from ldv.compendium import parameters
+from ldv.compendium import parameters, report
 from ldv.compendium.steps import STEPS
+from ldv.compendium.workspace import Workspace
 
 OUTPUTS = [name for step in STEPS for name in step.outputs]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -83,6 +85,11 @@ def test_quick_run_installed_from_a_git_url(tmp_path):
     study = ldv.open_result(tmp_path / "out" / "results" / "monte_carlo.nc")
     assert study.n_samples.sel(frequency=4000, burst=2) == 20
     assert json.loads(study.parameters)["n_bursts"] < 10_000
+    facts = json.loads((tmp_path / "out" / "paper" / "facts.json").read_bytes())
+    assert facts["simulation"]["probe_mm"] == "0.2"
+    assert (tmp_path / "out" / "paper" / "report.pdf").read_bytes() != (
+        ROOT / "paper" / "report.pdf"
+    ).read_bytes()
 
 
 def test_a_wrong_constant_in_a_bound_fails_nbval(tmp_path):
@@ -106,3 +113,11 @@ def test_notebook_is_executed_parameterised_and_reproduced(path):
     assert parameters.declared(notebook)
     assert "injected-parameters" not in text and '"stderr"' not in text
     assert path.stem in {step.notebook for step in STEPS}
+
+
+def test_the_report_has_six_to_ten_pages_and_current_facts():
+    pages = re.findall(rb"/Type ?/Page\b", (ROOT / "paper" / "report.pdf").read_bytes())
+    assert 6 <= len(pages) <= 10
+    facts = json.loads((ROOT / "paper" / "facts.json").read_bytes())
+    assert facts == json.loads(json.dumps(report.facts(Workspace(ROOT))))
+    assert float(facts["mathematics"]["short_to"]) == pytest.approx(0.22)  # 22x²/105 = 10 %

@@ -58,7 +58,7 @@ def test_mean_flow_is_efficient_and_a_short_burst_amplitude_biased():
 
 def test_memory_stays_bounded():
     tracemalloc.start()
-    monte_carlo.trial(2000, 10_000, seed=np.random.SeedSequence(1), noise_std=0.1, **WAVE)
+    monte_carlo.trial(2000, 10_000, np.random.SeedSequence(1), WAVE | {"noise_std": 0.1})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2000 * 10_000 * 8 / 10

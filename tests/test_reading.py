@@ -70,6 +70,7 @@ FORMS = {
     "no header, BOM": text("", "{s},{v}").encode("utf-8-sig"),
     "swapped, upper case": text("U (MM/S);TIME (MS);;\n", "{mm};{ms};;", ","),
     "units row": text("Title\n\nt\tu\nms\tmm/s\n\n", "{ms}\t{mm}"),
+    "units twice": text("Time （ms）,U (mm/s)\nms,-\n", "{ms},{mm}"),
     "units in names": text(",time_ms,velocity_mm_s\n", "{n},{ms},{mm}"),
     "spaces": text("# Time (ms)   Velocity (mm s-1)\n", "  {ms}   {mm} ", ","),
     "quoted decimal commas": text('"t [s]","v [m/s]"\n', '"{s}","{v}"', ","),
@@ -179,13 +180,22 @@ def with_row(row, line):
     ("content", "lost", "message"),
     [
         (with_row(0, f"{TIME[0]},"), 0, "1 cells of column 2"),
+        (with_row(0, "#DIV/0!,-2.0"), 0, '"#DIV/0!" on line 2'),
         (with_row(1, f"{TIME[1]},oops"), 1, '"oops" on line 3'),
         (with_row(50, ",-2.0"), 50, "1 cells of column 1"),
         (with_row(50, "0.2,-2,1234"), 50, "1 rows do not have 2 cells|1 cells of"),
         (PLAIN[:-3], 299, "last line, 301, is cut off"),
         (PLAIN[:-10], 299, "last line, 301, is cut off"),
     ],
-    ids=["first row", "second row", "no time", "extra cell", "cut in a number", "cut in a row"],
+    ids=[
+        "first row",
+        "error cell",
+        "second row",
+        "no time",
+        "extra cell",
+        "cut in a number",
+        "cut in a row",
+    ],
 )
 def test_damaged_rows_are_dropped_and_reported(analyze, content, lost, message):
     with pytest.warns(UserWarning, match=message):
@@ -230,6 +240,8 @@ def test_damaged_times_are_reported(analyze, times, message):
         (lambda f: np.savez(f, v=np.array([{}, 1], object)), {}, "cannot be read as .npz"),
         (pickle.dumps(EVEN), {}, "not a text file"),
         (b"\x89HDF broken", {}, "cannot be read as NetCDF"),
+        (text("t (s),u (m/s)\nms,m/s\n", "{s},{v}"), {}, "two units"),
+        (text("t,u\n", "{s} s,{v}"), {}, "no plain numbers"),
         ("", {}, "empty"),
         ("just words\n", {}, "no rows of numbers"),
         ("t,v\n0.1,2\n0.2,3\n", {}, "at least 4, got 2"),

@@ -12,8 +12,9 @@ import nbformat
 import pytest
 from support import ROOT
 
+from ldv import storage
 from ldv.cli import main
-from ldv.compendium import cache, parameters, runner
+from ldv.compendium import parameters, runner
 from ldv.compendium.steps import Step
 
 STEPS = (Step("first", ("a.txt",)), Step("second", ("b.txt",), ("a.txt",)))
@@ -53,16 +54,15 @@ def test_a_step_runs_only_when_something_it_depends_on_changed(run, tmp_path, mo
     assert (tmp_path / "b.txt").read_text() == "0.001"
     assert "injected" not in (tmp_path / "notebooks" / "first.ipynb").read_text()
     assert run(pairs=[("x", "1e-3")], force=True, only=["first"]) == ["first"]
-    monkeypatch.setattr(cache, "library_fingerprint", lambda: "another ldv")
+    monkeypatch.setattr(storage, "library_fingerprint", lambda: "another ldv")
     assert run(pairs=[("x", "1e-3")]) == ["first", "second"]
 
 
-def test_the_fingerprint_follows_the_source(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "PACKAGE", tmp_path)
+def test_the_fingerprint_follows_the_source(tmp_path):
     seen = set()
     for text in ("x = 1", "x = 2"):
         (tmp_path / "bounds.py").write_text(text)
-        seen.add(cache.library_fingerprint.__wrapped__())
+        seen.add(storage.library_fingerprint.__wrapped__(tmp_path))
     assert len(seen) == 2
 
 
@@ -166,3 +166,11 @@ def test_bad_command_lines_get_one_line(arguments, message, capsys, tmp_path):
 
 def test_a_quick_run_has_its_own_default_folder():
     assert runner.output_folder(None, quick=True).parts[-2:] == ("build", "quick")
+
+
+def test_an_edited_copy_in_the_output_folder_is_kept(run, tmp_path):
+    (out := tmp_path / "out").mkdir()
+    write_notebook(out, "first", "", "my own work")
+    runner.reproduce(out, steps=STEPS[:1], source=tmp_path)
+    assert "my own work" in (out / "notebooks" / "first.ipynb").read_text()
+    assert (out / "runs" / "first.ipynb").exists()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any, NoReturn
 
-from ldv.cli import analyze, reproduce
+from ldv.cli import analyze, plan, reproduce
 
 
 class Parser(argparse.ArgumentParser):
@@ -25,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = Parser(prog="ldv", description="Acoustic and mean-flow velocity from LDV signals.")
     parser.add_argument("--version", action="version", version=metadata.version("ldv-compendium"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"reproduce": reproduce, "analyze": analyze}.items():
+    for name, module in {"reproduce": reproduce, "plan": plan, "analyze": analyze}.items():
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)

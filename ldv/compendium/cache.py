@@ -2,26 +2,18 @@
 
 import hashlib
 import json
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ldv import storage
 from ldv.compendium.steps import Step
-from ldv.compendium.workspace import PACKAGE, SOURCE
+from ldv.compendium.workspace import SOURCE
 
 FOLDER = ".ldv-cache"
 
 
 def _digest(path: Path) -> str | None:
     return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
-
-
-@cache
-def library_fingerprint() -> str:
-    """Changes with the ldv source and with the versions of the packages under it."""
-    files = {path.relative_to(PACKAGE).as_posix(): _digest(path) for path in PACKAGE.rglob("*.py")}
-    return json.dumps([files, storage.package_versions()], sort_keys=True)
 
 
 def cells(notebook: str) -> list[tuple[str, str, list[str]]]:
@@ -37,7 +29,7 @@ def key(step: Step, notebook: str, parameters: dict[str, Any], out: Path) -> str
     inputs = [_digest(out / name) for name in step.inputs]
     sources = [_digest(SOURCE / name) for name in step.sources]
     everything = json.dumps([cells(notebook), parameters, inputs, sources], sort_keys=True)
-    return hashlib.sha256((everything + library_fingerprint()).encode()).hexdigest()
+    return hashlib.sha256((everything + storage.library_fingerprint()).encode()).hexdigest()
 
 
 def _stamp(step: Step, step_key: str, out: Path) -> tuple[Path, str]:

@@ -80,21 +80,29 @@ def _settings(
     }
 
 
+def _executed_path(step: Step, text: str, settings: dict[str, Any], out: Path) -> Path:
+    """Only a run with the notebook's own defaults takes its place, and never that of an edit."""
+    path = _notebook_path(step, out)
+    edited = path.exists() and cache.cells(_read_notebook(step, out)) != cache.cells(text)
+    return out / "runs" / f"{step.name}.ipynb" if settings or edited else path
+
+
 def _run_step(
     step: Step, settings: dict[str, Any], source: Path, kernels: Kernels, force: bool
 ) -> bool:
     """Bring one step up to date; return whether it had to run."""
     out, text = kernels.out, _read_notebook(step, source)
     key = cache.key(step, text, settings, out)
-    # Only a run with the notebook's own defaults may take the place of the notebook.
-    executed = out / "runs" / f"{step.name}.ipynb" if settings else _notebook_path(step, out)
-    if not force and executed.exists() and cache.is_current(step, key, out):
+    if (
+        not force
+        and _executed_path(step, text, settings, out).exists()
+        and cache.is_current(step, key, out)
+    ):
         return False
     result = kernels.run(f"{step.notebook}.ipynb", text, settings)
     if missing := [name for name in step.outputs if not (out / name).is_file()]:
         raise NotebookFailed(f"{step.notebook}.ipynb did not write {', '.join(missing)}")
-    if cache.cells(_read_notebook(step, source)) == cache.cells(text):  # else keep the new edit
-        storage.write_text(executed, result)
+    storage.write_text(_executed_path(step, text, settings, out), result)
     cache.record(step, key, out)
     return True
 

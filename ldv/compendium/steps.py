@@ -45,11 +45,27 @@ CHECKED = (
 )
 CHECKS = results(*(f"checks_{name}" for name in CHECKED))
 
+# The analysis notebook runs on its simulated example here; its parameters are for users' copies.
+OWN_DATA = (
+    "file",
+    "frequency",
+    "column",
+    "time_column",
+    "time_unit",
+    "sample_rate",
+    "fringe_spacing",
+    "carrier",
+    "keep_outliers",
+    "transit_weighting",
+    "save_to",
+)
+
 # What --quick changes.
 QUICK: dict[str, Any] = {"n_bursts": 500, "pooling_trials": 8, "doppler_bursts": 30}
 
 # Steps start in this order once their inputs are made, so the long ones come first.
-STEPS = (
+COMPUTED = (
+    Step("12_full_grid", results("full_grid")),
     Step("11_monte_carlo", results("monte_carlo")),
     Step("41_pooling", results("pooling_cases", "pooling_sweep")),
     Step("43_doppler", results("doppler_example", "doppler_snr", "doppler_cases")),
@@ -76,5 +92,18 @@ STEPS = (
     Step("40_pooled_bounds"),
     Step("42_figure_pooling", figures("pooling"), results("pooling_sweep")),
     Step("44_figure_doppler", figures("doppler"), results("doppler_example", "doppler_snr")),
+    Step("24_figure_grid", figures("full_grid"), results("full_grid")),
+    Step("00_start"),
+    Step("50_analyze_your_data", fixed=dict.fromkeys(OWN_DATA)),
+    Step("60_explorer"),
     Step("30_tables", results("tables", "quoted_ranges") + TABLE_FILES, results("monte_carlo")),
+)
+STEPS = (
+    *COMPUTED,
+    Step(
+        "70_report",
+        ("paper/facts.json", "paper/report.pdf"),
+        tuple(name for step in COMPUTED for name in step.outputs if name.endswith((".nc", ".pdf"))),
+        sources=("paper/report.typ",),
+    ),
 )

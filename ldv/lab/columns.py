@@ -65,6 +65,8 @@ def _is_clock(column: Column) -> bool:
 
 def _listing(columns: list[Column]) -> str:
     def first_values(column: Column) -> str:
+        if column.example and not np.isfinite(column.values).any():
+            return f"no plain numbers: {column.example}"
         return ", ".join(f"{value:.6g}" for value in column.values[:3])
 
     shown = "; ".join(f"{column} ({first_values(column)}, …)" for column in columns[:16])

@@ -93,6 +93,12 @@ def _data_start(rows: list[list[str]], decimal: str) -> tuple[int, tuple[bool, .
     def is_whole(k: int) -> bool:
         return is_data(k) and len(rows[k]) >= len(typical)
 
+    def is_damaged_first(k: int, titles: int) -> bool:
+        """One bad cell in a row that follows a row of titles."""
+        wrong = sum(a != b for a, b in zip(patterns[k], typical, strict=False))
+        titled = len(rows[titles]) >= len(typical) and not any(patterns[titles])
+        return titled and len(rows[k]) == len(typical) and wrong == 1 and any(patterns[k])
+
     runs = (k for k in range(len(filled)) if all(map(is_whole, filled[k : k + 3])))
     at = next(runs, None)
     if at is None:
@@ -101,8 +107,10 @@ def _data_start(rows: list[list[str]], decimal: str) -> tuple[int, tuple[bool, .
         above = filled[at - 1]
         if is_data(above) or rows[above][0].lower() in MISSING - {"", "-", "--"}:
             at -= 1
-        elif at > 1 and any(patterns[above]) and is_whole(filled[at - 2]):
+        elif at > 1 and any(patterns[above][: len(typical)]) and is_whole(filled[at - 2]):
             at -= 2
+        elif at > 1 and is_damaged_first(above, filled[at - 2]):
+            at -= 1
         else:
             break
     return filled[at], typical

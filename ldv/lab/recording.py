@@ -92,6 +92,10 @@ def _signal(parts: list[Column], doppler: bool, log: Log) -> tuple[Array, str]:
     if np.iscomplexobj(first.values):
         raise ValueError(f"{first} is complex: pass --fringe-spacing to read it as an I/Q record")
     if unit:
+        if "/" in unit and not units.lookup(unit):
+            log.warnings.append(
+                f"the unit {unit} is not known, so the results are in it, not in m/s"
+            )
         converted = f", converted from {printable(first.unit)}" if factor != 1 else ""
         log.notes.append(f"signal: {first}, in {unit}{converted}")
     else:

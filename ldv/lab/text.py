@@ -147,7 +147,12 @@ def read_text(path: Path, log: Log) -> Table:
             for row, cell in unreadable[:1].items()
         )
         exact = partial(_as_text, path, encoding, layout, index, frame.index)
-        unit = unit_cell.strip("[]() ") or unit
+        if not units.lookup(unit):  # a unit in the title outranks a row that may hold only "-"
+            unit = unit_cell.strip("[]()- ") or unit
+        elif units.lookup(unit_cell) not in (None, units.lookup(unit)):
+            raise ValueError(
+                f"column {index + 1} has two units, {unit} and {unit_cell}: remove one"
+            )
         title = f"{header} {unit_cell}".strip()
         columns.append(
             Column(index + 1, title, name, unit, values, len(unreadable), example, exact)

@@ -1,6 +1,7 @@
 """Units as people write them in headers."""
 
 import re
+import unicodedata
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
 _SECONDS = ("s", "sec", "secs", "second", "seconds")
@@ -27,6 +28,7 @@ def lookup(unit: str) -> tuple[str, float] | None:
 
 def split_header(header: str) -> tuple[str, str]:
     """(name, unit) from "U [mm/s]", "Time(s)", "t/ms", "velocity_mm_s" or "time in ms"."""
+    header = unicodedata.normalize("NFKC", header)
     if match := BRACKETED.match(header):
         return match[1] + (match[3] or ""), match[2]
     for gap in re.finditer(r"[\s_/,]+(in\s+)?", header):

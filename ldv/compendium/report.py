@@ -1,0 +1,197 @@
+"""The companion report: every number in it, taken from the datasets, and its compilation."""
+
+import json
+from typing import Any
+
+import numpy as np
+import typst
+import xarray as xr
+
+from ldv import model, paper, storage
+from ldv.compendium.workspace import SOURCE, Workspace
+from ldv.storage import parameters_of
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """For print: `digits` significant digits, a true minus sign, and a dash for no value."""
+    if not np.isfinite(value := float(value)):
+        return "–"
+    text = np.format_float_positional(value, digits, fractional=False, trim="-")
+    return text.replace("-", "−")
+
+
+def _fixed(value: Any, decimals: int) -> str:
+    return f"{float(value):z.{decimals}f}".replace("-", "−").replace("nan", "–")
+
+
+def _rows(dataset: xr.Dataset, *dims: str) -> list[Any]:
+    return list(dataset.to_dataframe(list(dims) or None).reset_index().itertuples())
+
+
+def _simulation(work: Workspace) -> dict[str, Any]:
+    study, ranges = work.load("monte_carlo"), work.load("quoted_ranges")
+    made, marked = parameters_of(study), parameters_of(ranges)["marked_snr_db"]
+    gap = model.decibels(study.mean_flow_var / study.mean_flow_crb)
+    at_mark = study.sel(snr_db=marked)
+    return {
+        "bursts": made["n_bursts"],
+        "seed": str(made["seed"]),
+        "sample_rate_khz": number(made["sample_rate"] / 1e3),
+        "probe_mm": number(1e3 * made["probe_length"]),
+        "snr_from": number(study.snr_db.min()),
+        "snr_to": number(study.snr_db.max()),
+        "marked_snr": number(marked),
+        "points": gap.size,
+        "largest_gap_db": _fixed(abs(gap).max(), 2),
+        "sampling_db": _fixed(model.decibels(1 + np.sqrt(2 / made["n_bursts"])), 2),
+        "short_mean": [
+            _fixed(x, 1) for x in (1 + at_mark.amplitude_bias / at_mark.amplitude).sel(burst=2)
+        ],
+        "short_variance": [
+            _fixed(x, 2) for x in (at_mark.amplitude_var / at_mark.amplitude_crb).sel(burst=2)
+        ],
+        "ends_agree": int(ranges.agrees.sum()),
+        "ends": ranges.agrees.size,
+        "misses": [
+            f"the {row.end} end for the {row.quantity.replace('_', ' ')} of Burst {row.burst} is "
+            f"{number(row.published)} dB in the text and {_fixed(row.bound, 0)} dB here"
+            for row in _rows(ranges)
+            if not row.agrees
+        ],
+    }
+
+
+def _grid(work: Workspace) -> dict[str, Any]:
+    grid = work.load("full_grid")
+    ratio = grid.mean_flow_var / grid.mean_flow_crb
+    biased = (grid.amplitude_bias > 0.01 * grid.amplitude) & (
+        grid.amplitude_bias > 4 * grid.amplitude_bias_se
+    )
+    return {
+        "cases": grid.n_periods.size,
+        "bursts": parameters_of(grid)["n_bursts"],
+        "snrs": [number(level) for level in grid.snr_db],
+        "longest": int(grid.n_samples.max()),
+        "ratio_from": _fixed(ratio.min(), 2),
+        "ratio_to": _fixed(ratio.max(), 2),
+        "biased": int(biased.isel(snr_db=0).sum()),
+        "biased_up_to": number(grid.n_periods.where(biased.isel(snr_db=0)).max(), 2),
+    }
+
+
+def _tables(work: Workspace) -> dict[str, Any]:
+    tables = work.load("tables")
+    verdicts = tables.verdict.to_series()
+    return {
+        "coverage": number(parameters_of(tables)["coverage"]),
+        "ratios": [number(ratio) for ratio in tables.velocity_ratio],
+        "agree": int((verdicts == "agrees").sum()),
+        "numeric": int((~tables.much_greater).sum()),
+        "hold": int((verdicts == "holds").sum()),
+        "much_greater": int(tables.much_greater.sum()),
+        "differences": [
+            f"{verdict.removeprefix('differs: ')} ({count})"
+            for verdict, count in verdicts.value_counts().sort_index().items()
+            if verdict not in ("agrees", "holds")
+        ],
+        "snrs": [number(level) for level in tables.snr_db],
+        "errors": [number(100 * error) for error in tables.error],
+        "each": [
+            {
+                "name": name,
+                "frequency": number(table.frequency, 4),
+                "amplitude": number(1e3 * table.amplitude),
+                "cells": [
+                    {
+                        "ours": number(cell.computed, 2),
+                        "theirs": ("≫ " if cell.much_greater else "") + number(cell.published),
+                        "fits": cell.verdict in ("agrees", "holds"),
+                    }
+                    for cell in _rows(table, "quantity", "snr_db", "error")
+                ],
+            }
+            for name in paper.TABLES
+            for table in [tables.sel(table=name)]
+        ],
+    }
+
+
+def _mathematics(work: Workspace) -> dict[str, Any]:
+    entries = work.load("ledger").to_dataframe()
+    equations, statements = entries[entries.equation > 0], entries[entries.equation == 0]
+    rejected = statements[statements.status.str.startswith("rejected")]
+    valid = work.load("asymptotes").sel(frequency=min(paper.FIGURES), allowed=0.1)
+    return {
+        "equations": len(equations),
+        "count": {status: int(count) for status, count in equations.status.value_counts().items()},
+        "notebook": {str(row.equation): row.notebook for row in equations.itertuples()},
+        "statements": len(statements),
+        "rejected": rejected[["subject", "evidence"]].to_numpy().tolist(),
+        "short_from": number(valid.short_from.max(), 2),
+        "short_to": number(valid.short_to.min(), 2),
+        "long_from": number(valid.long_from.max(), 2),
+    }
+
+
+def _pooling(work: Workspace) -> dict[str, Any]:
+    cases, sweep = work.load("pooling_cases"), work.load("pooling_sweep")
+    made, free = parameters_of(cases), sweep.sel(estimator="free flows")
+    rows = []
+    for frequency in cases.frequency.values:
+        for turbulence in cases.turbulence.values:
+            case = cases.sel(frequency=frequency, turbulence=turbulence)
+            errors = [*case.error, *case.bound.sel(estimator=["free flows", "random flows"])]
+            rows.append(
+                [
+                    number(frequency, 4),
+                    number(100 * turbulence),
+                    *(number(100 * e, 2) for e in errors),
+                ]
+            )
+    return {
+        "bursts": made["n_bursts"],
+        "trials": made["n_trials"],
+        "snr": number(made["snr_db"]),
+        "rows": rows,
+        "worst": number(100 * cases.error.sel(estimator="free flows").max(), 2),
+        "excess_db": _fixed(model.decibels(((free.error / free.bound) ** 2).mean()), 1),
+        "coverage": _fixed(100 * free.coverage.mean(), 0),
+    }
+
+
+def _doppler(work: Workspace) -> dict[str, Any]:
+    cases, sweep = work.load("doppler_cases"), work.load("doppler_snr")
+    marked = sweep.sel(snr_db=paper.FIGURE_SNR_DB, method="nearest")
+    return {
+        "cases": cases.sizes["case"],
+        "found": _fixed(100 * cases.found.min(), 1),
+        "false": _fixed(100 * cases["false"].max(), 1),
+        "excess_db": _fixed(cases.excess_db.max(), 1),
+        "coverage": [_fixed(100 * cases.coverage.min(), 0), _fixed(100 * cases.coverage.max(), 0)],
+        "snr": number(marked.snr_db),
+        "phase_fit": number(100 * marked.phase_fit_error, 2),
+        "paper_chain": number(100 * marked.paper_chain_error, 2),
+        "bound": number(100 * marked.bound, 2),
+        "phase_fit_from": number(sweep.snr_db.where(sweep.found >= 0.98).min()),
+        "paper_chain_from": number(sweep.snr_db.where(sweep.paper_chain_error < 0.1).min()),
+    }
+
+
+def facts(work: Workspace) -> dict[str, Any]:
+    return {
+        "simulation": _simulation(work),
+        "grid": _grid(work),
+        "tables": _tables(work),
+        "mathematics": _mathematics(work),
+        "pooling": _pooling(work),
+        "doppler": _doppler(work),
+    }
+
+
+def compile_report(work: Workspace, numbers: dict[str, Any]) -> None:
+    """Write paper/facts.json and paper/report.pdf. Only Typst's own fonts are used."""
+    work.write("paper/facts.json", json.dumps(numbers, indent=1, ensure_ascii=False) + "\n")
+    source = (SOURCE / "paper" / "report.typ").read_bytes()
+    pdf = typst.compile(source, root=str(work.root), ignore_system_fonts=True)
+    with storage.atomic(work.root / "paper" / "report.pdf") as scratch:
+        scratch.write_bytes(pdf)

@@ -1,0 +1,252 @@
+// Results come from facts.json, which notebooks/70_report.ipynb writes from the datasets.
+// Paths start at the output folder: by hand, run typst compile --root . paper/report.typ
+#let (simulation: sim, grid: full, tables, mathematics: maths, pooling, doppler) = json("/paper/facts.json")
+#let title = "[Re] Joint measurement of acoustic and mean flow velocities by laser Doppler velocimetry"
+
+#set document(title: title, author: "The ldv developers", date: none)
+#set page(paper: "a4", margin: (x: 2.3cm, y: 2.2cm), numbering: "1")
+#set text(font: "Libertinus Serif", size: 10.5pt, lang: "en", region: "gb")
+#set par(justify: true)
+#set heading(numbering: "1.1")
+#show heading: set block(above: 1.3em, below: 0.8em)
+#show figure.caption: set text(size: 9.5pt)
+#show figure.where(kind: table): set figure.caption(position: top)
+#show table: set text(size: 9pt)
+#show table: set par(justify: false)
+#set table(stroke: none, inset: (x: 5pt, y: 3.2pt))
+#show raw: set text(size: 0.95em)
+#show regex("[≪≫]"): set text(font: "New Computer Modern Math")
+
+#let rule = table.hline(stroke: 0.5pt)
+#let listed(items) = items.join(", ", last: " and ")
+#let plot(name, caption, width: 100%) = figure(image("/figures/" + name + ".pdf", width: width), caption: caption)
+#let notebook-of(equation) = maths.notebook.at(str(equation))
+// A derived formula, with the notebook that checks it.
+#let derived(formula, notebook) = block(breakable: false, grid(
+  columns: (1fr, auto), align: horizon, math.equation(block: true, formula),
+  text(size: 8.5pt, fill: luma(90), raw(notebook)),
+))
+#let (vc, Va, Fa, ph, Np) = ($v_c$, $V_"ac"$, $F_"ac"$, $phi.alt_"ac"$, $N_"per"$)
+#let CRB = math.op("CRB")
+
+#align(center)[
+  #text(size: 16pt, weight: "bold", title)
+
+  The ldv developers
+]
+
+#block(inset: (x: 1cm), text(size: 9.5pt)[
+  *A replication of:* L. Simon, O. Richoux, A. Degroot and L. Lionet, "Laser Doppler Velocimetry for
+  Joint Measurements of Acoustic and Mean Flow Velocities: LMS-based Algorithm and CRB Calculation",
+  _IEEE Transactions on Instrumentation and Measurement_ 57(7), 2008, doi:10.1109/TIM.2008.917670.
+  The model, the estimator and the bounds are theirs. This report is independent work, which they have
+  neither written nor reviewed. Equation numbers refer to the source of arXiv:0907.1147.
+
+  *Summary.* We rederive the paper's mathematics by computer algebra and rerun its simulations. The
+  Fisher matrix and the Cramér-Rao bounds are correct as printed; #maths.count.corrected of the
+  #maths.equations equations, none of them central, need a correction. Once two unstated settings are
+  inferred, #tables.agree of the #tables.numeric numeric table cells are reproduced within 25~%. The
+  mean flow estimate is efficient throughout, but the amplitude from a short burst is strongly biased.
+  Fitting one wave to #pooling.bursts such bursts together brings its error to #pooling.worst~% or
+  less, and fitting the Doppler phase directly reaches the bound of the raw signal.
+])
+
+= The problem
+
+A laser Doppler velocimeter crosses two coherent beams, which fill a small probe volume with fringes
+of spacing $i$ (@setup). A particle that passes through scatters a _burst_ of light whose frequency is
+its velocity over $i$. In a sound field of known frequency #Fa that velocity is
+$ v(t) = vc + Va cos(2 pi Fa t + ph). $
+The task is to find the mean flow #vc, the acoustic amplitude #Va and the phase #ph from one burst. A
+particle crosses a probe of length $D_x$ in the time $sqrt(2) D_x slash vc$, so a burst covers
+$Np = sqrt(2) D_x Fa slash vc$ acoustic periods. A slow particle sees several. A fast one sees a short
+arc, which is hard to tell from a change of the mean flow (@bursts).
+
+#plot("fig1_setup")[The optical set-up, after the paper's Fig. 1. The fringes are computed from two plane waves.] <setup>
+
+#plot("fig2_bursts", width: 92%)[Three noiseless bursts and their velocities, after the paper's Fig. 2, from the corrected eqs. 9–10. The settings are ours.] <bursts>
+
+= The bounds
+
+The data are $N$ samples of $v$ at the rate $F_s$, with white Gaussian noise of variance $sigma^2$, and
+$"SNR" = Va^2 slash 2 sigma^2$. With $gamma = pi Fa slash F_s$, the sums in the Fisher matrix telescope
+into $S_1 = sin gamma N slash sin gamma$ and $S_2 = sin 2 gamma N slash sin 2 gamma$. Let $beta$ be the
+acoustic phase in the middle of the burst. The name beside each formula is the notebook that proves it.
+
+#derived($ J = 1 / sigma^2 mat(
+  N, S_1 cos beta, -Va S_1 sin beta;
+  S_1 cos beta, (N + S_2 cos 2 beta) slash 2, -Va S_2 sin 2 beta slash 2;
+  -Va S_1 sin beta, -Va S_2 sin 2 beta slash 2, Va^2 (N - S_2 cos 2 beta) slash 2;
+  column-gap: #1.2em) $, notebook-of(21))
+
+The paper's eqs. 25–27 are the diagonal of $J^(-1)$. Their denominator cancels in floating point for
+short bursts, so we use an equivalent form. About the middle of the burst the cosine is even and the
+sine odd; $E = (N + S_2) slash 2 - S_1^2 slash N$ and $O = (N - S_2) slash 2$ say how well each is seen
+beside a constant, and series give both to full precision.
+
+#derived($ CRB(vc) = sigma^2 (1 / N + S_1^2 / (N^2 E)), quad
+  CRB(Va) = sigma^2 ((cos^2 beta) / E + (sin^2 beta) / O) $, notebook-of(25))
+
+Exchanging sine and cosine gives $Va^2 CRB(ph)$. Particles arrive at random, so the paper averages over
+$beta$ (eqs. 30–31). That is a mean of one-burst bounds, not the bound of bursts analysed together. The
+averaged bounds have the limits
+
+#derived($ CRB(vc) = 2 CRB(Va) = (45 sigma^2) / (gamma^4 N^5) quad "(short)", wide
+  CRB(vc) = CRB(Va) / 2 = sigma^2 / N quad "(long)". $, notebook-of(57))
+
+At 125~Hz the short form is within 10~% from #maths.short_from to #maths.short_to periods: it needs many
+samples as well as few periods. The long form is within 10~% from #maths.long_from periods on. The
+paper's estimator is a linear least-squares fit of #vc and the wave's two parts, whose covariance equals
+the bound exactly (#raw(notebook-of(50))). Amplitude and phase follow from those parts nonlinearly.
+
+= Replication
+
+== Settings that we had to infer
+
+The source gives $F_s$, $D_x$ and the nine cases of its figures; this run uses #sim.sample_rate_khz~kHz
+and #sim.probe_mm~mm. We did not have its images, so we compare with the numbers in its text and tables.
+
+- *The figures' axis and SNR* are not stated. We plot against SNR and mark #sim.marked_snr~dB.
+- *The tables' error* is taken as #tables.coverage standard deviations over the value, from eqs. 25 and 30.
+- *The tables' velocity ratio* $alpha_v = Va slash vc$ is held at #listed(tables.ratios) while the length varies.
+- *The envelope's width and the fringe spacing* matter only at signal level. We let the envelope fall to
+  $e^(-2)$ at the ends of the time of flight.
+
+== Variance of the estimator
+
+Each point of @low, @middle and @high comes from #sim.bursts bursts with their own noise and a random
+start (seed #sim.seed). Over the #sim.points points from #sim.snr_from to #sim.snr_to~dB, the variance of
+the mean flow is never more than #sim.largest_gap_db~dB from its bound; the sampling error is
+#sim.sampling_db~dB. Of the #sim.ends ends of the ranges quoted in the text, #sim.ends_agree are within 3~dB
+of our bounds#if sim.misses.len() > 0 [. As for the rest, #sim.misses.join("; ")].
+
+#plot("fig3_variance_125hz", width: 90%)[Relative variances at 125~Hz (the paper's Fig. 3). The lower panels show the gap to the bound.] <low>
+#plot("fig4_variance_500hz", width: 90%)[The same at 500~Hz (the paper's Fig. 4).] <middle>
+#plot("fig5_variance_4000hz", width: 90%)[The same at 4000~Hz (the paper's Fig. 5).] <high>
+
+For the amplitude of Burst 2 we depart from the paper, which calls the estimator efficient. At
+#sim.marked_snr~dB its variance is #listed(sim.short_variance) times the bound at the three frequencies,
+and its mean is #listed(sim.short_mean) times the truth. A modulus cannot be negative, so noise pushes it
+up, and the bound does not apply to a biased estimator.
+
+The paper simulates #full.cases cases and shows nine. @whole shows all, from a stored run with
+#full.bursts bursts each, of up to #full.longest samples. The variance of the mean flow lies between
+#full.ratio_from and #full.ratio_to times its bound. At #full.snrs.first()~dB the amplitude is biased by
+over 1~% in #full.biased cases, the longest of which covers #full.biased_up_to periods.
+
+#plot("full_grid")[The whole grid at #listed(full.snrs)~dB. Cases of equal length share their noise.] <whole>
+
+== Periods needed for a given error
+
+Tables 1–3 recompute the paper's Tables I–III, with nothing adjusted cell by cell. Of the #tables.numeric
+numeric cells #tables.agree agree within 25~%, and of the #tables.much_greater cells marked "≫"
+#tables.hold hold. #if tables.differences.len() > 0 [The shaded cells fall into these classes: #tables.differences.join("; ").]
+Twin cells are those 20~dB and a factor of ten in error apart, which must be equal under any settings.
+On a flat stretch a small change of the error moves the length a long way.
+
+#for each in tables.each {
+  let shaded(cell, key) = table.cell(fill: if cell.fits { none } else { luma(225) }, cell.at(key))
+  let (flow, wave) = each.cells.chunks(tables.snrs.len() * tables.errors.len())
+  figure(
+    table(
+      columns: (auto,) + (1fr,) * flow.len(), align: (left,) + (center,) * flow.len(),
+      rule, [SNR (dB)], ..tables.snrs.map(level => table.cell(colspan: tables.errors.len(), level)),
+      [error (%)], ..(tables.errors * tables.snrs.len()), rule,
+      ..for (symbol, cells) in ((vc, flow), (Va, wave)) {
+        ([#symbol, ours], ..cells.map(cell => shaded(cell, "ours")))
+        ([#symbol, published], ..cells.map(cell => shaded(cell, "theirs")), rule)
+      },
+    ),
+    caption: [Periods needed at #each.frequency~Hz and #each.amplitude~mm/s (the paper's Table #each.name).],
+  )
+}
+
+= Errata
+
+Of the #maths.equations equations, #maths.count.definition are definitions and #maths.count.proved are
+proved as printed: the symbolic difference from our derivation reduces to zero. The other
+#maths.count.corrected are refuted by the same means, each with a numerical counter-example, and their
+corrections are proved (@errata). Appendix B also writes $F_e$ for $F_s$. The journal's version, which we
+have not seen, may differ.
+
+#let fix(equation, fault, form) = (str(equation), fault, form, raw(notebook-of(equation)))
+#figure(
+  table(
+    columns: (auto, 1fr, 1.7fr, auto), align: left + horizon,
+    rule, [eq.], [as printed], [corrected], [checked in], rule,
+    ..fix(9)[no minus sign][$A_q = K_q exp(-(beta d_q)^2)$, with $d_q$ the position],
+    ..fix(10)[$2 pi slash i$ on the flow only][$phi.alt_q = 2 pi d_q slash i$],
+    ..fix(39)[wrong sign and quadrant][$ph = "atan2"(-b, a)$],
+    ..fix(45)[$D_x$][$D_x^5$, as in eq. 33],
+    ..fix(47)[$b = Va sin ph$][$b = -Va sin ph$],
+    ..fix(51)[a sign and factors $N$ lost, two sums merged][$N^3 D a = (N Sigma_(s s) - Sigma_s^2) Sigma_(u c) + (Sigma_c Sigma_s - N Sigma_(c s)) Sigma_(u s) + (Sigma_s Sigma_(c s) - Sigma_c Sigma_(s s)) Sigma_u$],
+    ..fix(52)[likewise][eq. 51 for $b$, with $c$ and $s$ exchanged],
+    rule,
+  ),
+  caption: [Corrections. Each $Sigma$ sums the product of its indices: cosine $c$, sine $s$, data $u$.],
+) <errata>
+
+We also tested #maths.statements statements of the text, put in our own words. These are not supported:
+
+#text(size: 9.5pt, list(..maths.rejected.map(((statement, evidence)) => {
+  show regex("[A-Zαa-z]_(ac|c|v)\b"): it => { let (base, index) = it.text.split("_"); emph(base) + sub(index) }
+  [#emph(statement) #evidence]
+})))
+
+= Beyond the paper
+
+== Many short bursts, one wave
+
+Every burst sees the same wave at another phase. We fit one amplitude and phase to $B$ bursts at once,
+leaving each its own mean flow, or drawing the flows from a Gaussian of standard deviation $tau$. For
+phases that cover the period evenly,
+
+#derived($ CRB(Va) = (2 sigma^2) / (B (E + O + S_1^2 slash (N + N^2 tau^2 slash sigma^2))), $, "40_pooled_bounds")
+
+with free flows as the limit $tau -> oo$. In a short burst $E$ is tiny but $O$ is not, and here they add:
+the bound grows as $Np^(-2)$, not $Np^(-4)$. @pooled compares this fit with the mean of one-burst
+amplitudes and with the paper's closing proposal, which is to fit each mean flow, subtract it and detect
+synchronously. Over the sweep of @sweep the fit with free flows is #pooling.excess_db~dB from its bound,
+and #pooling.coverage~% of its 95~% intervals hold the truth. Random flows help only if the flow is steady,
+and assume that its changes are independent of the sound.
+
+#figure(
+  table(
+    columns: 8, align: right,
+    rule, [#Fa (Hz)], [$tau slash vc$ (%)], [mean of \ amplitudes], [three \ steps], [free \ flows], [random \ flows], [bound, \ free], [bound, \ random], rule,
+    ..pooling.rows.flatten(), rule,
+  ),
+  caption: [RMS error of #Va in per cent for the three Burst 2 cases: #pooling.trials sets of #pooling.bursts bursts at #pooling.snr~dB.],
+) <pooled>
+
+#plot("pooling", width: 92%)[Four ways to combine bursts, against their length.] <sweep>
+
+== From the photodetector
+
+The paper describes detection and demodulation but simulates only velocity. We simulate the signal and
+run that chain, with a spectrogram ridge as the demodulator. But the Doppler phase is itself linear in the
+flow and the wave's parts, so we also fit it directly, weighted by the envelope and started from the data
+alone. With $g_n$ the gradient of that phase, a complex record holds the information
+
+#derived($ J = 2 sum_n "SNR"_n g_n g_n^T. $, "40_pooled_bounds")
+
+At a peak SNR of #doppler.snr~dB, one burst gives the amplitude to #doppler.paper_chain~% by demodulation
+and to #doppler.phase_fit~% by the phase fit, against a bound of #doppler.bound~% (@chain). Of the levels
+simulated, demodulation stays within 10~% from #doppler.paper_chain_from~dB up, and the phase fit uses 98~% of
+the bursts from #doppler.phase_fit_from~dB up. Over #doppler.cases flows at 10~dB, among them negative flow,
+$alpha_v = 1$ and very short bursts, it finds at least #doppler.found~% of the isolated bursts, with at most
+#doppler.at("false")~% false ones. Its error is at most #doppler.excess_db~dB above the bound, and
+#doppler.coverage.join("–")~% of its 95~% intervals hold the truth.
+
+#plot("doppler", width: 92%)[The two chains from the raw signal to the amplitude.] <chain>
+
+= Limits
+
+The bounds assume white Gaussian noise, one tone of exactly known frequency, and a mean flow that is
+constant during a burst. Demodulated velocity does not have such noise, so the paper's SNR is not that of
+the photodetector. Our figures' horizontal axis is a reconstruction. The raw-signal model has no shot
+noise and no uneven fringes. Recovery of a tone has been tested on simulated and injected signals and on
+electrical sines, not yet on a measured acoustic flow.
+
+The command `ldv reproduce` regenerates the datasets, the figures and this report; with `--full` it
+simulates the whole grid too.
