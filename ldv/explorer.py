@@ -41,7 +41,7 @@ class Explorer:
         self.cases, self.view, self.is_loading = presets(), View(), False
         if preset not in self.cases:
             raise ValueError(f"preset must be one of {list(self.cases)}, got {preset!r}")
-        look = {"style": {"description_width": "120px"}, "layout": {"width": "420px"}}
+        look = {"style": {"description_width": "135px"}, "layout": {"width": "440px"}}
         slider = look | {"continuous_update": False}
         self.controls: dict[str, Any] = {
             name: widgets.FloatLogSlider(

@@ -10,7 +10,10 @@ from packaging.utils import canonicalize_name
 from support import ROOT, python
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-NUMERICS = "bounds centred design doppler model monte_carlo phasor planning pooling shared_noise simulate sine_fit tone"
+NUMERICS = (
+    "bounds centred design doppler model monte_carlo phasor planning pooling pooling_study "
+    "shared_noise simulate sine_fit tone"
+)
 
 
 def test_environment_yml_matches_pyproject():

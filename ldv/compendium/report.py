@@ -192,6 +192,6 @@ def compile_report(work: Workspace, numbers: dict[str, Any]) -> None:
     """Write paper/facts.json and paper/report.pdf. Only Typst's own fonts are used."""
     work.write("paper/facts.json", json.dumps(numbers, indent=1, ensure_ascii=False) + "\n")
     source = (SOURCE / "paper" / "report.typ").read_bytes()
-    pdf = typst.compile(source, root=str(work.root), ignore_system_fonts=True)
+    pdf = typst.compile(source, root=work.root, ignore_system_fonts=True)  # type: ignore[type-var]
     with storage.atomic(work.root / "paper" / "report.pdf") as scratch:
         scratch.write_bytes(pdf)
