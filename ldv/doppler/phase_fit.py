@@ -133,6 +133,22 @@ def _without_spikes(unwound: Array, envelope: Array) -> Array:
     return ~inside | (residual <= limit)
 
 
+def _soft_ends(unwound: Array, envelope: Array, period: Array) -> Array:
+    """A taper for a real burst that ends abruptly, far above the noise; `period` is a fringe's.
+
+    The pedestal's step there leaks through the high-pass, and would outweigh the noise.
+    """
+    inside = envelope > 0
+    noise = np.sqrt(np.sum(unwound.imag**2 * inside, axis=1) / np.maximum(inside.sum(axis=1), 1))
+    taper, index = np.ones(envelope.shape), np.arange(envelope.shape[1])
+    for side in (slice(None), slice(None, None, -1)):
+        edge = inside[:, side].argmax(axis=1)
+        step = envelope[:, side][np.arange(len(edge)), edge] / (noise + 1e-30)
+        length = np.clip(step / 4 - 1, 1e-9, 2) * period
+        taper[:, side] *= np.clip((index - edge[:, None] + 1) / length[:, None], 0, 1)
+    return taper
+
+
 def _residual_noise(weighted: Array, envelope: Array, bandwidth: Array) -> tuple[Array, Array]:
     """(noise variance, misfit) from the spectrum of envelope·quadrature up to `bandwidth`."""
     length = weighted.shape[1]
@@ -161,6 +177,9 @@ def refine(rows: Array, plan: Design, coefficients: Array, passband: tuple[float
         if renew:
             envelope = _envelope(unwound.real)
             envelope *= _without_spikes(unwound, envelope)
+            if passband[0] > 0:
+                period = 2 * np.pi * plan.r[1, 1] / (coefficients[:, 1] + 1e-30)
+                envelope *= _soft_ends(unwound, envelope, np.abs(period))
             spread = _gram(envelope**2, plan.q)
         gradient = (envelope * unwound.imag) @ plan.q
         coefficients += _solve(spread, gradient[..., None])[..., 0]
