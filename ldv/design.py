@@ -11,6 +11,7 @@ from ldv.checks import Array
 from ldv.labels import unlabel
 
 BISECTIONS = 50
+SMALLEST_ERROR = 1e-12
 
 # The phase-averaged bound for unit noise, and N times its long-burst limit.
 UNIT_BOUNDS: dict[str, tuple[Callable[[centred.Sums], Array], int]] = {
@@ -55,7 +56,7 @@ def min_periods(
     Parameters
     ----------
     error
-        Relative error, above 0: 0.01 is 1 %.
+        Relative error, at least 1e-12: 0.01 is 1 %.
     snr_db
         amplitude²/(2·noise_std²), in dB.
     frequency, sample_rate
@@ -83,7 +84,8 @@ def min_periods(
         coverage=coverage,
     )
     tone, rate = checks.below_nyquist(tone, rate)
-    allowed = checks.positive("error", errors) / checks.positive("coverage", sigmas)
+    errors = checks.at_least("error", checks.positive("error", errors), SMALLEST_ERROR)
+    allowed = errors / checks.positive("coverage", sigmas)
     target = (allowed / model.noise_from_snr(1.0, checks.finite("snr_db", snr))) ** 2
     targets = {
         "mean_flow": target / checks.positive("velocity_ratio", ratio) ** 2,

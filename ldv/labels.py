@@ -13,6 +13,8 @@ QUANTITIES = {
     "amplitude": ("m/s", "acoustic velocity amplitude"),
     "phase": ("rad", "acoustic phase at t = 0"),
     "phasor": ("m/s", "complex acoustic amplitude"),
+    "flow_mean": ("m/s", "mean of the bursts' mean flows"),
+    "flow_scatter": ("m/s", "standard deviation of the mean flow between bursts"),
     "noise": ("m/s", "velocity noise"),
     "velocity": ("m/s", "particle velocity"),
     "time": ("s", "time"),
@@ -32,6 +34,14 @@ QUANTITIES = {
     "amplitude_limit": ("m/s", "95 % upper limit on the amplitude"),
     "amplitude_resolved": ("1", "amplitude stands clear of its error in every direction"),
 }
+FITTED_IN_DATA_UNIT = (
+    "mean_flow",
+    "amplitude",
+    "amplitude_limit",
+    "noise",
+    "flow_mean",
+    "flow_scatter",
+)
 SUFFIXES = {
     "_std": (1, "standard deviation of the {}"),
     "_var": (2, "variance of the {}"),
@@ -66,6 +76,16 @@ def describe(dataset: xr.Dataset, **quantities: tuple[str, str]) -> xr.Dataset:
             units, long_name = _quantity(str(name), known)
             variable.attrs = {"units": units, "long_name": long_name}
     return dataset
+
+
+def unit_of(values: Any, default: str) -> str:
+    """The `units` attribute of a DataArray that has one."""
+    return str(getattr(values, "attrs", {}).get("units", default))
+
+
+def in_unit(unit: str) -> dict[str, tuple[str, str]]:
+    """Descriptions for a fit to data in `unit`: its results are in that unit too."""
+    return {name: (unit, QUANTITIES[name][1]) for name in FITTED_IN_DATA_UNIT}
 
 
 @dataclass(frozen=True)

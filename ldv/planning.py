@@ -63,7 +63,7 @@ def plan(
     frequency: float,
     amplitude: float,
     mean_flow: float,
-    snr_db: float,
+    snr_db: float = paper.FIGURE_SNR_DB,
     probe_length: float = paper.PROBE_LENGTH,
     sample_rate: float = paper.SAMPLE_RATE,
     n_bursts: int = 1000,

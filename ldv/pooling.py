@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ldv import checks, phasor
 from ldv.checks import Array
-from ldv.labels import describe
+from ldv.labels import describe, in_unit, unit_of
 
 BLOCK_SAMPLES = 2**14  # the temporaries of a block stay in the processor's cache
 LARGEST_CONDITION = 1e13
@@ -27,6 +27,7 @@ class Bursts(NamedTuple):
     parts: Array  # the wave that fits best within bursts
     residual: float  # its sum of squares
     rounding: float  # the information that rounding of the times alone could fake
+    unit: str  # of the velocity
 
 
 def _flat(name: str, values: Array, size: int) -> Array:
@@ -40,6 +41,8 @@ def _flat(name: str, values: Array, size: int) -> Array:
 def summarise(time: ArrayLike, velocity: ArrayLike, burst: Any, frequency: float) -> Bursts:
     frequency = checks.positive_scalar("frequency", frequency)
     times = checks.finite("time", time)
+    if (unit := unit_of(time, "s")) not in ("s", "sec", "second", "seconds"):
+        raise ValueError(f"time must be in s, got units {unit!r}")
     size = times.size
     checks.require(size > 0, "time", size, "at least 1 sample long")
     _flat("time", times, size)
@@ -63,7 +66,16 @@ def summarise(time: ArrayLike, velocity: ArrayLike, burst: Any, frequency: float
     parts = np.linalg.lstsq(gram, rows[:2] @ rows[2], rcond=1 / LARGEST_CONDITION)[0]
     rows[2] -= parts @ rows[:2]
     jitter = np.finfo(float).eps * (4 + 2 * np.pi * frequency * np.abs(times).max())
-    return Bursts(labels, counts, means, gram, parts, rows[2] @ rows[2], size * jitter**2)
+    return Bursts(
+        labels,
+        counts,
+        means,
+        gram,
+        parts,
+        rows[2] @ rows[2],
+        size * jitter**2,
+        unit_of(velocity, "m/s"),
+    )
 
 
 def _require_wave(gram: Array, bursts: Bursts) -> None:
@@ -96,11 +108,7 @@ def _require_residual(bursts: Bursts, unknowns: int) -> int:
 def _dataset(bursts: Bursts, wave: dict, flow: Array, flow_var: Array, **more: Any) -> xr.Dataset:
     per_burst = {"mean_flow": flow, "mean_flow_std": np.sqrt(flow_var), "n_samples": bursts.counts}
     variables = wave | more | {name: ("burst", values) for name, values in per_burst.items()}
-    return describe(
-        xr.Dataset(variables, {"burst": bursts.labels}),
-        flow_mean=("m/s", "mean of the bursts' mean flows"),
-        flow_scatter=("m/s", "standard deviation of the mean flow between bursts"),
-    )
+    return describe(xr.Dataset(variables, {"burst": bursts.labels}), **in_unit(bursts.unit))
 
 
 def fit_free(bursts: Bursts) -> xr.Dataset:

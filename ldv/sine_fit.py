@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ldv import centred, checks, parallel
 from ldv.checks import Array
-from ldv.labels import unlabel
+from ldv.labels import in_unit, unit_of, unlabel
 from ldv.model import phase_of
 from ldv.phasor import is_resolved
 
@@ -75,6 +75,10 @@ def _burst_numbers(velocity: Any, samples: Array) -> Any:
     numbers = np.arange(samples.size // samples.shape[-1]).reshape(samples.shape[:-1])
     if not isinstance(velocity, xr.DataArray):
         return numbers
+    if velocity.dims[-1] == "burst" and velocity.ndim > 1:
+        raise ValueError(
+            f"velocity must have its samples on the last axis, got dimensions {velocity.dims}"
+        )
     return velocity.isel({velocity.dims[-1]: 0}, drop=True).copy(data=numbers)
 
 
@@ -90,7 +94,8 @@ def fit(
     Parameters
     ----------
     velocity
-        In m/s, finite, with at least 3 evenly spaced samples on the last axis.
+        In m/s, finite, with at least 3 evenly spaced samples on the last axis. A DataArray
+        with other `units` gives results in those.
     frequency, sample_rate
         In Hz, with 0 < frequency < sample_rate/2.
     first_sample
@@ -145,5 +150,6 @@ def fit(
             "phase_std": phase_std,
             "noise_std": noise_std,
             "amplitude_resolved": is_resolved(amplitude, worst_std, spare),
-        }
+        },
+        **in_unit(unit_of(velocity, "m/s")),
     )

@@ -39,6 +39,12 @@ def library_fingerprint(package: Path = Path(__file__).parent) -> str:
     return digest.hexdigest()
 
 
+def as_path(name: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"{name} must be the name of one file, got {value!r:.60}")
+    return Path(value)
+
+
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch file that takes the place of `path` only once it is complete."""
@@ -79,7 +85,7 @@ def save_result(dataset: xr.Dataset, path: Path, parameters: Mapping[str, Any]) 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a dataset that any release of ldv has stored, whole and into memory."""
-    if not Path(path).is_file():
+    if not as_path("path", path).is_file():
         raise FileNotFoundError(f"no such file: {path}")
     try:
         dataset = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)

@@ -16,6 +16,8 @@ FEW_SAMPLES = 40  # and below this, too few frequencies altogether
 PADDING = 8  # spectrum points per frequency step 1/duration
 DRIFT_RANGE = 0.05  # of the frequency: how far to look for a tone that has moved
 SMALLEST_DRIFT = 0.03  # periods gained over the record
+ROUNDING = 1e-13  # of the largest value: noise below this is that of the arithmetic
+OTHER_TONE = 12  # a neighbour this far over the floor is left out of it
 STRONG = 30  # power over the noise floor that noise does not reach
 
 
@@ -25,7 +27,7 @@ class Tone(NamedTuple):
     parts: Array
     covariance: Array
     dof: float
-    residual: Array
+    covered: float  # s: the record's duration less its long gaps
     strays: list[tuple[float, float]]  # (frequency, amplitude) of strong tones in telling places
 
 
@@ -86,12 +88,12 @@ class _Spectrum:
     def __init__(self, fraction: Array, terms: Array, reach: float) -> None:
         size = scipy.fft.next_fast_len(int(np.clip(16 * reach, 2048, 2**18)))
         self.reach = int(min(reach, size // 8))
-        bins = (fraction * size).astype(int)
+        bins = (fraction * size).astype(int) % size  # at whole steps, time may wrap around
         summed = np.bincount(bins, terms.real, size) + 1j * np.bincount(bins, terms.imag, size)
         self.power = np.abs(scipy.fft.fft(summed, PADDING * size)) ** 2
 
     def at(self, steps: Array) -> Array:
-        return self.power[PADDING * steps]
+        return self.power[np.rint(PADDING * steps).astype(int)]
 
     def peak(self) -> tuple[float, float]:
         """(step, power) of the highest point within reach."""
@@ -109,21 +111,40 @@ def _neighbours(periods: float, nyquist: float, centre: float = 0) -> Array:
     return steps[(periods + steps > max(0.9, periods / 3)) & (periods + steps < nyquist - 0.5)]
 
 
-def _floor(powers: Array) -> tuple[float, int]:
+def _floor(powers: Array, loudest: float = OTHER_TONE) -> tuple[float, int]:
     """(mean power, degrees of freedom), leaving out other tones."""
-    quiet = powers[powers <= 12 * np.median(powers) / np.log(2)]
+    quiet = powers[powers / loudest <= np.median(powers) / np.log(2)]
     return quiet.mean(), 2 * len(quiet)
 
 
-def _stray(
-    spectrum: _Spectrum, periods: float, nyquist: float, beyond: float
-) -> tuple[float, float] | None:
-    """(periods, power) of the spectrum's peak, if it exceeds `beyond` by more than noise can."""
-    step, power = spectrum.peak()
-    around = _neighbours(periods, nyquist, step)
-    if len(around) and power - beyond > STRONG * _floor(spectrum.at(around))[0]:
-        return periods + step, power
-    return None
+def _covered(time: Array) -> float:
+    """The duration with long gaps cut short: frequencies 1/that apart see independent noise."""
+    gaps = np.diff(np.sort(time))
+    total, usual = gaps.sum(), 10 * np.median(gaps)
+    longest = gaps[gaps > usual]
+    covered = total
+    for _ in range(50):
+        covered = total - np.maximum(longest - max(covered / 50, usual), 0).sum()
+        if covered == total:
+            break
+    return covered * len(time) / len(gaps)
+
+
+def _noise_level(
+    fraction: Array, terms: Array, window: _Spectrum, steps: Array, loudest: float = OTHER_TONE
+) -> tuple[float, float]:
+    """(power, degrees of freedom) of the noise at `steps` from a frequency that was fitted.
+
+    Uneven times make neighbours overlap, as the spectrum of the weights, `window`, tells: the fit
+    has taken some of their noise, and they count for fewer.
+    """
+    overlap = window.at(steps) / window.power[0]
+    apart = overlap <= max(0.5, overlap.min())
+    powers = _Spectrum(fraction, terms, NEIGHBOURS).at(steps[apart]) / np.maximum(
+        1 - overlap[apart], 1e-12
+    )
+    level, dof = _floor(powers, loudest)
+    return level, max(dof / (1 + overlap.sum()), 1)
 
 
 def _strays(
@@ -131,17 +152,22 @@ def _strays(
 ) -> list[tuple[float, float]]:
     """(periods, power) of tones that hint at a wrong frequency; `wave` is the fit, at rest."""
     found = []
-    stated = abs(wave.sum()) ** 2
     for ratio in (1, 2 * np.pi, 1 / (2 * np.pi)):  # a drifting clock; Hz and rad/s mixed up
         centre = ratio * periods
-        if FEW_PERIODS <= centre < nyquist - 1:
-            shifted = terms * model.rotation(-centre, fraction) + (wave if ratio == 1 else 0)
-            reach = min(
-                max((DRIFT_RANGE if ratio == 1 else 2e-3) * centre, 4), centre / 2, nyquist - centre
-            )
-            peak = _stray(_Spectrum(fraction, shifted, reach), centre, nyquist, stated)
-            if peak and abs(peak[0] - periods) > SMALLEST_DRIFT:
-                found.append(peak)
+        if not FEW_PERIODS <= centre < nyquist - 1:
+            continue
+        shifted = terms * model.rotation(-centre, fraction)
+        reach = min(
+            max((DRIFT_RANGE if ratio == 1 else 2e-3) * centre, 4), centre / 2, nyquist - centre
+        )
+        rest = _Spectrum(fraction, shifted, reach)
+        step, power = (_Spectrum(fraction, shifted + wave, reach) if ratio == 1 else rest).peak()
+        around = _neighbours(centre, nyquist, step)
+        if len(around) and abs(centre + step - periods) > SMALLEST_DRIFT:
+            # Half steps too: a distant tone's side lobes may vanish at all the whole ones.
+            floor = max(_floor(rest.at(around + half))[0] for half in (0, 0.5))
+            if power - abs(wave.sum()) ** 2 > STRONG * floor:
+                found.append((centre + step, power))
     return found
 
 
@@ -151,39 +177,33 @@ def fit_tone(
     """Weighted least squares at `frequency` (Hz), with errors from the noise next to it.
 
     `time` is in s, in any order and spacing. `nyquist` (Hz) is that of an evenly sampled trace.
+    Stray tones are looked for only if gaps take up less than half of the record.
     """
     n, total, norm = len(values), weights.sum(), np.sqrt(weights @ weights)
     columns = phasor.wave_columns(frequency, time)
     parts, residual, centred, inverse = _least_squares(columns, values, weights)
-    duration = np.ptp(time) * n / (n - 1)
-    fraction, periods, top = (
-        (time - time.min()) / duration,
-        frequency * duration,
-        nyquist * duration,
-    )
     terms = weights * residual / norm  # white noise gives these its variance as their power
-    white = terms @ terms * n / (n - 3)
+    white, rounding = terms @ terms * n / (n - 3), (ROUNDING * np.abs(values).max()) ** 2
+    since, covered = time - time.min(), _covered(time)
 
-    level, dof, slow_level, strays = white, n - 3, white, []
-    if n >= FEW_SAMPLES and len(steps := _neighbours(periods, top)):
-        near = _Spectrum(fraction, terms * (columns[0] + 1j * columns[1]), NEIGHBOURS)
-        level, dof = _floor(near.at(steps))
-        if periods < FEW_PERIODS:
+    level, dof, slow_level, strays = white, n - 3.0, white, []
+    if n >= FEW_SAMPLES and len(steps := _neighbours(frequency * covered, nyquist * covered)):
+        fraction = since / covered
+        window = _Spectrum(fraction, weights, NEIGHBOURS)
+        level, dof = _noise_level(fraction, terms * (columns[0] + 1j * columns[1]), window, steps)
+        if frequency * covered < FEW_PERIODS:
             level = max(level, white)
-        slow_level = max(
-            white, _Spectrum(fraction, terms, SLOWEST).at(np.arange(1, SLOWEST + 1)).mean()
-        )
-        at_start = complex(*parts) * model.rotation(frequency, time.min())
-        strays = _strays(fraction, terms, weights * at_start / 2 / norm, periods, top)
+        slow = _noise_level(fraction, terms, window, np.arange(1, SLOWEST + 1), np.inf)[0]
+        slow_level = max(white, slow)
+        if (duration := since.max() * n / (n - 1)) < 2 * covered and white > rounding:
+            wave = weights * complex(*parts) * model.rotation(frequency, time.min()) / 2 / norm
+            found = _strays(since / duration, terms, wave, frequency * duration, nyquist * duration)
+            strays = [
+                (cycles / duration, 2 * norm / total * np.sqrt(power)) for cycles, power in found
+            ]
 
     weighted, middle = centred * weights, columns @ weights / total
-    covariance = level * inverse @ (weighted @ weighted.T) @ inverse
-    return Tone(
-        values @ weights / total - parts @ middle,
-        slow_level * (norm / total) ** 2 + middle @ covariance @ middle,
-        parts,
-        covariance,
-        dof,
-        residual,
-        [(cycles / duration, 2 * norm / total * np.sqrt(power)) for cycles, power in strays],
-    )
+    covariance = max(level, rounding) * inverse @ (weighted @ weighted.T) @ inverse
+    mean = values @ weights / total - parts @ middle
+    mean_var = slow_level * (norm / total) ** 2 + middle @ covariance @ middle
+    return Tone(mean, mean_var, parts, covariance, dof, covered, strays)

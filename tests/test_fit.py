@@ -128,6 +128,7 @@ def test_a_label_named_like_a_result_is_kept():
         ([[1, 2, 3], [1, np.nan, 3]], {}, "velocity must be finite.*nan at index 1, 1"),
         ([np.inf, 2, 3], {}, "velocity must be finite.*inf at index 0"),
         (np.ma.masked_equal([1, 2, 3, 4], 2), {}, "velocity must be finite"),
+        (xr.DataArray(np.ones((9, 4)), dims=("time", "burst")), {}, "samples on the last axis"),
         (np.ones(5, complex), {}, "velocity must be real"),
         ([1, 2, 3], {"frequency": 0}, "frequency must be above 0"),
         ([1, 2, 3], {"frequency": 2e5}, "Nyquist"),
@@ -137,3 +138,12 @@ def test_a_label_named_like_a_result_is_kept():
 def test_bad_input(velocity, changes, message):
     with pytest.raises(ValueError, match=message):
         ldv.fit(velocity, **CLOCK | changes)
+
+
+def test_results_carry_the_unit_of_labelled_data():
+    velocity = xr.DataArray(bursts(1, 50)[0][0], attrs={"units": "mm/s"})
+    assert ldv.fit(velocity, **CLOCK).amplitude_std.units == "mm/s"
+    time, label = xr.DataArray(np.arange(50) / 1e4), np.zeros(50)
+    assert ldv.fit_bursts(time, velocity, label, frequency=500).mean_flow.units == "mm/s"
+    with pytest.raises(ValueError, match="time must be in s, got units 'ms'"):
+        ldv.fit_bursts(time.assign_attrs(units="ms"), velocity, label, frequency=500)

@@ -61,6 +61,7 @@ def test_the_command_says_when_a_target_is_out_of_reach(capsys):
         (["--mean-flow", "0"], "mean_flow must be"),
         (["--frequency", "2e5"], "Nyquist"),
         (["--error", "0"], "error must be greater than 0"),
+        (["--error", "1e-300"], "error must be at least 1e-12"),
         (["--n-bursts", "0"], "n_bursts must be a whole number"),
     ],
 )

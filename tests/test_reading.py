@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from contextlib import nullcontext
 from decimal import Decimal
 
 import h5py
@@ -70,6 +71,10 @@ FORMS = {
     "no header, BOM": text("", "{s},{v}").encode("utf-8-sig"),
     "swapped, upper case": text("U (MM/S);TIME (MS);;\n", "{mm};{ms};;", ","),
     "units row": text("Title\n\nt\tu\nms\tmm/s\n\n", "{ms}\t{mm}"),
+    "units amid words": text("Time (ms) ch1,U [mm/s] (raw)\n", "{ms},{mm}"),
+    "units amid names": text("timeMs,level,velocity_mm_s_ch1\n", "{ms},7.5,{mm}"),
+    "a level is no velocity": text("t{ms},level,LDV\n", "{ms},7.5,{v}"),
+    "odd unit marks": text("time-ms,u<mm/s>\n", "{ms},{mm}"),
     "units twice": text("Time （ms）,U (mm/s)\nms,-\n", "{ms},{mm}"),
     "units in names": text(",time_ms,velocity_mm_s\n", "{n},{ms},{mm}"),
     "spaces": text("# Time (ms)   Velocity (mm s-1)\n", "  {ms}   {mm} ", ","),
@@ -100,7 +105,9 @@ BINARY = {
 @pytest.mark.parametrize("form", FORMS | BINARY)
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_every_form_gives_the_same_result(analyze, form):
-    result = analyze((FORMS | BINARY)[form])
+    untitled = form.startswith("no header") or form == "npy"
+    with pytest.warns(UserWarning, match="taken as s") if untitled else nullcontext():
+        result = analyze((FORMS | BINARY)[form])
     assert_is_the_recording(result)
     assert result.amplitude.units == "m/s" and "rows: 300 used, 0 dropped" in result.reading.item()
 
@@ -142,8 +149,9 @@ def test_each_channel_gets_its_own_clock(analyze):
             "full scale",
         ),
         (lambda f: np.savez(f, u=EVEN, fs=1000), {}, "m/s"),
+        (",0\n" + "".join(f"{k},{v}\n" for k, v in enumerate(EVEN)), {"sample_rate": 1000}, "m/s"),
     ],
-    ids=["decimal commas", "index", "whole ms", "LeCroy", "WAV", "stated rate"],
+    ids=["decimal commas", "index", "whole ms", "LeCroy", "WAV", "stated rate", "pandas"],
 )
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_even_traces(analyze, content, options, unit):
@@ -208,7 +216,9 @@ def test_damaged_rows_are_dropped_and_reported(analyze, content, lost, message):
         (np.r_[TIME[:5], TIME[4:-1]], "1 of 300 times repeat"),
         (np.r_[TIME[150:], TIME[:150]], "runs backward 1 times"),
         (np.round(np.arange(300) / 2345, 3), r"rounded.*--sample-rate \(about 234"),
-        (np.round(TIME * 30, 2), "rounded to 0.01 s"),
+        (np.round(TIME * 30, 2), "multiples of 0.01 s"),
+        ((TIME + 36_000).astype(np.float32), "multiples of 0.003906 s"),
+        (np.r_[TIME[:-1], 999], "long gaps"),
     ],
 )
 def test_damaged_times_are_reported(analyze, times, message):
@@ -242,6 +252,8 @@ def test_damaged_times_are_reported(analyze, times, message):
         (b"\x89HDF broken", {}, "cannot be read as NetCDF"),
         (text("t (s),u (m/s)\nms,m/s\n", "{s},{v}"), {}, "two units"),
         (text("t,u\n", "{s} s,{v}"), {}, "no plain numbers"),
+        (text("AT,LDA1\n", "{ms},{v}"), {}, "unit of time"),
+        (PLAIN, {"time_unit": 1e-3}, "time_unit must be s, ms"),
         ("", {}, "empty"),
         ("just words\n", {}, "no rows of numbers"),
         ("t,v\n0.1,2\n0.2,3\n", {}, "at least 4, got 2"),
@@ -306,3 +318,23 @@ def test_real_files_that_must_not_pass_in_silence():
         ldv.analyze(real_file("rigol-index-only.csv"), frequency=1000, column="CH1")
     with pytest.warns(UserWarning, match="repeat|rounded"):
         ldv.analyze(real_file("keysight-rounded-times.csv"), frequency=100, column=3)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("u [mm/s]\n" + "".join(f"{2000 + 100 * v:,.0f}\n" for v in EVEN), "if it marks thousands"),
+        ("0\n" + "".join(f"{v}\n" for v in EVEN), "if it only numbers the columns"),
+        ("400\n" + "".join(f"{v}\n" for v in EVEN), "if it is a header"),
+        (lambda f: np.savez(f, u=EVEN, units="mm/s"), "units = mm/s is not applied"),
+    ],
+    ids=["thousands", "numbered", "count line", "loose unit"],
+)
+def test_what_a_file_leaves_open_is_a_warning(analyze, content, message):
+    with pytest.warns(UserWarning, match=message):
+        analyze(content, sample_rate=1000)
+
+
+def test_a_path_is_needed():
+    with pytest.raises(ValueError, match="path must be the name of one file"):
+        ldv.analyze(EVEN, frequency=50)

@@ -95,3 +95,25 @@ def test_outliers_are_found_beside_a_strong_tone_and_only_they(is_trace):
     values += 0.01 * rng.standard_normal(1000)
     values[[5, 500]] += [5, -1e6]
     assert list(np.flatnonzero(tone.find_outliers(time, values, 50, is_trace=is_trace))) == [5, 500]
+
+
+@pytest.mark.parametrize(
+    "late", [slice(2000, None), slice(-1, None)], ids=["two blocks", "one bad time"]
+)
+def test_a_long_gap_does_not_shrink_the_errors(late):
+    rng, results = np.random.default_rng(5), []
+    for _ in range(400):
+        time = np.arange(4000) / 1e4
+        time[late] += rng.uniform(10, 1000)
+        results.append(fit(time, rng.standard_normal(4000), 200, nyquist=5000))
+    assert_share([detected(result) for result in results], 0.01)
+    assert np.mean([result.covariance[0, 0] for result in results]) == pytest.approx(
+        2 / 4000, rel=0.05
+    )
+
+
+@pytest.mark.parametrize("size", [0, 1])
+def test_a_distant_noiseless_tone_or_none_is_no_stray(size):
+    time = np.arange(4000) / 1e4
+    result = fit(time, 0.1 + size * np.round(np.cos(800.6 * np.pi * time), 9), 200, nyquist=5000)
+    assert not result.strays and not detected(result)

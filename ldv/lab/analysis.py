@@ -3,24 +3,22 @@
 import os
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ldv import checks, model, phasor, tone
+from ldv import checks, model, phasor, storage, tone
 from ldv.checks import Array
 from ldv.doppler.estimate import fit_doppler
 from ldv.lab import clock
 from ldv.lab.columns import Choice
 from ldv.lab.recording import Options, Recording, read_recording
 from ldv.lab.table import Log, printable
-from ldv.labels import QUANTITIES, describe
+from ldv.labels import describe, in_unit
 
-NOTABLE_SHRINKAGE = 0.01
+NOTABLE_SHRINKAGE = NOTABLE_OUTLIERS = 0.01
 MOST_OUTLIERS, MOST_OUTLIERS_IN_TRACE = 0.25, 0.1  # beyond these shares they are the signal
-IN_SIGNAL_UNIT = ("mean_flow", "amplitude", "amplitude_limit")
 DESCRIPTIONS = {
     "file": ("1", "file analysed"),
     "unit": ("1", "unit of the mean flow and the amplitude"),
@@ -86,9 +84,17 @@ def _outliers(data: Recording, frequency: float, log: Log) -> Array:
         log.warnings.append(
             f"{100 * far.mean():.0f} % of the points lie far from the rest, too many for outliers, "
             "so all are kept: "
-            "the signal is not a steady flow plus a sine"
+            "the signal is not a steady flow plus a sine (a raw Doppler record needs "
+            "--fringe-spacing)"
         )
         far[:] = False
+    if data.grid and far[0]:
+        log.warnings.append("the first value is an outlier: if it is a header, it shifts the phase")
+    if data.grid and far.mean() > NOTABLE_OUTLIERS:
+        log.warnings.append(
+            f"{100 * far.mean():.0f} % of an even trace are outliers: if it is a raw Doppler "
+            "record, pass --fringe-spacing"
+        )
     log.notes.append(
         f"outliers: {far.sum()} set aside" + (" (--keep-outliers keeps them)" if far.any() else "")
     )
@@ -116,7 +122,13 @@ def _from_velocity(data: Recording, options: Options, log: Log) -> tuple[dict[st
     fitted = tone.fit_tone(data.time[keep], data.values[keep], frequency, weights, nyquist)
     _warn_of_strays(fitted, frequency, data.unit, log)
     _warn_of_transit(data, weights, keep, frequency, log)
-    if (periods := frequency * np.ptp(data.time)) < tone.FEW_PERIODS:
+    if (span := np.ptp(data.time[keep])) > 2 * fitted.covered:
+        log.warnings.append(
+            f"long gaps take up most of the record's {span:.6g} s: check for a damaged time. The "
+            "fit assumes that "
+            "the clock ran on in step with the tone, and drift is not looked for"
+        )
+    if (periods := frequency * fitted.covered) < tone.FEW_PERIODS:
         log.warnings.append(
             f"the record covers only {periods:.2f} periods: the errors hold only if the noise is "
             "about white"
@@ -201,15 +213,14 @@ def _from_doppler(
 
 def label(dataset: xr.Dataset, unit: str) -> xr.Dataset:
     """Describe a result whose signal is in `unit`."""
-    in_unit = {name: (unit, QUANTITIES[name][1]) for name in IN_SIGNAL_UNIT}
-    return describe(dataset.drop_attrs(), **DESCRIPTIONS | in_unit)
+    return describe(dataset.drop_attrs(), **DESCRIPTIONS | in_unit(unit))
 
 
 def examine(path: str | os.PathLike[str], options: Options) -> Analysis:
     """`analyze`, keeping the samples. Warnings are only stored."""
-    log, outliers = Log(), None
+    path, log, outliers = storage.as_path("path", path), Log(), None
     try:
-        data = read_recording(Path(path), options, log)
+        data = read_recording(path, options, log)
         if options.fringe_spacing is None:
             variables, outliers = _from_velocity(data, options, log)
         else:

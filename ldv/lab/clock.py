@@ -10,6 +10,7 @@ from ldv.checks import Array
 from ldv.lab.table import Column, Log
 
 LARGE_OFFSET = 1e3  # times the record's duration: from here on float64 drops digits that matter
+COARSE = 0.05  # periods: times rounded to this shrink the amplitude by 0.4 %
 EVEN = 0.01  # of a step: times this close to a grid are on it
 
 
@@ -84,10 +85,12 @@ def report_damage(time: Array, grid: Grid | None, frequency: float, log: Log) ->
             f"pass --sample-rate (about {1 / grid.step:.6g}) to rebuild them"
         )
     elif not grid:
-        for tick in 10.0 ** np.arange(0, np.log10(0.05 / frequency), -1):
-            if np.allclose(time[:10_000] / tick, np.rint(time[:10_000] / tick), rtol=0, atol=1e-4):
+        sample = np.unique(time[:10_000])
+        ticks = [np.diff(sample).min(initial=1e300), *10.0 ** np.arange(0, -12, -1)]
+        for tick in (tick for tick in ticks if tick * frequency > COARSE and len(sample) > 10):
+            if np.allclose(sample / tick, np.rint(sample / tick), rtol=0, atol=1e-3):
                 log.warnings.append(
-                    f"the times are rounded to {tick:g} s, or {tick * frequency:.2g} periods, "
-                    "which shrinks the amplitude"
+                    f"the times are multiples of {tick:.4g} s, or {tick * frequency:.2g} periods: "
+                    "if they were rounded, the amplitude is too small"
                 )
                 break

@@ -14,8 +14,10 @@ INDEX = re.compile(
 )
 TRANSIT = re.compile(r"tt(\W*\d+\W*)?|.*(transit|gate|residence|duration).*")
 TIME = re.compile(r"t|at(\W*\d+\W*)?|.*(time|arrival|zeit|temps|tiempo).*")
-VELOCITY = re.compile(r"[uvw][_ ]?[xyz\d]?|lda\d.*|.*(vel|speed|geschw|vitesse).*")
-IQ_NAMES = ({"i", "q"}, {"re", "im"}, {"real", "imag"})
+VELOCITY = re.compile(
+    r"[uvw][_ ]?[xyz\d]?|ld[av].*|(.*[\W_])?vel.*|.*(veloc|speed|geschw|vitesse).*"
+)
+IQ_NAMES = ({"i", "q"}, {"re", "im"}, {"real", "imag"}, {"cos", "sin"})
 Choice = str | int | None
 
 
@@ -107,7 +109,7 @@ def _choose_signal(others: list[Column], columns: list[Column], doppler: bool) -
     if doppler and len(others) >= 2:
         for names in IQ_NAMES:
             if len(pair := [c for c in others if c.name.casefold() in names]) == 2:
-                return sorted(pair, key=lambda c: c.name.casefold() in ("q", "im", "imag"))
+                return sorted(pair, key=lambda c: c.name.casefold() in ("q", "im", "imag", "sin"))
         if len(others) == 2 and _in_quadrature(*others):
             return others
     velocities = [c for c in others if _si(c) == "m/s" or (not c.unit and _named(VELOCITY, c))]

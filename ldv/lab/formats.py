@@ -17,6 +17,7 @@ from ldv.lab.table import Column, Log, Table, check_size
 from ldv.lab.text import read_text
 
 RATE_NAMES = re.compile(r"f_?s|sr|(sampl(e|ing)[_ ]?)(rate|freq(uency)?)(_hz)?|rate", re.IGNORECASE)
+UNIT_NAMES = re.compile(r"(.*_)?units?", re.IGNORECASE)
 MOST_COLUMNS = 64
 
 # name → (array, unit)
@@ -39,6 +40,10 @@ def _npz(path: Path, log: Log) -> Variables:
         return {name: (arrays[name], "") for name in arrays.files}
 
 
+def _stated_unit(attrs: dict) -> str:
+    return next((str(value) for name, value in attrs.items() if UNIT_NAMES.fullmatch(name)), "")
+
+
 def _netcdf(path: Path, log: Log, **options: Any) -> Variables:
     with xr.open_dataset(
         path, decode_times=False, decode_timedelta=False, create_default_indexes=False, **options
@@ -48,7 +53,7 @@ def _netcdf(path: Path, log: Log, **options: Any) -> Variables:
             name: (value, "") for name, value in dataset.attrs.items() if RATE_NAMES.fullmatch(name)
         }
         return stated | {
-            str(name): (variable.values, str(variable.attrs.get("units", "")))
+            str(name): (variable.values, _stated_unit(variable.attrs))
             for name, variable in dataset.variables.items()
         }
 
@@ -115,6 +120,11 @@ def _table(variables: Variables, log: Log) -> Table:
     """The longest vectors as columns; a matrix gives one for each place along its short side."""
     vectors, rate = [], None
     for header, (value, unit) in variables.items():
+        if UNIT_NAMES.fullmatch(header):
+            log.warnings.append(
+                f"{header} = {value!s:.40} is not applied: put the unit in the array's name, as in "
+                "velocity_mm_s"
+            )
         if not isinstance(value, np.ndarray | np.number | int | float):
             continue
         array = np.squeeze(value)

@@ -163,8 +163,27 @@ def find_layout(lines: list[str]) -> Layout:
     delimiter, decimal = _dialect(lines)
     start, typical = _data_start([split(line, delimiter) for line in lines], decimal)
     width = len(typical)
+    if split(lines[start], delimiter) == ["", *map(str, range(width - 1))]:
+        return Layout(delimiter, decimal, start + 1, width, [""] * width, [""] * width)  # by pandas
     if delimiter != SPACES:  # a column may be titled although its first rows are empty
         above = [split(line, delimiter) for line in lines[:start] if line.strip()][-1:]
         rows = [len(split(line, delimiter)) for line in lines[start:]]
         width = max(width, min(max(rows), len(above[0]))) if above else width
     return Layout(delimiter, decimal, start, width, *_headers(lines[:start], delimiter, width))
+
+
+def doubts(lines: list[str], layout: Layout) -> list[str]:
+    """What the text leaves open, and how it was decided."""
+    first, *rest = (split(line, layout.delimiter) for line in lines[layout.start :])
+    cells, found = [cell for row in rest for cell in row], []
+    with_comma = [cell for cell in cells if "," in cell and NUMBER[","].fullmatch(cell)]
+    if with_comma and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for cell in with_comma):
+        found.append(
+            f"{with_comma[0]} is read with a decimal comma; if it marks thousands, save without"
+        )
+    numbered = first == [str(k) for k in range(layout.width)] and not any(layout.headers)
+    if numbered and not all(cell.lstrip("-").isdigit() for cell in cells):
+        found.append(
+            f"line {layout.start + 1} is read as data; if it only numbers the columns, remove it"
+        )
+    return found

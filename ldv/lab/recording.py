@@ -71,7 +71,7 @@ class Recording:
 
 
 def _seconds(unit: str) -> float | None:
-    si, factor = units.lookup(unit) or ("", None)
+    si, factor = units.lookup(str(unit)) or ("", None)
     return factor if si == "s" else None
 
 
@@ -100,7 +100,8 @@ def _signal(parts: list[Column], doppler: bool, log: Log) -> tuple[Array, str]:
         log.notes.append(f"signal: {first}, in {unit}{converted}")
     else:
         is_velocity = not first.name or columns.VELOCITY.fullmatch(first.name.casefold())
-        unit = "m/s" if is_velocity else "a.u."
+        hints_at_unit = "mm" in first.name.casefold() or "cm" in first.name.casefold()
+        unit = "m/s" if is_velocity and not hints_at_unit else "a.u."
         log.notes.append(f"signal: {first}; no unit is given, so it is labelled {unit}")
     return factor * first.values.astype(float), unit
 
@@ -118,12 +119,14 @@ def _time_factor(time: Column, table: Table, options: Options, log: Log) -> floa
         return stated
     if options.sample_rate:
         return None
-    # Seconds are the custom for a plain trace, but not for a burst processor's arrival times.
-    if time.unit or not (time.name.casefold() in ("t", "time") or len(table.columns) == 2):
+    # Seconds are the custom for "time", but not for a burst processor's arrival times.
+    plain = time.name.casefold() in ("t", "time")
+    if time.unit or not (plain or (not time.header and len(table.columns) == 2)):
         raise columns.ask(
             f"the unit of time in {time} is not known", "--time-unit (s, ms, us)", table.columns
         )
-    log.notes.append(f"time: {time}; no unit is given, so it is taken as s (else pass --time-unit)")
+    remark = f"time: {time}; no unit is given, so it is taken as s (else pass --time-unit)"
+    (log.notes if plain else log.warnings).append(remark)
     return 1.0
 
 

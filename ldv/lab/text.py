@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ldv.lab import units
-from ldv.lab.layout import DELIMITERS, MISSING, NUMBER, SPACES, Layout, find_layout, split
+from ldv.lab.layout import DELIMITERS, MISSING, NUMBER, SPACES, Layout, doubts, find_layout, split
 from ldv.lab.table import Column, Log, Table, printable
 
 HEAD_BYTES, HEAD_LINES, TAIL_BYTES = 2**18, 1000, 2**13
@@ -118,6 +118,7 @@ def read_text(path: Path, log: Log) -> Table:
     except (csv.Error, pd.errors.ParserError) as error:
         raise ValueError(f"the rows of data do not form a table: {error}") from None
 
+    log.warnings += doubts(lines, layout)
     filled = frame.notna().any(axis=1).to_numpy()
     frame = frame[filled]
     damaged = frame.iloc[:, layout.width :].notna().any(axis=1).to_numpy(copy=True)

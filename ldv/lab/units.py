@@ -16,7 +16,8 @@ KNOWN = (
     | {"km/h": ("m/s", 1 / 3.6), "mps": ("m/s", 1.0), "mmps": ("m/s", 1e-3)}
     | {p + v: ("V", factor) for p, factor in _PREFIXES.items() for v in ("v", "volt", "volts")}
 )
-BRACKETED = re.compile(r"(.*?)\s*[\[(]\s*([^\[\]()]*?)\s*[\])]\s*(\{\d+\})?$")
+BRACKETED = re.compile(r"\s*[\[({<]\s*([^\[\](){}<>]*?)\s*[\])}>]")
+GAP = re.compile(r"[\s_/,:]+(in\s+)?|-(?=\D)|(?<=[a-z])(?=[A-Z])")
 
 
 def lookup(unit: str) -> tuple[str, float] | None:
@@ -27,18 +28,22 @@ def lookup(unit: str) -> tuple[str, float] | None:
 
 
 def split_header(header: str) -> tuple[str, str]:
-    """(name, unit) from "U [mm/s]", "Time(s)", "t/ms", "velocity_mm_s" or "time in ms"."""
+    """(name, unit) from "U [mm/s] raw", "Time(s)", "t/ms", "timeMs" or "velocity_mm_s_1"."""
     header = unicodedata.normalize("NFKC", header)
-    if match := BRACKETED.match(header):
-        return match[1] + (match[3] or ""), match[2]
-    for gap in re.finditer(r"[\s_/,]+(in\s+)?", header):
-        name, unit = header[: gap.start()], header[gap.end() :]
-        # "Velocity V" is a component, not volts; "mm/s" is a unit alone.
-        if (
-            name
-            and lookup(unit)
-            and not lookup(header)
-            and not (unit in "vV" and "vel" in name.lower())
+    if len(header) > 1 and lookup(header):
+        return "", header.strip("[]()")
+    brackets = [m for m in BRACKETED.finditer(header) if not m[1].isdigit()]  # {2} is a channel
+    if match := next((m for m in brackets if lookup(m[1])), brackets[-1] if brackets else None):
+        return (header[: match.start()] + header[match.end() :]).strip(), match[1]
+    gaps = list(GAP.finditer(header))
+    for gap in gaps:
+        for end in (
+            len(header),
+            *(later.start() for later in gaps[::-1] if later.start() > gap.end()),
         ):
-            return name, unit
-    return ("", header) if len(header) > 1 and lookup(header) else (header, "")
+            name, unit = header[: gap.start()], header[gap.end() : end]
+            # "Velocity V" is a component, not volts; one letter amid other words is no unit either.
+            doubtful = len(unit) == 1 and (end < len(header) or "vel" in name.lower())
+            if name and lookup(unit) and not doubtful:
+                return name + header[end:], unit
+    return header, ""

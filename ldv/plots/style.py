@@ -9,15 +9,8 @@ from matplotlib.figure import Figure
 
 from ldv import storage
 
-BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW, GREY = COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#E69F00",
-    "#777777",
-)
+BLUE, ORANGE, GREEN, SKY, GREY = "#0072B2", "#D55E00", "#009E73", "#56B4E9", "#777777"
+COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", SKY, "#E69F00", GREY)
 MARKERS = "os^Dvp"  # so that curves differ in greyscale too
 WIDTH = 6.8  # inches: a full text width
 
