@@ -44,8 +44,8 @@
 
   *Summary.* We rederive the paper's mathematics by computer algebra and rerun its simulations. The
   Fisher matrix and the Cramér-Rao bounds are correct as printed; #maths.count.corrected of the
-  #maths.equations equations, none of them central, need a correction. Once two unstated settings are
-  inferred, #tables.agree of the #tables.numeric numeric table cells are reproduced within 25~%. The
+  #maths.equations equations, none of them central, need a correction. With the unstated settings
+  chosen to match them, #tables.agree of the #tables.numeric numeric table cells are reproduced within 25~%. The
   mean flow estimate is efficient throughout, but the amplitude from a short burst is strongly biased.
   Fitting one wave to #pooling.bursts such bursts together brings its error to #pooling.worst~% or
   less, and fitting the Doppler phase directly reaches the bound of the raw signal.
@@ -109,6 +109,7 @@ and #sim.probe_mm~mm. We did not have its images, so we compare with the numbers
 - *The figures' axis and SNR* are not stated. We plot against SNR and mark #sim.marked_snr~dB.
 - *The tables' error* is taken as #tables.coverage standard deviations over the value, from eqs. 25 and 30.
 - *The tables' velocity ratio* $alpha_v = Va slash vc$ is held at #listed(tables.ratios) while the length varies.
+  These numbers and the previous one were chosen to match the tables, so the agreement is not a blind test.
 - *The envelope's width and the fringe spacing* matter only at signal level. We let the envelope fall to
   $e^(-2)$ at the ends of the time of flight.
 
@@ -164,7 +165,7 @@ On a flat stretch a small change of the error moves the length a long way.
 = Errata
 
 Of the #maths.equations equations, #maths.count.definition are definitions and #maths.count.proved are
-proved as printed: the symbolic difference from our derivation reduces to zero. The other
+proved: the symbolic difference from our derivation reduces to zero (for eq. 46, once eq. 47 is corrected). The other
 #maths.count.corrected are refuted by the same means, each with a numerical counter-example, and their
 corrections are proved (@errata). Appendix B also writes $F_e$ for $F_s$. The journal's version, which we
 have not seen, may differ.
