@@ -12,7 +12,7 @@ from ldv.labels import in_unit, unit_of, unlabel
 from ldv.model import phase_of
 from ldv.phasor import is_resolved
 
-BLOCK_SAMPLES = 2**16  # a block and its copy stay in the processor's cache
+BLOCK_SAMPLES = 2**18  # a block stays in the processor's cache for its second pass
 THREAD_SAMPLES = 2**20  # less than this is not worth a thread
 # Below this share of a row's energy, its residual is summed and not found by subtraction.
 SMALLEST_RESIDUAL = 1e-5
@@ -27,11 +27,11 @@ def _project_block(block: Array, basis: Array, shift: bool) -> tuple[Array, Arra
 def _project_rows(rows: Array, basis: Array) -> Array:
     """Columns: the three projections on `basis`, and the residual sum of squares."""
     n = rows.shape[1]
-    step = max(1, BLOCK_SAMPLES // n)
     result = np.empty((len(rows), 4))
     with np.errstate(invalid="ignore", over="ignore"):  # the caller reports bad samples
         # A large mean would swamp the residual; shifting costs a pass, so only when it helps.
         shift = bool(rows[0].var() < 1e-3 * rows[0].mean() ** 2)
+        step = max(1, BLOCK_SAMPLES // (2 * n if shift else n))  # the shifted copy needs room too
         for start in range(0, len(rows), step):
             part = slice(start, start + step)
             result[part, :3], result[part, 3] = _project_block(rows[part], basis, shift)
