@@ -26,7 +26,7 @@ test: $(READY)  ## the tests, then every notebook against its committed output
 test-browser: $(READY)  ## the explorer in JupyterLab; needs Chromium
 	$(BIN)/python -m pytest -m browser tests/test_browser.py
 
-bench: $(READY)  ## measure the speed targets, in about eight minutes
+bench: $(READY)  ## measure the speed targets, in about nine minutes
 	$(BIN)/python benchmarks/run.py
 
 lint: $(READY)
