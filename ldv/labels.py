@@ -24,7 +24,6 @@ QUANTITIES = {
     "n_samples": ("1", "number of samples"),
     "n_periods": ("1", "acoustic periods in a burst"),
     "n_bursts": ("1", "number of bursts"),
-    "first_sample": ("1", "index of the burst's first sample"),
     "burst": ("1", "burst label"),
     "case": ("1", "case label"),
     "burst_time": ("s", "time of the burst's centre"),

@@ -63,6 +63,12 @@ def with_bounds(statistics: xr.Dataset, sample_rate: float) -> xr.Dataset:
     return describe(statistics)
 
 
+def clearly_biased(statistics: xr.Dataset) -> xr.DataArray:
+    """Where the amplitude is over 1 % too high, by more than sampling error explains."""
+    bias = statistics.amplitude_bias
+    return (bias > 0.01 * statistics.amplitude) & (bias > 4 * statistics.amplitude_bias_se)
+
+
 def trial(
     n_bursts: int, n_samples: int, seed: np.random.SeedSequence, wave: dict[str, Any]
 ) -> dict[str, Array]:

@@ -13,6 +13,7 @@ from ldv.checks import Array
 from ldv.labels import describe, in_unit, unit_of
 
 BLOCK_SAMPLES = 2**14  # the temporaries of a block stay in the processor's cache
+WAVE_PARTS = 2
 LARGEST_CONDITION = 1e13
 LOG_RATIOS = np.arange(-20.0, 41.0, 2.0)  # where to look for ln(flow variance/noise variance)
 
@@ -94,15 +95,15 @@ def _require_wave(gram: Array, bursts: Bursts) -> None:
         )
 
 
-def _require_residual(bursts: Bursts, unknowns: int) -> int:
+def _require_residual(bursts: Bursts) -> int:
     """Degrees of freedom left once each burst has given up one sample for its mean flow."""
     spare = int(bursts.counts.sum()) - len(bursts.counts)
-    if spare <= unknowns:
+    if spare <= WAVE_PARTS:
         raise ValueError(
             f"too few samples: each burst spends one on its mean flow, which leaves {spare}, and "
-            f"more than {unknowns} are needed. For one velocity per particle use ldv.analyze"
+            f"more than {WAVE_PARTS} are needed. For one velocity per particle use ldv.analyze"
         )
-    return spare - unknowns
+    return spare - WAVE_PARTS
 
 
 def _dataset(bursts: Bursts, wave: dict, flow: Array, flow_var: Array, **more: Any) -> xr.Dataset:
@@ -112,7 +113,7 @@ def _dataset(bursts: Bursts, wave: dict, flow: Array, flow_var: Array, **more: A
 
 
 def fit_free(bursts: Bursts) -> xr.Dataset:
-    dof = _require_residual(bursts, 2)
+    dof = _require_residual(bursts)
     _require_wave(bursts.gram, bursts)
     noise_var = bursts.residual / dof
     covariance = noise_var * np.linalg.inv(bursts.gram)
@@ -170,7 +171,7 @@ def fit_random(bursts: Bursts) -> xr.Dataset:
     checks.require(
         len(bursts.counts) >= 4, "burst", len(bursts.counts), "at least 4 different labels"
     )
-    _require_residual(bursts, 2)
+    _require_residual(bursts)
     _require_wave(_mixed(bursts, 0).gram, bursts)
     dof = int(bursts.counts.sum()) - 3
     ratio = _variance_ratio(bursts, dof)

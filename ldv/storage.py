@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 import platform
 import uuid
@@ -59,9 +60,18 @@ def atomic(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
+def write_bytes(path: Path, content: bytes) -> None:
     with atomic(path) as scratch:
-        scratch.write_bytes(text.encode())
+        scratch.write_bytes(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def for_json(value: Any) -> Any:
+    """Strict JSON has no NaN or infinity: those become null."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def save_result(dataset: xr.Dataset, path: Path, parameters: Mapping[str, Any]) -> None:

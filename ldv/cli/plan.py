@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from ldv import paper
+from ldv import paper, storage
 from ldv.planning import FEWEST_POOLED, percent, plan
 
 BIASED_ABOVE = 1 / 3  # relative standard deviation from which one burst's amplitude is biased
@@ -121,8 +121,7 @@ def _text(result: xr.Dataset, options: argparse.Namespace) -> str:
 def _plain(variable: xr.DataArray) -> Any:
     if variable.ndim:
         return {part.quantity.item(): _plain(part) for part in variable}
-    value = variable.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return storage.for_json(variable.item())
 
 
 def run(options: argparse.Namespace) -> int:

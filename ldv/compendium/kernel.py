@@ -14,7 +14,6 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
-from nbclient.exceptions import DeadKernelError
 
 from ldv.compendium.workspace import OUT_VARIABLE, PACKAGE
 
@@ -102,7 +101,7 @@ class Kernels:
                     f"{name}, cell [{error.exec_count}] ({first_line:.60}): "
                     f"{error.ename}: {' '.join(str(error.evalue).split())}"
                 ) from None
-            except (DeadKernelError, RuntimeError) as error:
+            except RuntimeError as error:  # the kernel died, or did not start
                 raise NotebookFailed(f"{name}: {error}") from None
         notebook.metadata = nbformat.from_dict(NOTEBOOK_METADATA)
         for number, cell in enumerate(notebook.cells):

@@ -2,9 +2,7 @@
 
 import pandas as pd
 
-LATEX = str.maketrans(
-    {"%": r"\%", "_": r"\_", "&": r"\&", "≫": r"$\gg$", "≥": r"$\geq$", "×": r"$\times$"}
-)
+LATEX = str.maketrans({"%": r"\%", "_": r"\_", "&": r"\&", "≫": r"$\gg$", "≥": r"$\geq$"})
 
 
 def _rows(table: pd.DataFrame) -> list[list[str]]:

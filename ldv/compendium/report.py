@@ -9,6 +9,7 @@ import xarray as xr
 
 from ldv import model, paper, storage
 from ldv.compendium.workspace import SOURCE, Workspace
+from ldv.monte_carlo import clearly_biased
 from ldv.storage import parameters_of
 
 
@@ -64,9 +65,7 @@ def _simulation(work: Workspace) -> dict[str, Any]:
 def _grid(work: Workspace) -> dict[str, Any]:
     grid = work.load("full_grid")
     ratio = grid.mean_flow_var / grid.mean_flow_crb
-    biased = (grid.amplitude_bias > 0.01 * grid.amplitude) & (
-        grid.amplitude_bias > 4 * grid.amplitude_bias_se
-    )
+    biased = clearly_biased(grid).isel(snr_db=0)
     return {
         "cases": grid.n_periods.size,
         "bursts": parameters_of(grid)["n_bursts"],
@@ -74,8 +73,8 @@ def _grid(work: Workspace) -> dict[str, Any]:
         "longest": int(grid.n_samples.max()),
         "ratio_from": _fixed(ratio.min(), 2),
         "ratio_to": _fixed(ratio.max(), 2),
-        "biased": int(biased.isel(snr_db=0).sum()),
-        "biased_up_to": number(grid.n_periods.where(biased.isel(snr_db=0)).max(), 2),
+        "biased": int(biased.sum()),
+        "biased_up_to": number(grid.n_periods.where(biased).max(), 2),
     }
 
 
@@ -193,5 +192,4 @@ def compile_report(work: Workspace, numbers: dict[str, Any]) -> None:
     work.write("paper/facts.json", json.dumps(numbers, indent=1, ensure_ascii=False) + "\n")
     source = (SOURCE / "paper" / "report.typ").read_bytes()
     pdf = typst.compile(source, root=work.root, ignore_system_fonts=True)  # type: ignore[type-var]
-    with storage.atomic(work.root / "paper" / "report.pdf") as scratch:
-        scratch.write_bytes(pdf)
+    storage.write_bytes(work.root / "paper" / "report.pdf", pdf)

@@ -48,8 +48,7 @@ class Workspace:
     def adopt(self, name: str) -> None:
         """Copy a dataset that ships with ldv into this folder, unless it has its own."""
         if not (target := self.result_path(name)).exists():
-            with storage.atomic(target) as scratch:
-                scratch.write_bytes((SOURCE / "results" / target.name).read_bytes())
+            storage.write_bytes(target, (SOURCE / "results" / target.name).read_bytes())
 
     def write(self, relative_path: str, text: str) -> None:
         storage.write_text(self.root / relative_path, text)

@@ -74,15 +74,11 @@ def as_row(result: xr.Dataset) -> dict[str, Any]:
 
 
 def as_json(result: xr.Dataset) -> dict[str, Any]:
-    """Strict JSON has no NaN or infinity: those become null."""
     row = as_row(result)
     row |= {name: row[name].splitlines() for name in ("reading", "warnings")} | {
         "error": row["error"] or None
     }
-    return {
-        name: None if isinstance(v, float) and not math.isfinite(v) else v
-        for name, v in row.items()
-    }
+    return {name: storage.for_json(value) for name, value in row.items()}
 
 
 def combine(results: Sequence[xr.Dataset], frequency: float) -> xr.Dataset:

@@ -76,7 +76,7 @@ def _numbers(cells: pd.Series, layout: Layout) -> tuple[Any, pd.Series]:
         return cells.to_numpy(float, copy=True), cells[:0]
     # pandas parses in chunks, so only those with a damaged cell are still text.
     cells = cells.astype(object)
-    is_text = cells.map(type).eq(str).to_numpy() | cells.map(type).eq(bool).to_numpy()
+    is_text = cells.map(type).isin([str, bool]).to_numpy()
     text = cells[is_text].astype(str).str.strip()
     readable = text.str.fullmatch(NUMBER[layout.decimal].pattern)
     values = cells.mask(is_text).to_numpy(float, copy=True)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ldv import model
 from ldv.checks import Array
 from ldv.doppler import demodulate, to_baseband
+from ldv.doppler.record import SHORTEST
 from ldv.lab import clock
 from ldv.lab.analysis import Analysis, even_signal
 from ldv.lab.output import with_error
@@ -42,7 +43,7 @@ def _draw_bursts(panel: Axes, analysis: Analysis) -> tuple[Array, Array]:
     times, velocities = [np.empty(0)], [np.empty(0)]
     for k in _some(len(starts), MOST_BURSTS):
         burst = signal[starts[k] : stops[k]]
-        if len(burst) >= 64 and options.fringe_spacing:
+        if len(burst) >= SHORTEST and options.fringe_spacing:
             ridge = demodulate(
                 to_baseband(burst, sample_rate=rate, carrier=options.carrier).signal,
                 sample_rate=rate,
