@@ -84,14 +84,12 @@ def _require_wave(gram: Array, bursts: Bursts) -> None:
     if strong <= bursts.rounding:
         raise ValueError(
             "the wave cannot be told from the mean flows: within each burst all samples fall on "
-            "the "
-            "same acoustic phase. Check frequency, and that time is in s"
+            "the same acoustic phase. Check frequency, and that time is in s"
         )
     if weak <= max(bursts.rounding, strong / LARGEST_CONDITION):
         raise ValueError(
             "only one of the wave's two parts is seen: all bursts cover the same few acoustic "
-            "phases "
-            "(particles locked to the sound, or sampling at twice the frequency)"
+            "phases (particles locked to the sound, or sampling at twice the frequency)"
         )
 
 

@@ -63,9 +63,8 @@ def _burst_scale(power: Array) -> int:
 
 def _groups(excess: Array, floor: float, noise: float) -> list[tuple[int, int, bool]]:
     """(start, stop, has a second hump) for each stretch between valleys that separate bursts."""
-    skewed = floor * (
-        (1 + THRESHOLD * noise / (3 * floor + noise)) ** 3 - 1
-    )  # power is χ², not normal
+    # Power is χ², not normal.
+    skewed = floor * ((1 + THRESHOLD * noise / (3 * floor + noise)) ** 3 - 1)
     threshold = max(THRESHOLD * noise, skewed, FAINTEST * excess.max())
     peaks = (
         scipy.signal.find_peaks(np.pad(excess, 1), height=threshold, prominence=threshold)[0] - 1

@@ -103,9 +103,8 @@ def fit_doppler(
     """
     rate = checks.positive_scalar("sample_rate", sample_rate)
     cycles = checks.below_nyquist(checks.scalar("frequency", frequency), rate)[0].item() / rate
-    speed = (
-        checks.positive_scalar("fringe_spacing", fringe_spacing) * rate
-    )  # of a fringe per sample
+    # The speed of one fringe per sample.
+    speed = checks.positive_scalar("fringe_spacing", fringe_spacing) * rate
     record = Record(signal)
     carrier = check_carrier(carrier, rate, record.is_real)
 

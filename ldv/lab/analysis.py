@@ -73,8 +73,7 @@ def _warn_of_transit(
     ):
         log.warnings.append(
             "averaging over each particle's transit time shrinks the amplitude to about "
-            f"{100 * share:.0f} % "
-            "of the true one; it is not corrected"
+            f"{100 * share:.0f} % of the true one; it is not corrected"
         )
 
 
@@ -82,10 +81,9 @@ def _outliers(data: Recording, frequency: float, log: Log) -> Array:
     far = tone.find_outliers(data.time, data.values, frequency, is_trace=bool(data.grid))
     if far.mean() > (MOST_OUTLIERS_IN_TRACE if data.grid else MOST_OUTLIERS):
         log.warnings.append(
-            f"{100 * far.mean():.0f} % of the points lie far from the rest, too many for outliers, "
-            "so all are kept: "
-            "the signal is not a steady flow plus a sine (a raw Doppler record needs "
-            "--fringe-spacing)"
+            f"{100 * far.mean():.0f} % of the points lie far from the rest, too many for "
+            "outliers, so all are kept: the signal is not a steady flow plus a sine (a raw "
+            "Doppler record needs --fringe-spacing)"
         )
         far[:] = False
     if data.grid and far[0]:
@@ -125,8 +123,7 @@ def _from_velocity(data: Recording, options: Options, log: Log) -> tuple[dict[st
     if (span := np.ptp(data.time[keep])) > 2 * fitted.covered:
         log.warnings.append(
             f"long gaps take up most of the record's {span:.6g} s: check for a damaged time. The "
-            "fit assumes that "
-            "the clock ran on in step with the tone, and drift is not looked for"
+            "fit assumes that the clock ran on in step with the tone, and drift is not looked for"
         )
     if (periods := frequency * fitted.covered) < tone.FEW_PERIODS:
         log.warnings.append(

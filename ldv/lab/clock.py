@@ -81,8 +81,7 @@ def report_damage(time: Array, grid: Grid | None, frequency: float, log: Log) ->
     if grid and not grid.is_exact:
         log.warnings.append(
             "the times look evenly spaced but rounded, which blurs the phase; they are used as "
-            "given: "
-            f"pass --sample-rate (about {1 / grid.step:.6g}) to rebuild them"
+            f"given: pass --sample-rate (about {1 / grid.step:.6g}) to rebuild them"
         )
     elif not grid:
         sample = np.unique(time[:10_000])

@@ -9,8 +9,8 @@ from ldv.lab import units
 from ldv.lab.table import Column, Log, printable
 
 INDEX = re.compile(
-    r"#|n|no\.?|nr\.?|id|idx|(row|sample|index|sequence|count|point|particle|burst)s?([ "
-    r"_]?(#|no\.?|nr\.?|number|index|id))?"
+    r"#|n|no\.?|nr\.?|id|idx|(row|sample|index|sequence|count|point|particle|burst)s?"
+    r"([ _]?(#|no\.?|nr\.?|number|index|id))?"
 )
 TRANSIT = re.compile(r"tt(\W*\d+\W*)?|.*(transit|gate|residence|duration).*")
 TIME = re.compile(r"t|at(\W*\d+\W*)?|.*(time|arrival|zeit|temps|tiempo).*")

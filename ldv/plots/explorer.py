@@ -48,8 +48,7 @@ def verdict(planned: xr.Dataset) -> str:
     )
     text = (
         f"{planned.n_periods:.3g} periods in {planned.n_samples.item()} samples: one burst gives "
-        "the mean flow "
-        f"to ±{percent(flow)} and the amplitude to ±{percent(wave)} (2σ). "
+        f"the mean flow to ±{percent(flow)} and the amplitude to ±{percent(wave)} (2σ). "
     )
     if wave <= GOOD:
         return text + "One burst is enough."
