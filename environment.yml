@@ -18,7 +18,7 @@ dependencies:
   - sympy>=1.13
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - xarray>=2024.9
+  - xarray>=2025.8
   - pip
   - pip:
       - typst>=0.14  # the Python binding; conda's package of this name is the command
