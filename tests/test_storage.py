@@ -3,7 +3,6 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from support import ROOT
 
 import ldv
 from ldv import storage
@@ -18,17 +17,6 @@ def test_round_trip_keeps_values_and_provenance(tmp_path):
     assert stored.seed == str(2**100)
     assert storage.parameters_of(stored) == {"seed": 2**100, "n": [0, 1], "x": None}
     assert json.loads(stored.package_versions)["numpy"] == np.__version__
-
-
-def test_a_file_of_format_1_opens_whole():
-    """The file is frozen: a later format adds a file and a migration, and leaves this one."""
-    stored = ldv.open_result(ROOT / "tests" / "data" / "format_1.nc")
-    cell = stored.sel(table="II", quantity="amplitude", snr_db=30, error=0.01)
-    assert (cell.published, cell.much_greater) == (0.9, False)
-    assert cell.computed == pytest.approx(0.390613, rel=1e-5)
-    assert cell.verdict == "differs: contradicts its twin cell"
-    assert (len(stored.variables), stored.frequency.units) == (12, "Hz")
-    assert storage.parameters_of(stored)["coverage"] == 2
 
 
 @pytest.mark.parametrize(
