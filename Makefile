@@ -24,7 +24,7 @@ test: $(READY)  ## the tests, then every notebook against its committed output
 	$(BIN)/python -m pytest --nbval --nbval-current-env notebooks
 
 test-browser: $(READY)  ## the explorer in JupyterLab; needs Chromium
-	$(BIN)/python -m pytest -m browser tests/test_browser.py
+	$(BIN)/python -m pytest -m browser tests/plots/test_browser.py
 
 bench: $(READY)  ## measure the speed targets, in about nine minutes
 	$(BIN)/python benchmarks/run.py

@@ -20,8 +20,10 @@ from astropy.timeseries import LombScargle
 from scipy.optimize import curve_fit
 
 import ldv
-from ldv import model, paper, parallel, shared_noise
-from ldv.explorer import Explorer
+from ldv import model, paper
+from ldv.plots.widget import Explorer
+from ldv.studies import shared_noise
+from ldv.support import parallel
 
 CLOCK = {"frequency": 500.0, "sample_rate": paper.SAMPLE_RATE}
 WAVE = {"mean_flow": 0.05, "amplitude": 0.05, "phase": 0.7, "noise_std": 0.01}

@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ldv import centred, checks
-from ldv.checks import Array
-from ldv.labels import Frame, describe, unlabel
+from ldv import burst_sums
+from ldv.support import checks
+from ldv.support.checks import Array
+from ldv.support.labels import Frame, describe, unlabel
 
 PARAMETERS = ["mean_flow", "amplitude", "phase"]
 
@@ -23,10 +24,10 @@ def _setting(**arguments: Any) -> tuple[dict[str, Array], Frame]:
     frequency, sample_rate = checks.below_nyquist(given["frequency"], given["sample_rate"])
     n = checks.at_least("n_samples", given["n_samples"], checks.MIN_SAMPLES)
     checks.require(
-        (frequency <= centred.WHOLE_SAMPLES_ABOVE * sample_rate) | (n == np.rint(n)),
+        (frequency <= burst_sums.WHOLE_SAMPLES_ABOVE * sample_rate) | (n == np.rint(n)),
         "n_samples",
         n,
-        f"a whole number when frequency exceeds {centred.WHOLE_SAMPLES_ABOVE}·sample_rate",
+        f"a whole number when frequency exceeds {burst_sums.WHOLE_SAMPLES_ABOVE}·sample_rate",
     )
     checked = {
         "n": n,
@@ -37,7 +38,7 @@ def _setting(**arguments: Any) -> tuple[dict[str, Array], Frame]:
     }
     first_sample = checks.sample_index("first_sample", given.get("first_sample", 0))
     if given.get("phase") is not None:  # exp(iβ), β of eq. 23
-        middle = centred.middle_rotation(n, first_sample, frequency, sample_rate)
+        middle = burst_sums.middle_rotation(n, first_sample, frequency, sample_rate)
         checked["direction"] = middle * np.exp(1j * checks.finite("phase", given["phase"]))
     return given | checked, frame
 
@@ -98,7 +99,7 @@ def crb(
         phase=phase,
         first_sample=first_sample,
     )
-    burst = centred.sums(setting["n"], setting["frequency"], setting["sample_rate"])
+    burst = burst_sums.sums(setting["n"], setting["frequency"], setting["sample_rate"])
     if phase is None:
         along = across = burst.projected_var(0.5, 0.5)
     else:
@@ -165,7 +166,7 @@ def fisher_matrix(
         phase=phase,
         first_sample=first_sample,
     )
-    burst = centred.sums(setting["n"], setting["frequency"], setting["sample_rate"])
+    burst = burst_sums.sums(setting["n"], setting["frequency"], setting["sample_rate"])
     cos, sin, size = setting["direction"].real, setting["direction"].imag, setting["amplitude"]
     # How far each parameter moves the signal along each of the three orthogonal directions.
     slopes = [
@@ -222,7 +223,7 @@ def crb_pooled(
     count = checks.at_least("n_bursts", setting["n_bursts"], 1)
     scatter = checks.real("flow_scatter", setting["flow_scatter"])
     checks.require(scatter >= 0, "flow_scatter", scatter, "at least 0")
-    burst = centred.sums(setting["n"], setting["frequency"], setting["sample_rate"])
+    burst = burst_sums.sums(setting["n"], setting["frequency"], setting["sample_rate"])
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(scatter > 0, scatter / setting["noise_std"], 0) ** 2
     between = burst.n * burst.mean_cos**2 / (1 + burst.n * ratio)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ldv.checks import Array
+from ldv.support.checks import Array
 
 QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 

@@ -7,7 +7,7 @@ doi:10.1109/TIM.2008.917670. Equation numbers are those of arXiv:0907.1147.
 import numpy as np
 import xarray as xr
 
-from ldv.labels import describe
+from ldv.support.labels import describe
 
 SAMPLE_RATE = 350e3
 PROBE_LENGTH = 0.1e-3

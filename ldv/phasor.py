@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ldv.checks import Array
 from ldv.model import phase_of, rotation
+from ldv.support.checks import Array
 
 RESOLVED_SIGMAS = 3
 FALSE_ALARM = 0.01  # chance that noise alone is called a tone

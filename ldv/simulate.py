@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ldv import checks, model
-from ldv.labels import describe, unlabel
+from ldv import model
+from ldv.support import checks
+from ldv.support.labels import describe, unlabel
 
 Seed = int | np.random.SeedSequence | np.random.Generator
 

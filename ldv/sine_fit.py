@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ldv import centred, checks, parallel
-from ldv.checks import Array
-from ldv.labels import in_unit, unit_of, unlabel
+from ldv import burst_sums
 from ldv.model import phase_of
 from ldv.phasor import is_resolved
+from ldv.support import checks, parallel
+from ldv.support.checks import Array
+from ldv.support.labels import in_unit, unit_of, unlabel
 
 BLOCK_SAMPLES = 2**18  # a block stays in the processor's cache for its second pass
 THREAD_SAMPLES = 2**20  # less than this is not worth a thread
@@ -51,7 +52,7 @@ def _project_rows(rows: Array, basis: Array) -> Array:
 
 
 def _project(rows: Array, frequency: float, sample_rate: float) -> Array:
-    basis = centred.basis(rows.shape[1], frequency, sample_rate)
+    basis = burst_sums.basis(rows.shape[1], frequency, sample_rate)
     shares = max(1, min(parallel.workers(), rows.size // THREAD_SAMPLES, len(rows)))
     parts = np.array_split(rows, shares)
     return np.concatenate(parallel.thread_map(lambda part: _project_rows(part, basis), parts))
@@ -129,8 +130,8 @@ def fit(
         checks.finite("velocity", samples)
         checks.require(False, "velocity", np.abs(samples).max(), "small enough to square")
 
-    burst = centred.sums(n, tone, rate)
-    mean_flow, phasor = centred.coefficients(projected, burst)
+    burst = burst_sums.sums(n, tone, rate)
+    mean_flow, phasor = burst_sums.coefficients(projected, burst)
     amplitude = np.abs(phasor)
     spare = n - checks.MIN_SAMPLES
     noise_std = np.sqrt(projected[..., 3] / (spare or np.nan))
@@ -146,7 +147,7 @@ def fit(
             "mean_flow_std": noise_std * np.sqrt(burst.mean_flow_var()),
             "amplitude": amplitude,
             "amplitude_std": noise_std * np.sqrt(burst.projected_var(cos2, sin2)),
-            "phase": phase_of(phasor * centred.middle_rotation(n, first, tone, rate).conj()),
+            "phase": phase_of(phasor * burst_sums.middle_rotation(n, first, tone, rate).conj()),
             "phase_std": phase_std,
             "noise_std": noise_std,
             "amplitude_resolved": is_resolved(amplitude, worst_std, spare),

@@ -9,7 +9,7 @@ import textwrap
 
 import pytest
 import yaml
-from support import ROOT, python
+from helpers import ROOT, python
 
 import ldv
 from ldv.cli import main

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from ldv.lab import output
 from ldv.lab.analysis import examine
-from ldv.lab.recording import Options
+from ldv.lab.options import Options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

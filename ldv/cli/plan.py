@@ -7,8 +7,9 @@ from typing import Any
 
 import xarray as xr
 
-from ldv import paper, storage
-from ldv.planning import FEWEST_POOLED, percent, plan
+from ldv import paper
+from ldv.lab.planning import FEWEST_POOLED, percent, plan
+from ldv.support import storage
 
 BIASED_ABOVE = 1 / 3  # relative standard deviation from which one burst's amplitude is biased
 

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from ldv import parallel
+from ldv.support import parallel
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

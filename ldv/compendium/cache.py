@@ -5,9 +5,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ldv import storage
 from ldv.compendium.steps import Step
 from ldv.compendium.workspace import SOURCE
+from ldv.support import storage
 
 FOLDER = ".ldv-cache"
 

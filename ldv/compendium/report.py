@@ -7,10 +7,11 @@ import numpy as np
 import typst
 import xarray as xr
 
-from ldv import model, paper, storage
+from ldv import model, paper
 from ldv.compendium.workspace import SOURCE, Workspace
-from ldv.monte_carlo import clearly_biased
-from ldv.storage import parameters_of
+from ldv.studies.monte_carlo import clearly_biased
+from ldv.support import storage
+from ldv.support.storage import parameters_of
 
 
 def number(value: Any, digits: int = 3) -> str:

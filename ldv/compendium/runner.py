@@ -10,11 +10,11 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ldv import parallel, storage
 from ldv.compendium import cache, parameters
 from ldv.compendium.kernel import Kernels, NotebookFailed
 from ldv.compendium.steps import QUICK, STEPS, Step
 from ldv.compendium.workspace import INSTALLED, SOURCE
+from ldv.support import parallel, storage
 
 ABANDONED_AFTER_S = 10  # no write takes this long, so an older scratch file is a killed run's
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from ldv import storage
+from ldv.support import storage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

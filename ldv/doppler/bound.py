@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ldv import checks, model
-from ldv.labels import describe
+from ldv import model
+from ldv.support import checks
+from ldv.support.labels import describe
 
 
 def crb_signal(

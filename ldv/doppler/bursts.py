@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ldv import model, parallel
-from ldv.checks import Array
+from ldv import model
 from ldv.doppler import phase_fit
 from ldv.doppler.record import SHORTEST, TOP_TAPER, Record
+from ldv.support import parallel
+from ldv.support.checks import Array
 
 BATCH_SAMPLES = 2**16
 LENGTH_STEP = 1.15  # bursts within this ratio of lengths are fitted together

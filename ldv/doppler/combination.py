@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ldv.checks import Array
 from ldv.phasor import FALSE_ALARM, radius_squared
+from ldv.support.checks import Array
 
 FEWEST_FLOWS = 8  # bursts needed to know how much their mean flows scatter
 OUTLIER = 14  # squared distance that a sound burst exceeds once in a thousand

@@ -5,9 +5,10 @@ import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ldv import checks, model
+from ldv import model
 from ldv.doppler.record import CHUNK, Record, check_carrier
-from ldv.labels import describe
+from ldv.support import checks
+from ldv.support.labels import describe
 
 
 def to_baseband(signal: ArrayLike, *, sample_rate: float, carrier: float = 0.0) -> xr.Dataset:

@@ -8,10 +8,10 @@ import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ldv import checks
-from ldv.checks import Array
 from ldv.doppler.record import CHUNK, Record
-from ldv.labels import describe
+from ldv.support import checks
+from ldv.support.checks import Array
+from ldv.support.labels import describe
 
 HOP = 4  # samples per value of power
 # A long record is searched in overlapping windows, which bounds the memory and a burst's length.

@@ -8,13 +8,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ldv import checks, phasor
-from ldv.checks import Array
+from ldv import phasor
 from ldv.doppler.bursts import fit_candidates
 from ldv.doppler.combination import combine, flows_agree
 from ldv.doppler.detection import candidates
 from ldv.doppler.record import Record, check_carrier
-from ldv.labels import describe
+from ldv.support import checks
+from ldv.support.checks import Array
+from ldv.support.labels import describe
 
 SEED_BURSTS = 48  # the strongest bursts, fitted alone, give the others their start
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ldv.checks import Array
+from ldv.support.checks import Array
 
 ENVELOPE_WINDOWS = 24  # the envelope is averaged over this share of a row
 NOISE_BINS = (6, 256)  # of the residual's spectrum; the fit itself empties the lowest

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ldv import checks
-from ldv.checks import Array
+from ldv.support import checks
+from ldv.support.checks import Array
 
 CHUNK = 2**18  # samples worked on at a time
 SHORTEST = 64

@@ -3,10 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from ldv import checks, model, paper
+from ldv import model, paper
 from ldv.doppler.record import check_carrier
-from ldv.labels import describe
 from ldv.simulate import Seed, generator
+from ldv.support import checks
+from ldv.support.labels import describe
 
 
 def simulate_record(

@@ -1,1 +1,1 @@
-"""A lab's own files: reading them, and `ldv analyze`."""
+"""A lab's tasks: plan a measurement, analyse its files, and keep the results."""

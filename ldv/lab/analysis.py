@@ -2,22 +2,25 @@
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ldv import checks, model, phasor, storage, tone
-from ldv.checks import Array
+from ldv import model, phasor
 from ldv.doppler.estimate import fit_doppler
-from ldv.lab import clock
-from ldv.lab.columns import Choice
-from ldv.lab.recording import Options, Recording, read_recording
-from ldv.lab.table import Log, printable
-from ldv.labels import describe, in_unit
+from ldv.lab import doubts
+from ldv.lab.options import Options
+from ldv.readers.columns import Choice
+from ldv.readers.recording import Recording, read_recording
+from ldv.readers.table import Log, printable
+from ldv.support import checks, storage
+from ldv.support.checks import Array
+from ldv.support.labels import describe, in_unit
+from ldv.wave import tone
 
-NOTABLE_SHRINKAGE = NOTABLE_OUTLIERS = 0.01
 MOST_OUTLIERS, MOST_OUTLIERS_IN_TRACE = 0.25, 0.1  # beyond these shares they are the signal
 DESCRIPTIONS = {
     "file": ("1", "file analysed"),
@@ -42,57 +45,27 @@ class Analysis:
     outliers: Array | None  # None for a Doppler record
 
 
-def _warn_of_strays(fitted: tone.Tone, frequency: float, unit: str, log: Log) -> None:
-    for found, amplitude in fitted.strays:
-        ratio = found / frequency
-        if ratio > 2:
-            cause = "2π times the stated frequency: are Hz and rad/s mixed up?"
-        elif ratio < 0.4:
-            cause = "the stated frequency over 2π: was that given in rad/s?"
-        else:
-            cause = (
-                f"near but not at {frequency:.10g} Hz: is the frequency off, or does a clock drift?"
-            )
-        log.warnings.append(
-            f"a strong tone of {amplitude:.3g} {unit} lies at {found:.8g} Hz, {cause}"
-        )
+def turn_to_zero(frequency: float, origin: Fraction) -> complex:
+    """The factor that refers a phasor at `origin` (s) to t = 0, without rounding the product."""
+    return np.exp(-2j * np.pi * float(Fraction(str(frequency)) * origin % 1))
 
 
-def _warn_of_transit(
-    data: Recording, weights: Array, keep: Array, frequency: float, log: Log
-) -> None:
-    """A burst processor reports the mean velocity over each transit, which blurs the wave."""
+def _transit_share(data: Recording, weights: Array, keep: Array, frequency: float) -> float:
+    """What is left of the wave in a burst processor's mean velocity over each transit."""
     if data.transit is None or not data.transit_in_seconds:
-        return
+        return 1.0
     transit = data.transit[keep]
     known = np.isfinite(transit)
-    if (
-        known.any()
-        and (share := np.average(np.sinc(frequency * transit[known]), weights=weights[known]))
-        < 1 - NOTABLE_SHRINKAGE
-    ):
-        log.warnings.append(
-            "averaging over each particle's transit time shrinks the amplitude to about "
-            f"{100 * share:.0f} % of the true one; it is not corrected"
-        )
+    if not known.any():
+        return 1.0
+    return float(np.average(np.sinc(frequency * transit[known]), weights=weights[known]))
 
 
 def _outliers(data: Recording, frequency: float, log: Log) -> Array:
     far = tone.find_outliers(data.time, data.values, frequency, is_trace=bool(data.grid))
-    if far.mean() > (MOST_OUTLIERS_IN_TRACE if data.grid else MOST_OUTLIERS):
-        log.warnings.append(
-            f"{100 * far.mean():.0f} % of the points lie far from the rest, too many for "
-            "outliers, so all are kept: the signal is not a steady flow plus a sine (a raw "
-            "Doppler record needs --fringe-spacing)"
-        )
-        far[:] = False
-    if data.grid and far[0]:
-        log.warnings.append("the first value is an outlier: if it is a header, it shifts the phase")
-    if data.grid and far.mean() > NOTABLE_OUTLIERS:
-        log.warnings.append(
-            f"{100 * far.mean():.0f} % of an even trace are outliers: if it is a raw Doppler "
-            "record, pass --fringe-spacing"
-        )
+    too_many = far.mean() > (MOST_OUTLIERS_IN_TRACE if data.grid else MOST_OUTLIERS)
+    log.warnings += doubts.of_outliers(far, too_many, bool(data.grid))
+    far &= not too_many
     log.notes.append(
         f"outliers: {far.sum()} set aside" + (" (--keep-outliers keeps them)" if far.any() else "")
     )
@@ -118,18 +91,9 @@ def _from_velocity(data: Recording, options: Options, log: Log) -> tuple[dict[st
         else:
             log.notes.append("weights: none (--transit-weighting counters velocity bias)")
     fitted = tone.fit_tone(data.time[keep], data.values[keep], frequency, weights, nyquist)
-    _warn_of_strays(fitted, frequency, data.unit, log)
-    _warn_of_transit(data, weights, keep, frequency, log)
-    if (span := np.ptp(data.time[keep])) > 2 * fitted.covered:
-        log.warnings.append(
-            f"long gaps take up most of the record's {span:.6g} s: check for a damaged time. The "
-            "fit assumes that the clock ran on in step with the tone, and drift is not looked for"
-        )
-    if (periods := frequency * fitted.covered) < tone.FEW_PERIODS:
-        log.warnings.append(
-            f"the record covers only {periods:.2f} periods: the errors hold only if the noise is "
-            "about white"
-        )
+    log.warnings += doubts.of_times(data, frequency)
+    log.warnings += doubts.of_tone(fitted, data.time[keep], frequency, data.unit)
+    log.warnings += doubts.of_transit(_transit_share(data, weights, keep, frequency))
     wave = (fitted.parts, fitted.covariance, fitted.dof)
     flow = {"mean_flow": fitted.mean, "mean_flow_std": np.sqrt(fitted.mean_var)}
     counts = {"n_samples": keep.sum(), "n_outliers": outliers.sum()}
@@ -217,7 +181,7 @@ def examine(path: str | os.PathLike[str], options: Options) -> Analysis:
     """`analyze`, keeping the samples. Warnings are only stored."""
     path, log, outliers = storage.as_path("path", path), Log(), None
     try:
-        data = read_recording(path, options, log)
+        data = read_recording(path, options.for_reading(), log)
         if options.fringe_spacing is None:
             variables, outliers = _from_velocity(data, options, log)
         else:
@@ -225,13 +189,14 @@ def examine(path: str | os.PathLike[str], options: Options) -> Analysis:
     except (ValueError, OSError) as error:
         raise ValueError(printable(f"{path}: {error}")) from None
     variables["phase"] = model.phase_of(
-        np.exp(1j * variables["phase"]) * clock.turn_to_zero(options.frequency, data.origin)
+        np.exp(1j * variables["phase"]) * turn_to_zero(options.frequency, data.origin)
     )
     texts = {"reading": log.notes, "warnings": log.warnings}
     variables |= {"unit": data.unit, "n_dropped": data.n_dropped}
     variables |= {name: "\n".join(map(printable, lines)) for name, lines in texts.items()}
     result = xr.Dataset(variables, {"file": printable(str(path)), "frequency": options.frequency})
-    return Analysis(label(result, data.unit), data, options, outliers)
+    result = label(result, data.unit).assign_attrs(parameters=storage.as_json(asdict(options)))
+    return Analysis(result, data, options, outliers)
 
 
 def analyze(

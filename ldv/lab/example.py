@@ -1,17 +1,24 @@
 """A simulated recording to try `ldv analyze` on."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 import scipy
 
 from ldv import model
+from ldv.support import checks, storage
 
 TRUTH = {"mean_flow": 2.0, "amplitude": 0.05, "phase": 0.8}
 
 
-def write_example(path: Path, frequency: float = 200.0) -> Path:
-    """Write a burst processor's export: a tone in turbulence, random arrivals, some outliers."""
+def write_example(path: str | os.PathLike[str], frequency: float = 200.0) -> Path:
+    """Write a simulated export of a burst processor to `path`, to try `analyze` on.
+
+    It holds a mean flow of 2 m/s and a wave of 0.05 m/s with phase 0.8 rad at `frequency` (Hz), in
+    turbulence, from 4000 particles that arrive at random. Twenty of them are outliers.
+    """
+    path, frequency = storage.as_path("path", path), checks.positive_scalar("frequency", frequency)
     rng, count = np.random.default_rng(1), 4000
     ticks = np.sort(rng.choice(400_000, count, replace=False))
     time = ticks / (1000 * frequency)  # 400 periods

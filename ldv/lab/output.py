@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ldv import storage
 from ldv.lab.analysis import label
-from ldv.lab.recording import Options
-from ldv.lab.table import printable
+from ldv.lab.options import Options
+from ldv.readers.table import printable
+from ldv.support import storage
 
 DATASET, TABLE = "analysis.nc", "analysis.csv"
 ESTIMATES = [
@@ -40,7 +40,25 @@ def with_error(value: float, std: float) -> str:
     )
 
 
+def of_one_file(result: xr.Dataset) -> xr.Dataset:
+    """`result` if it is that of `analyze`, or one file's part of a stored analysis."""
+    if not (isinstance(result, xr.Dataset) and {"file", "reading"} <= set(result.variables)):
+        raise ValueError(f"result must come from ldv.analyze, got {result!r:.40}")
+    if result.file.size != 1:
+        raise ValueError(
+            f"result must be of one file, got {result.file.size}: choose with result.isel(file=0)"
+        )
+    result = result.squeeze("file") if "file" in result.dims else result
+    if error := as_row(result)["error"]:
+        raise ValueError(f"result holds only an error: {error}")
+    if "burst_file" in result:
+        result = result.isel(burst=result.burst_file == result.file).drop_vars("burst_file")
+    return result
+
+
 def summary(result: xr.Dataset) -> str:
+    """The text that `ldv analyze` prints for a `result` of `analyze`."""
+    result = of_one_file(result)
     row = as_row(result)
     unit, frequency = row["unit"], result.frequency.item()
     lines = [f"  {line}" for line in row["reading"].splitlines()]

@@ -9,13 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ldv import model
-from ldv.checks import Array
 from ldv.doppler import demodulate, to_baseband
 from ldv.doppler.record import SHORTEST
-from ldv.lab import clock
-from ldv.lab.analysis import Analysis, even_signal
+from ldv.lab.analysis import Analysis, even_signal, turn_to_zero
 from ldv.lab.output import with_error
 from ldv.plots.style import BLUE, GREEN, GREY, ORANGE, STYLE, WIDTH, save_figure
+from ldv.support.checks import Array
 
 MOST_POINTS, MOST_BURSTS, PHASE_BINS, RECORD_COLUMNS = 4000, 60, 24, 1500
 DOTS = {"marker": ".", "linestyle": "", "markersize": 1.5, "color": GREY, "alpha": 0.5}
@@ -83,7 +82,7 @@ def diagnostic_figure(analysis: Analysis, figure: Figure) -> None:
     frequency, amplitude, phase = (
         result[name].item() for name in ("frequency", "amplitude", "phase")
     )
-    turn = model.rotation(frequency, time) / clock.turn_to_zero(frequency, data.origin)
+    turn = model.rotation(frequency, time) / turn_to_zero(frequency, data.origin)
     angle, shown = np.angle(turn) % (2 * np.pi), _some(len(time), MOST_POINTS)
 
     bins = np.minimum(angle / (2 * np.pi) * PHASE_BINS, PHASE_BINS - 1).astype(int)

@@ -10,12 +10,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from ldv import centred, checks, model, phasor
+from ldv import burst_sums, model, phasor
 from ldv.bounds import crb, crb_asymptotes
-from ldv.planning import FEWEST_POOLED, percent, plan
+from ldv.lab.planning import FEWEST_POOLED, percent, plan
 from ldv.plots.style import BLUE, GREY, ORANGE, STYLE
 from ldv.simulate import simulate_velocity
 from ldv.sine_fit import fit
+from ldv.support import checks
 
 # A longer burst is stood in for by one of fewer samples, less noise and, at most, this many
 # periods.
@@ -79,7 +80,7 @@ def run_trial(setting: Setting, n_samples: int) -> Trial:
 
 def ellipse(setting: Setting, n_samples: int) -> checks.Array:
     """Points (mean flow, amplitude) of the ellipse that holds 95 % of efficient estimates."""
-    burst = centred.sums(n_samples, setting.frequency, setting.sample_rate)
+    burst = burst_sums.sums(n_samples, setting.frequency, setting.sample_rate)
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 120))
     # Each parameter's error as a mix of the three independent, unit-variance projections.
     mix = np.array(

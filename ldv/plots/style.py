@@ -7,7 +7,7 @@ import matplotlib as mpl
 from cycler import cycler
 from matplotlib.figure import Figure
 
-from ldv import storage
+from ldv.support import storage
 
 BLUE, ORANGE, GREEN, SKY, GREY = "#0072B2", "#D55E00", "#009E73", "#56B4E9", "#777777"
 COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", SKY, "#E69F00", GREY)

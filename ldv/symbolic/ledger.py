@@ -8,7 +8,7 @@ import pandas as pd
 import sympy as sp
 import xarray as xr
 
-from ldv.labels import describe
+from ldv.support.labels import describe
 from ldv.symbolic.algebra import assert_equal, evaluate, is_zero
 
 FIELDS = {

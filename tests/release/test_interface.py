@@ -5,7 +5,7 @@ import json
 
 import interface
 import pytest
-from support import ROOT
+from helpers import ROOT, python
 
 import ldv
 
@@ -83,3 +83,12 @@ def test_a_renamed_function_argument_or_parameter_is_caught(released, monkeypatc
     now = interface.notebooks(ROOT)
     now["41_pooling"][now["41_pooling"].index("seed")] = "random_seed"
     assert missing(released["notebooks"], now) == ["41_pooling: seed"]
+
+
+def test_an_old_path_is_the_moved_module_also_as_a_plain_attribute():
+    program = (
+        "import ldv; assert ldv.storage is ldv.support.storage and ldv.lab.units.lookup('ms');"
+        "from ldv.lab.recording import Options, Recording; assert not hasattr(ldv, 'nothing')"
+    )
+    done = python("-W", "error", "-c", program)
+    assert (done.returncode, done.stderr) == (0, "")

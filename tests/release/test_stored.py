@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from support import ROOT
+from helpers import ROOT
 
 import ldv
-from ldv import shared_noise, storage
+from ldv.studies import shared_noise
+from ldv.support import storage
 
 DATA = ROOT / "tests" / "data"
 

@@ -1,0 +1,1 @@
+"""The compendium's experiments: Monte Carlo runs, and comparisons with the paper's numbers."""

@@ -1,0 +1,1 @@
+"""Plumbing: argument checks, labels and units, threads, and datasets on disk."""

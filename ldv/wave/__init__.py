@@ -1,0 +1,1 @@
+"""One acoustic wave from many bursts or a long record, with honest errors."""

@@ -1,0 +1,157 @@
+"""`ldv analyze`: its output, several files, raw records and transit times."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import wavfile
+
+import ldv
+from ldv.cli import main
+
+RATE = 350_000
+
+
+def trace(path, amplitude=0.3, header="t,u"):
+    time = np.arange(1000) / 1000
+    noise = 0.05 * np.random.default_rng(1).standard_normal(1000)
+    values = 2 + amplitude * np.cos(100 * np.pi * time + 1) + noise
+    path.parent.mkdir(exist_ok=True)
+    np.savetxt(
+        path, np.c_[time, values], delimiter=",", header=header, comments="", encoding="utf-8"
+    )
+    return str(path)
+
+
+def raw(frequency=500, **options):
+    wave = {"mean_flow": -0.05, "amplitude": 0.005, "phase": 1, "snr_db": 15, "seed": 1}
+    setup = {"frequency": frequency, "sample_rate": RATE, "fringe_spacing": 1e-6}
+    return ldv.doppler.simulate_record(12, **setup, **wave, **options).signal.values
+
+
+def test_json_stands_alone_and_equals_python(tmp_path, capsys):
+    path = trace(tmp_path / "a.csv")
+    assert main(["analyze", path, "--frequency", "50", "--json", "--out", str(tmp_path)]) == 0
+    printed, direct = json.loads(capsys.readouterr().out), ldv.analyze(path, frequency=50)
+    stored = ldv.open_result(tmp_path / "analysis.nc")
+    for name in ("mean_flow", "amplitude", "phase"):
+        for key in (name, f"{name}_std"):
+            assert printed[key] == direct[key] == stored[key]
+    assert printed["tone_detected"] is True and printed["n_samples"] == 1000
+    assert (tmp_path / "a_diagnostic.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_no_tone_gives_an_upper_limit(tmp_path, capsys):
+    assert main(["analyze", trace(tmp_path / "a.csv", 0), "--frequency", "50"]) == 0
+    assert "no tone detected at 50 Hz: amplitude below 0.00" in capsys.readouterr().out
+
+
+def test_a_constant_signal_gives_strict_json(tmp_path, capsys):
+    np.save(tmp_path / "a.npy", np.ones(100))
+    main(["analyze", str(tmp_path / "a.npy"), "--frequency", "5", "--sample-rate", "100", "--json"])
+    printed = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    assert (printed["mean_flow"], printed["tone_detected"], printed["phase_std"]) == (
+        1,
+        False,
+        None,
+    )
+
+
+def test_bad_input_is_one_line_and_status_2(tmp_path, capsys):
+    assert main(["analyze", str(tmp_path / "none.csv"), "--frequency", "50", "--json"]) == 2
+    out, error = capsys.readouterr()
+    assert not out and error.count("\n") == 1 and "none.csv: no such file" in error
+
+
+def test_a_traverse_survives_a_bad_file_and_keeps_names_as_text(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = ["=1+1 $\\frac{$ 日本.csv", "bad.csv", "x/a.csv", "y/a.csv"]
+    for name, header in zip(names, ["t,u [$\\bad{$]", "", "t,u", "t,u [mV]"], strict=True):
+        trace(tmp_path / name, header=header)
+    (tmp_path / "bad.csv").write_text("nothing\n")
+    assert main(["analyze", *names, "--frequency", "50", "--out", "out", "--json"]) == 2
+    out, error = capsys.readouterr()
+    assert "bad.csv: no rows of numbers" in error and "4/4" in error
+    assert [row["error"] is None for row in json.loads(out)] == [True, False, True, True]
+    stored = ldv.open_result("out/analysis.nc")
+    assert list(stored.file) == names and list(stored.unit[2:]) == ["m/s", "V"]
+    np.testing.assert_allclose(stored.amplitude, [0.3, np.nan, 0.3, 3e-4], rtol=0.03)
+    assert pd.read_csv("out/analysis.csv").file[0] == "'" + names[0]
+    assert len(list((tmp_path / "out").glob("*.png"))) == 3
+
+
+def test_an_input_is_never_overwritten(tmp_path, capsys):
+    path = trace(tmp_path / "analysis.csv")
+    before = (tmp_path / "analysis.csv").read_bytes()
+    assert main(["analyze", path, "--frequency", "50", "--out", str(tmp_path)]) == 2
+    assert "is an input" in capsys.readouterr().err
+    assert (tmp_path / "analysis.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("form", ["complex.npy", "stereo.wav", "iq.csv", "carrier.npy"])
+def test_raw_doppler_records(tmp_path, form):
+    path, z, flags = tmp_path / form, raw(), ["--sample-rate", str(RATE)]
+    if form == "complex.npy":
+        np.save(path, z)
+    elif form == "stereo.wav":
+        wavfile.write(path, RATE, (1e4 * np.c_[z.real, z.imag]).astype(np.int16))
+        flags = []
+    elif form == "iq.csv":  # its clock starts a whole number of periods late
+        columns = np.c_[z.imag, 3 + np.arange(len(z)) / RATE, z.real]
+        np.savetxt(path, columns, "%.9f", ",", header="Q,time,I", comments="")
+        flags = []
+    else:
+        np.save(path, raw(iq=False, carrier=1e5))
+        flags += ["--carrier", "1e5"]
+    flags += ["--frequency", "500", "--fringe-spacing", "1e-6", "--out", str(tmp_path / "out")]
+    assert main(["analyze", str(path), *flags]) == 0
+    result = ldv.open_result(tmp_path / "out" / "analysis.nc").squeeze()
+    for name, truth in {"mean_flow": -0.05, "amplitude": 0.005, "phase": 1}.items():
+        assert abs(result[name] - truth) < 4 * result[f"{name}_std"] < 0.01 * abs(truth)
+    assert result.sizes["burst"] == result.n_bursts == 12 and result.warnings == ""
+
+
+def test_a_drifting_clock_is_noticed_in_a_raw_record(tmp_path):
+    np.save(tmp_path / "a.npy", raw(frequency=502))
+    with pytest.warns(UserWarning, match="phases disagree"):
+        ldv.analyze(tmp_path / "a.npy", frequency=500, sample_rate=RATE, fringe_spacing=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("stated", "message"), [(50.4, "a clock drift"), (50 / (2 * np.pi), "2π times")]
+)
+def test_a_wrong_frequency_is_noticed_in_a_trace(tmp_path, stated, message):
+    with pytest.warns(UserWarning, match=message):
+        ldv.analyze(trace(tmp_path / "a.csv"), frequency=stated)
+
+
+def test_transit_weighting_removes_velocity_bias_and_averaging_is_flagged(tmp_path):
+    rng = np.random.default_rng(2)
+    time = np.sort(rng.uniform(0, 10, 40_000))
+    speed = 1 + 0.5 * np.cos(2 * np.pi * 200 * time) + rng.uniform(-0.4, 0.4, time.size)
+    seen = rng.uniform(0, 2, time.size) < speed  # fast fluid brings more particles
+    np.savez(tmp_path / "a.npz", t=time[seen], u=speed[seen], transit_us=500 / speed[seen])
+    with pytest.warns(UserWarning, match="shrinks the amplitude to about 9"):
+        plain = ldv.analyze(tmp_path / "a.npz", frequency=200)
+        weighted = ldv.analyze(tmp_path / "a.npz", frequency=200, transit_weighting=True)
+    assert plain.mean_flow - 1 > 10 * plain.mean_flow_std
+    assert abs(weighted.mean_flow - 1) < 4 * weighted.mean_flow_std
+    assert abs(weighted.amplitude - 0.5) < 4 * weighted.amplitude_std
+
+
+def test_summary_figure_and_files_of_a_result(tmp_path, capsys):
+    path = ldv.write_example(tmp_path / "a.txt")
+    result = ldv.analyze(path, frequency=200, column="LDA1")
+    main(["analyze", str(path), "--frequency", "200"])
+    assert capsys.readouterr().out == ldv.summary(result) + "\n"
+    ldv.save_analysis(result, tmp_path / "out")
+    stored = ldv.open_result(tmp_path / "out" / "analysis.nc")
+    assert ldv.summary(stored) == ldv.summary(result)
+    assert (tmp_path / "out" / "a_diagnostic.png").exists()
+    assert "200 Hz: amplitude 0.04" in ldv.plot_diagnostic(stored).get_suptitle()
+    ldv.write_example(path, 300)
+    with pytest.raises(ValueError, match="no longer gives this result"):
+        ldv.plot_diagnostic(result)
+    with pytest.raises(ValueError, match=r"must come from ldv\.analyze"):
+        ldv.summary(result[["amplitude"]])

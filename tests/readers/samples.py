@@ -1,0 +1,33 @@
+"""One small recording, and the ways to write it as text."""
+
+import numpy as np
+
+rng = np.random.default_rng(1)
+TIME = np.round(np.sort(rng.choice(10**6, 300, replace=False)) / 1e6, 6)
+SPEED = np.round(-2 + 0.3 * np.cos(100 * np.pi * TIME + 1) + 0.02 * rng.standard_normal(300), 4)
+EVEN = 0.25 + 0.5 * np.cos(100 * np.pi * np.arange(400) / 1000 + 1)
+
+
+def text(head, row, decimal="."):
+    rows = (
+        row.format(n=k + 1, s=f"{t:.6f}", ms=f"{1e3 * t:.3f}", v=f"{v:.4f}", mm=f"{1e3 * v:.1f}")
+        for k, (t, v) in enumerate(zip(TIME, SPEED, strict=True))
+    )
+    return head + "".join(line.replace(".", decimal) + "\n" for line in rows)
+
+
+PLAIN = text("time,velocity\n", "{s},{v}")
+DANTEC = "DXEX v3\nC:\\a.lda\n3:11:46 PM\n0.00 mm;0.00 mm\nRegion1\n"
+DANTEC += '"Row#"\t"AT [ms]"\t"TT [µs]"\t"LDA1 [m/s]"\t\n'
+DANTEC_5 = '"Row#";"AT{2} [ms]";"LDA2{2} [m/s]";"AT [ms]";"TT [us]";"LDA1 [m/s]"\n'
+TSI = 'Run 7\n"Time Ch. 1 (sec)", "Velocity Ch. 1 (m/sec)", "Gate Time Ch. 1 (usec)"\n'
+
+
+def assert_is_the_recording(result, keep=slice(None)):
+    angle = 100 * np.pi * TIME[keep]
+    design = np.column_stack([np.ones(len(angle)), np.cos(angle), -np.sin(angle)])
+    mean, a, b = np.linalg.lstsq(design, SPEED[keep])[0]
+    found = [result.mean_flow, result.amplitude, result.phase, result.n_samples]
+    np.testing.assert_allclose(
+        found, [mean, np.hypot(a, b), np.arctan2(b, a), len(angle)], rtol=1e-9
+    )
