@@ -11,12 +11,19 @@ COARSE = 0.05  # periods: times rounded to this shrink the amplitude by 0.4 %
 
 
 def of_times(data: Recording, frequency: float) -> list[str]:
-    if (periods := data.time_resolution * frequency) <= COARSE:
-        return []
-    return [
-        f"the times are multiples of {data.time_resolution:.4g} s, or {periods:.2g} periods: "
-        "if they were rounded, the amplitude is too small"
-    ]
+    doubts, backward = [], np.diff(data.time) < 0
+    if backward.any():
+        doubts.append(
+            f"time runs backward {backward.sum()} times (first after data row "
+            f"{backward.argmax() + 1}); times are used as given, which is wrong if the clock "
+            "was reset"
+        )
+    if (periods := data.time_resolution * frequency) > COARSE:
+        doubts.append(
+            f"the times are multiples of {data.time_resolution:.4g} s, or {periods:.2g} periods: "
+            "if they were rounded, the amplitude is too small"
+        )
+    return doubts
 
 
 def of_outliers(far: Array, too_many: bool, is_trace: bool) -> list[str]:

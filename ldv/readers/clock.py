@@ -64,12 +64,6 @@ def find_grid(time: Array, row: Array) -> Grid | None:
 
 def report_damage(time: Array, grid: Grid | None, log: Log) -> None:
     steps = np.diff(time)
-    if backward := np.count_nonzero(steps < 0):
-        log.warnings.append(
-            f"time runs backward {backward} times (first after data row "
-            f"{np.argmax(steps < 0) + 1}); "
-            "times are used as given, which is wrong if the clock was reset"
-        )
     if repeated := np.count_nonzero(steps == 0):
         log.warnings.append(f"{repeated} of {len(time)} times repeat the one before")
     if grid and not grid.is_exact:

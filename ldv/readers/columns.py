@@ -27,6 +27,8 @@ class Roles:
     time: Column | None
     transit: Column | None
     index: Column | None
+    reference: Column | None
+    angle: Column | None
 
 
 def _si(column: Column) -> str:
@@ -138,12 +140,19 @@ def assign_roles(
     column: Choice,
     time_column: Choice,
     transit_column: Choice,
+    reference: Choice,
+    phase_column: Choice,
     doppler: bool,
     has_time_unit: bool,
 ) -> Roles:
-    time = None if time_column is None else _find(time_column, "--time-column", columns, log)
-    transit = (
-        None if transit_column is None else _find(transit_column, "--transit-column", columns, log)
+    time, transit, forcing, angle = (
+        None if choice is None else _find(choice, flag, columns, log)
+        for choice, flag in (
+            (time_column, "--time-column"),
+            (transit_column, "--transit-column"),
+            (reference, "--reference"),
+            (phase_column, "--phase-column"),
+        )
     )
     signal = []
     if column is not None:
@@ -160,7 +169,7 @@ def assign_roles(
         )
         raise ask(f"{time} counts rows", flag, columns)
 
-    chosen = [c for c in (time, transit, *signal) if c is not None]
+    chosen = [c for c in (time, transit, forcing, angle, *signal) if c is not None]
     if len({c.number for c in chosen}) < len(chosen):
         raise ask("one column is given two roles", "different columns", columns)
     # Columns of text or of nothing play no part; one that is mostly numbers may yet be damaged.
@@ -189,4 +198,4 @@ def assign_roles(
         time = clocks[0]
     if transit is None and len(transits := _partner(transits, signal[0])) == 1:
         transit = transits[0]
-    return Roles(signal, time, transit, counters[0] if counters else None)
+    return Roles(signal, time, transit, counters[0] if counters else None, forcing, angle)

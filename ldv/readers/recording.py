@@ -1,5 +1,6 @@
 """From a file to a signal with its times, in SI units."""
 
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -27,6 +28,8 @@ class ReadOptions:
     sample_rate: float | None = None  # Hz, in place of the file's times
     transit_column: Choice = None
     transit_unit: str | None = None
+    reference: Choice = None
+    phase_column: Choice = None  # with one, the file needs no times
     is_raw: bool = False  # a photodetector's signal, real or I/Q, and not a velocity
     needs_transit: bool = False  # rows without a transit time are dropped
 
@@ -50,6 +53,9 @@ class Recording:
     transit_in_seconds: bool
     n_dropped: int
     time_resolution: float  # s: uneven times are all multiples of this; else 0
+    has_clock: bool  # else `time` only numbers the rows
+    reference: Array | None  # the forcing, sampled with the signal, in any unit
+    angle: Array | None  # rad: an encoder's phase of the forcing
 
 
 def _seconds(unit: str) -> float | None:
@@ -157,6 +163,23 @@ def _times(
     return origin, time
 
 
+def _angle(column: Column, log: Log) -> Array:
+    """In rad. Without a unit, the values must show theirs by spanning one cycle."""
+    unit = (column.unit or re.split(r"[\s_/]", column.name)[-1]).casefold().strip(".")
+    if unit in units.ANGLES:
+        log.notes.append(f"phase: {column}, in {printable(unit)}")
+        return units.ANGLES[unit] * column.values.real
+    span = float(np.nanmax(column.values.real)) - float(np.nanmin(column.values.real))
+    for unit in ("degrees", "rad", "cycles"):
+        if 0.9 < span * units.ANGLES[unit] / (2 * np.pi) < 1.001:
+            log.notes.append(f"phase: {column}; it spans {span:.4g}, so it is taken as {unit}")
+            return units.ANGLES[unit] * column.values.real
+    raise ValueError(
+        f"the unit of {column} is not known, and it spans {span:.4g}, which is not one cycle: "
+        "write [deg], [rad] or [cycles] in its header"
+    )
+
+
 def _require_readable(column: Column) -> None:
     if column.unreadable > max(3, MOST_UNREADABLE * len(column.values)):
         raise ValueError(
@@ -177,17 +200,16 @@ def read_recording(path: Path, options: ReadOptions, log: Log) -> Recording:
         column=options.column,
         time_column=options.time_column,
         transit_column=options.transit_column,
+        reference=options.reference,
+        phase_column=options.phase_column,
         doppler=doppler,
         has_time_unit=options.time_unit is not None,
     )
     if options.needs_transit and roles.transit is None:
         raise columns.ask("no transit times found to weight by", "--transit-column", table.columns)
-    used = [
-        c
-        for c in (*roles.signal, roles.time, roles.transit if options.needs_transit else None)
-        if c
-    ]
-    for column in used:
+    forcing = [column for column in (roles.reference, roles.angle) if column]
+    used = [*roles.signal, roles.time, roles.transit if options.needs_transit else None, *forcing]
+    for column in filter(None, used):
         _require_readable(column)
         known = np.count_nonzero(np.isfinite(column.values))
         checks.require(
@@ -199,8 +221,21 @@ def read_recording(path: Path, options: ReadOptions, log: Log) -> Recording:
 
     values, unit = _signal(roles.signal, doppler, log)
     row = _places(roles, size, log)
-    origin, time = _times(table, roles, row, options, log)
+    has_clock = roles.angle is None or bool(
+        options.sample_rate
+        or table.sample_rate
+        or (roles.time and _seconds(options.time_unit or roles.time.unit))
+    )
+    origin, time = _times(table, roles, row, options, log) if has_clock else (Fraction(0), row)
     keep = np.isfinite(values) & np.isfinite(time)
+    for column in forcing:
+        keep &= np.isfinite(column.values)
+    reference = angle = None
+    if roles.reference:
+        log.notes.append(f"reference: {roles.reference}")
+        reference = roles.reference.values.real[keep]
+    if roles.angle:
+        angle = _angle(roles.angle, log)[keep]
     transit, factor = None, None
     if roles.transit is not None:
         factor = _seconds(options.transit_unit or roles.transit.unit)
@@ -217,9 +252,20 @@ def read_recording(path: Path, options: ReadOptions, log: Log) -> Recording:
     log.notes.append(f"rows: {kept} used, {size - kept} dropped")
     if kept < size:
         values, time, row = values[keep], time[keep], row[keep]
-    grid = clock.find_grid(time, row)
+    grid = clock.find_grid(time, row) if has_clock else None
     clock.report_damage(time, grid, log)
-    resolution = 0.0 if grid else clock.resolution(time)
     return Recording(
-        values, unit, origin, time, row, grid, transit, factor is not None, size - kept, resolution
+        values=values,
+        unit=unit,
+        origin=origin,
+        time=time,
+        row=row,
+        grid=grid,
+        transit=transit,
+        transit_in_seconds=factor is not None,
+        n_dropped=size - kept,
+        time_resolution=clock.resolution(time) if has_clock and not grid else 0.0,
+        has_clock=has_clock,
+        reference=reference,
+        angle=angle,
     )

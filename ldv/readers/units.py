@@ -1,5 +1,6 @@
 """Units as people write them in headers."""
 
+import math
 import re
 import unicodedata
 
@@ -15,6 +16,12 @@ KNOWN = (
     | {f"{length}/{s}": ("m/s", factor) for length, factor in _LENGTHS.items() for s in _SECONDS}
     | {"km/h": ("m/s", 1 / 3.6), "mps": ("m/s", 1.0), "mmps": ("m/s", 1e-3)}
     | {p + v: ("V", factor) for p, factor in _PREFIXES.items() for v in ("v", "volt", "volts")}
+)
+# Spelling → rad. They are not in KNOWN, since a signal that is an angle keeps its unit.
+ANGLES = (
+    dict.fromkeys(("deg", "degree", "degrees", "°", "o"), math.pi / 180)
+    | dict.fromkeys(("rad", "radian", "radians"), 1.0)
+    | dict.fromkeys(("cycle", "cycles", "rev", "revs", "turn", "turns"), 2 * math.pi)
 )
 BRACKETED = re.compile(r"\s*[\[({<]\s*([^\[\](){}<>]*?)\s*[\])}>]")
 GAP = re.compile(r"[\s_/,:]+(in\s+)?|-(?=\D)|(?<=[a-z])(?=[A-Z])")
