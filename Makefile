@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: reproduce env lab test test-browser bench lint lock clean
+.PHONY: reproduce env lab test test-fast test-browser bench lint lock clean
 
 reproduce: $(READY)  ## regenerate results, figures, tables and the report
 	$(BIN)/ldv reproduce
@@ -22,6 +22,9 @@ lab: $(READY)  ## open the notebooks; containers often run as root
 test: $(READY)  ## the tests, then every notebook against its committed output
 	$(BIN)/python -m pytest
 	$(BIN)/python -m pytest --nbval --nbval-current-env notebooks
+
+test-fast: $(READY)  ## the tests that are not marked slow, for use while editing
+	$(BIN)/python -m pytest -m "not slow and not browser"
 
 test-browser: $(READY)  ## the explorer in JupyterLab; needs Chromium
 	$(BIN)/python -m pytest -m browser tests/plots/test_browser.py
