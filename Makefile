@@ -1,45 +1,77 @@
 PYTHON ?= python3
 BIN := .venv/bin
-READY := .venv/.ready
+UV := $(BIN)/uv --quiet --system-certs
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+# A notebook's cells share a kernel, so each file stays on one worker.
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: reproduce env lab test test-fast test-browser bench lint lock clean
+# uv compiles nothing as it installs. If Python kept no bytecode, each start would take 3× as long.
+unexport PYTHONDONTWRITEBYTECODE
 
-reproduce: $(READY)  ## regenerate results, figures, tables and the report
+# Installs $(1) at the locked versions. uv is faster, but does not read pip's configuration.
+install = $(UV) pip install --python .venv -c requirements.lock -b requirements.lock -e "$(1)" \
+	|| { echo "uv failed, so pip takes over. This takes a minute or two."; \
+	PIP_CONSTRAINT=requirements.lock $(PIP) install -e "$(1)"; }
+
+.PHONY: reproduce check env lab test test-fast test-browser site bench lint lock clean help
+.NOTPARALLEL:
+
+reproduce: .venv/.ready  ## regenerate the results, figures and report, and say if they agree (the default)
 	$(BIN)/ldv reproduce
 
-env: $(READY)  ## only build the pinned environment
+check: .venv/.ready  ## recompute everything aside, and fail if a committed result differs
+	$(BIN)/ldv reproduce --check
 
-$(READY): requirements.lock pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ldv needs Python 3.11 or newer: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.lock
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
-	touch $@
+env: .venv/.ready  ## only build the pinned environment, .venv
 
-lab: $(READY)  ## open the notebooks; containers often run as root
+lab: .venv/.ready  ## open the notebooks in JupyterLab
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab --allow-root --notebook-dir=. --LabApp.default_url=/lab/tree/notebooks/00_start.ipynb
 
-test: $(READY)  ## the tests, then every notebook against its committed output
-	$(BIN)/python -m pytest
-	$(BIN)/python -m pytest --nbval --nbval-current-env notebooks
+test: .venv/.with-test .venv/.with-cluster  ## the tests, and every notebook against its committed output
+	$(PYTEST) --nbval --nbval-current-env tests notebooks
 
-test-fast: $(READY)  ## the tests that are not marked slow, for use while editing
-	$(BIN)/python -m pytest -m "not slow and not browser"
+test-fast: .venv/.with-test  ## the tests that are not marked slow, for use while editing
+	$(PYTEST) -m "not slow and not browser"
 
-test-browser: $(READY)  ## the explorer in JupyterLab; needs Chromium
-	$(BIN)/python -m pytest -m browser tests/plots/test_browser.py
+test-browser: .venv/.with-test .venv/.with-browser .venv/.with-site  ## the explorer and the web edition, in Chromium
+	$(BIN)/python -m pytest -m browser
 
-bench: $(READY)  ## measure the speed targets, in about nine minutes
+site: .venv/.with-site  ## the web edition, in build/site; a warning or a broken link fails it
+	rm -rf build/site
+	$(BIN)/python -m sphinx -q -E -W --keep-going -c web -d build/site-cache . build/site
+
+bench: .venv/.with-bench  ## measure the speeds of docs/performance.md
 	$(BIN)/python benchmarks/run.py
 
-lint: $(READY)
+lint: .venv/.with-lint  ## ruff on all code, and mypy on the package
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-lock:  ## pin the dependencies of pyproject.toml anew; needs uv
-	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
-		--no-header --no-annotate --quiet -o requirements.lock
+lock: | $(BIN)/uv  ## pin the dependencies of pyproject.toml anew
+	$(UV) pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate -o requirements.lock
 
 clean:  ## remove caches and scratch output; committed files stay
 	rm -rf build runs .ldv-cache .mypy_cache .pytest_cache .ruff_cache .hypothesis
+
+help:  ## list these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ldv needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+$(BIN)/uv: | $(BIN)/pip
+	-$(PIP) install -c requirements.lock uv
+
+.venv/.ready: requirements.lock pyproject.toml | $(BIN)/uv
+	@echo "Installing ldv into .venv"
+	@$(call install,.)
+	@$(BIN)/python -c "import ldv.cli"  # leaves the command's bytecode
+	@touch $@
+
+.venv/.with-%: .venv/.ready
+	@echo "Installing the extra [$*]"
+	@$(call install,.[$*])
+	@touch $@

@@ -32,6 +32,7 @@ def test_the_lock_pins_every_dependency_within_its_range():
     pins = [Requirement(line) for line in (ROOT / "requirements.lock").read_text().splitlines()]
     assert all(pin.url is None and str(pin.specifier).startswith("==") for pin in pins)
     extras = [line for lines in PROJECT["optional-dependencies"].values() for line in lines]
+    extras = [line for line in extras if not line.startswith(PROJECT["name"])]
     for wanted in map(Requirement, PROJECT["dependencies"] + extras):
         versions = [
             str(pin.specifier)[2:] for pin in pins if pin.name == canonicalize_name(wanted.name)

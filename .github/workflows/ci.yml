@@ -14,6 +14,24 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - run: bash .ci/run
+
+  # This job has not been run yet: ldv is developed and tested on Linux.
+  fast-tests:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 20
+    env:
+      PYTHONUTF8: "1"
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: bash .ci/run
+      - run: python -m pip install -c requirements.lock -e ".[test]"
+      - run: python -m pytest -m "not slow and not browser"
