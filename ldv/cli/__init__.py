@@ -1,6 +1,8 @@
 """The `ldv` command. Exit status: 0 done, 1 a run failed, 2 bad input, 130 interrupted."""
 
 import argparse
+import codecs
+import io
 import re
 import sys
 from collections.abc import Sequence
@@ -8,6 +10,9 @@ from importlib import metadata
 from typing import Any, NoReturn
 
 from ldv.cli import analyze, plan, reproduce
+
+SPELLED = {"π": "pi", "σ": "sigma", "φ": "phi", "μ": "u", "µ": "u", "±": "+/-", "−": "-"}
+SPELLED |= {"≤": "<=", "≥": ">=", "≈": "~", "→": "->", "…": "...", "·": "*", "×": "x", "°": "deg"}
 
 
 class Parser(argparse.ArgumentParser):
@@ -21,7 +26,18 @@ class Parser(argparse.ArgumentParser):
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """ASCII for what the output's encoding lacks, as when Windows redirects it in cp1252."""
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(SPELLED.get(c) or ascii(c)[1:-1] for c in lacking), error.end
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    codecs.register_error("ldv.spell_out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="ldv.spell_out")
     parser = Parser(prog="ldv", description="Acoustic and mean-flow velocity from LDV signals.")
     parser.add_argument("--version", action="version", version=metadata.version("ldv-compendium"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -34,6 +50,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return options.run(options)
     except (ValueError, OSError) as error:
         print(f"ldv: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("ldv: out of memory: close other programs, or use a shorter record", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("ldv: interrupted; what was finished is kept", file=sys.stderr)

@@ -56,11 +56,15 @@ def atomic(path: Path) -> Iterator[Path]:
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
         scratch.replace(path)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(scratch)):  # name the file that was meant
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def write_bytes(path: Path, content: bytes) -> None:
+def write_bytes(path: Path, content: bytes | memoryview) -> None:
     with atomic(path) as scratch:
         scratch.write_bytes(content)
 
@@ -93,8 +97,8 @@ def save_result(dataset: xr.Dataset, path: Path, parameters: Mapping[str, Any]) 
         seed=str(parameters.get("seed", "none")),
         package_versions=json.dumps(package_versions()),
     )
-    with atomic(path) as scratch:
-        stamped.to_netcdf(scratch, engine="h5netcdf")
+    # HDF5 crashes the interpreter on a full disk, so it only gets to write to memory.
+    write_bytes(path, stamped.to_netcdf(engine="h5netcdf"))
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:

@@ -1,8 +1,10 @@
 import json
+import re
 
 import numpy as np
 import pytest
 import xarray as xr
+from helpers import python
 
 import ldv
 from ldv.support import storage
@@ -39,4 +41,19 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
     with pytest.raises(KeyboardInterrupt), storage.atomic(path) as scratch:
         scratch.write_text("half")
         raise KeyboardInterrupt
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_full_disk_is_a_clean_error_and_leaves_the_old_file(tmp_path):
+    pytest.importorskip("resource")
+    (tmp_path / "a.nc").write_text("old")
+    script = """
+import pathlib, resource, ldv
+from ldv.support import storage
+bound = ldv.crb(range(3, 9000), frequency=1, sample_rate=9, amplitude=1, noise_std=1)
+resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+storage.save_result(bound, pathlib.Path("a.nc"), {})
+"""
+    done = python("-c", script, cwd=tmp_path)
+    assert done.returncode == 1 and re.search(r"\nOSError: .*: 'a.nc'\n$", done.stderr)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
