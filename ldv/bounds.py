@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from ldv import burst_sums
 from ldv.support import checks
 from ldv.support.checks import Array
-from ldv.support.labels import Frame, describe, unlabel
+from ldv.support.labels import Frame, common_unit, describe, in_unit, unlabel
 
 PARAMETERS = ["mean_flow", "amplitude", "phase"]
 
 
-def _setting(**arguments: Any) -> tuple[dict[str, Array], Frame]:
+def _setting(**arguments: Any) -> tuple[dict[str, Any], Frame]:
     """The arguments that all bounds share, lined up and checked."""
     values, frame = unlabel(**arguments)
     given = dict(zip(arguments, values, strict=True))
@@ -40,19 +40,17 @@ def _setting(**arguments: Any) -> tuple[dict[str, Array], Frame]:
     if given.get("phase") is not None:  # exp(iβ), β of eq. 23
         middle = burst_sums.middle_rotation(n, first_sample, frequency, sample_rate)
         checked["direction"] = middle * np.exp(1j * checks.finite("phase", given["phase"]))
-    return given | checked, frame
+    velocities = {name: arguments.get(name) for name in ("amplitude", "noise_std", "flow_scatter")}
+    return given | checked | {"unit": common_unit(**velocities)}, frame
 
 
-def _variances(setting: dict[str, Array], flow: Array, along: Array, across: Array) -> dict:
+def _variances(setting: dict, frame: Frame, flow: Array, along: Array, across: Array) -> xr.Dataset:
     """Scale bounds for unit noise; a wave of zero amplitude has no phase."""
     noise_var, amplitude = setting["noise_std"] ** 2, setting["amplitude"]
     with np.errstate(divide="ignore", invalid="ignore"):
         phase_var = np.where(amplitude > 0, noise_var * across / amplitude**2, np.inf)
-    return {
-        "mean_flow_var": noise_var * flow,
-        "amplitude_var": noise_var * along,
-        "phase_var": phase_var,
-    }
+    variances = {"mean_flow_var": noise_var * flow, "amplitude_var": noise_var * along}
+    return frame.dataset(variances | {"phase_var": phase_var}, **in_unit(setting["unit"]))
 
 
 def crb(
@@ -74,7 +72,8 @@ def crb(
     frequency, sample_rate
         In Hz, with 0 < frequency < sample_rate/2.
     amplitude, noise_std
-        In m/s, at least 0.
+        In m/s, at least 0. If one is a DataArray with other `units`, both and the result are in
+        those.
     phase
         In rad at t = 0. None gives the mean of the one-burst bounds over all phases.
     first_sample
@@ -105,7 +104,7 @@ def crb(
     else:
         cos2, sin2 = setting["direction"].real ** 2, setting["direction"].imag ** 2
         along, across = burst.projected_var(cos2, sin2), burst.projected_var(sin2, cos2)
-    return frame.dataset(_variances(setting, burst.mean_flow_var(), along, across))
+    return _variances(setting, frame, burst.mean_flow_var(), along, across)
 
 
 def crb_asymptotes(
@@ -133,7 +132,7 @@ def crb_asymptotes(
     n = setting["n"]
     short = 45 / (n * (np.pi * n * setting["frequency"] / setting["sample_rate"]) ** 4)
     limits = [
-        frame.dataset(_variances(setting, flow, wave, wave))
+        _variances(setting, frame, flow, wave, wave)
         for flow, wave in ((short, short / 2), (1 / n, 2 / n))
     ]
     joined = xr.concat(limits, "regime").assign_coords(regime=["short", "long"])
@@ -228,4 +227,4 @@ def crb_pooled(
         ratio = np.where(scatter > 0, scatter / setting["noise_std"], 0) ** 2
     between = burst.n * burst.mean_cos**2 / (1 + burst.n * ratio)
     wave = 2 / (count * (burst.even + burst.odd + between))
-    return frame.dataset(_variances(setting, 1 / burst.n + burst.mean_cos**2 * wave, wave, wave))
+    return _variances(setting, frame, 1 / burst.n + burst.mean_cos**2 * wave, wave, wave)

@@ -11,7 +11,7 @@ from ldv.model import phase_of
 from ldv.phasor import is_resolved
 from ldv.support import checks, parallel
 from ldv.support.checks import Array
-from ldv.support.labels import in_unit, unit_of, unlabel
+from ldv.support.labels import in_unit, require_samples_last, unit_of, unlabel
 
 BLOCK_SAMPLES = 2**18  # a block stays in the processor's cache for its second pass
 THREAD_SAMPLES = 2**20  # less than this is not worth a thread
@@ -76,10 +76,6 @@ def _burst_numbers(velocity: Any, samples: Array) -> Any:
     numbers = np.arange(samples.size // samples.shape[-1]).reshape(samples.shape[:-1])
     if not isinstance(velocity, xr.DataArray):
         return numbers
-    if velocity.dims[-1] == "burst" and velocity.ndim > 1:
-        raise ValueError(
-            f"velocity must have its samples on the last axis, got dimensions {velocity.dims}"
-        )
     return velocity.isel({velocity.dims[-1]: 0}, drop=True).copy(data=numbers)
 
 
@@ -96,7 +92,7 @@ def fit(
     ----------
     velocity
         In m/s, finite, with at least 3 evenly spaced samples on the last axis. A DataArray
-        with other `units` gives results in those.
+        with other `units` gives results in those; one whose time is not last is refused.
     frequency, sample_rate
         In Hz, with 0 < frequency < sample_rate/2.
     first_sample
@@ -115,6 +111,7 @@ def fit(
     standard errors (Student's equivalent) of the wave's worse-determined component.
     """
     samples = checks.real("velocity", velocity)
+    require_samples_last("velocity", velocity, checks.positive("sample_rate", sample_rate))
     n = samples.shape[-1] if samples.ndim else 1
     checks.require(n >= checks.MIN_SAMPLES, "velocity", n, "at least 3 samples on its last axis")
     (row, tone, rate, first), frame = unlabel(

@@ -108,10 +108,11 @@ def plan(
         model.transit_time(1, checks.positive_scalar("probe_length", probe_length))
         * setting["sample_rate"]
     )
-    speed = abs(checks.scalar("mean_flow", mean_flow))
+    mean_flow = checks.scalar("mean_flow", mean_flow)
+    speed = abs(mean_flow)
     slowest, fastest = reach / LONGEST_BURST, reach / checks.MIN_SAMPLES
     expected = f"from {slowest:.3g} to {fastest:.3g} m/s in size, since a burst needs 3 samples"
-    checks.require(slowest <= speed <= fastest, "mean_flow", float(mean_flow), expected)
+    checks.require(slowest <= speed <= fastest, "mean_flow", mean_flow, expected)
 
     n = round(reach / speed)
     periods = n * setting["frequency"] / setting["sample_rate"]

@@ -21,17 +21,23 @@ def require(valid: ArrayLike, name: str, value: ArrayLike, expected: str) -> Non
     raise ValueError(f"{name} must be {expected}, got {values[index]:.12g}{where}")
 
 
+def _filled(value: Any) -> Any:
+    """Masked entries as NaN, also inside lists, where numpy would drop the masks."""
+    if isinstance(value, list | tuple) and not set(map(type, value)) <= {float, int}:
+        return [_filled(item) for item in value]
+    return np.where(value.mask, np.nan, value.data) if np.ma.is_masked(value) else value
+
+
 def real(name: str, value: Any) -> Array:
     """`value` as float64, with masked entries as NaN."""
     try:
-        array = np.asarray(value)
+        array = np.asarray(_filled(value))
         if value is None or array.dtype.kind in "cmM":
             raise TypeError
-        array = array.astype(float, copy=False)
+        return array.astype(float, copy=False)
     except (TypeError, ValueError):
         shown = f"an array of {value.dtype}" if hasattr(value, "dtype") else f"{value!r:.60}"
         raise ValueError(f"{name} must be real numbers in SI units, got {shown}") from None
-    return np.where(value.mask, np.nan, array) if np.ma.is_masked(value) else array
 
 
 def finite(name: str, value: Any) -> Array:

@@ -1,5 +1,7 @@
 """Labelled input and output: broadcasting by dimension name, and each variable's unit."""
 
+import re
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -49,6 +51,7 @@ SUFFIXES = {
     "_crb": (2, "Cramér-Rao bound on the variance of the {}"),
     "_se": (1, "sampling error of the {}"),
 }
+ALONG_TIME = re.compile(r"t|(.*_)?(time|sample)s?(_.*)?", re.IGNORECASE)  # names of dimensions
 
 
 def _quantity(name: str, known: dict[str, tuple[str, str]]) -> tuple[str, str]:
@@ -82,9 +85,45 @@ def unit_of(values: Any, default: str) -> str:
     return str(getattr(values, "attrs", {}).get("units", default))
 
 
+def common_unit(**signals: Any) -> str:
+    """The unit that the DataArrays among `signals` state, else m/s. Plain numbers share it."""
+    # xarray's arithmetic hands on the label of a factor, such as the dB of an SNR.
+    factors = {units for units, _ in QUANTITIES.values()} - {"m/s"} | {"", "m"}
+    stated = {name: unit_of(value, "") for name, value in signals.items()}
+    stated = {name: u for name, u in stated.items() if u not in factors and "^2" not in u}
+    if len({re.sub(r"[ .]?s(\^|\*\*)?-1$", "/s", unit) for unit in stated.values()}) > 1:
+        got = " and ".join(stated.values())
+        raise ValueError(f"{' and '.join(stated)} must be in the same unit, got {got}")
+    return next(iter(stated.values()), "m/s")
+
+
 def in_unit(unit: str) -> dict[str, tuple[str, str]]:
     """Descriptions for a fit to data in `unit`: its results are in that unit too."""
     return {name: (unit, QUANTITIES[name][1]) for name in FITTED_IN_DATA_UNIT}
+
+
+def require_samples_last(name: str, values: Any, sample_rate: np.ndarray) -> None:
+    """Refuse a DataArray whose labels show that its samples do not lie on its last axis."""
+    if not isinstance(values, xr.DataArray) or values.ndim < 2:
+        return
+    *others, last = values.dims
+    if ALONG_TIME.fullmatch(str(last)):
+        return
+    message = f"{name} must have its samples on the last axis, got dimensions {values.dims}"
+    for dim in others:
+        ticks = values[dim].values[:2]
+        if not (ALONG_TIME.fullmatch(str(dim)) or ticks.dtype.kind in "mM"):
+            continue
+        advice = f"{message}: use {name}.transpose(..., {dim!r})"
+        if dim not in values.coords or len(ticks) < 2 or ticks.dtype.kind not in "fmM":
+            raise ValueError(advice)
+        step = (ticks[1] - ticks[0]) / (1 if ticks.dtype.kind == "f" else np.timedelta64(1, "s"))
+        if np.allclose(step * sample_rate, 1, rtol=0.01):
+            raise ValueError(advice)
+        # Times at another spacing may label the bursts.
+        warnings.warn(f"{advice}, or rename {last!r} to 'sample' if it holds them", stacklevel=3)
+    if last == "burst":
+        raise ValueError(message)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,60 @@
+"""Labels, masks and units on an argument are heeded."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import ldv
+
+CLOCK = {"frequency": 50, "sample_rate": 1000}
+TIME = np.arange(200) / 1000
+RUNS = np.outer(np.cos(100 * np.pi * TIME), [1, 2, 3, 4])
+
+
+@pytest.mark.parametrize(
+    "coords", [{}, {"time": TIME}, {"time": np.arange(200).astype("datetime64[ms]")}]
+)
+def test_fit_refuses_time_on_another_axis(coords):
+    velocity = xr.DataArray(RUNS, coords, ("time", "run"))
+    with pytest.raises(ValueError, match=r"use velocity.transpose\(..., 'time'\)"):
+        ldv.fit(velocity, **CLOCK)
+    np.testing.assert_allclose(ldv.fit(velocity.T, **CLOCK).amplitude, [1, 2, 3, 4])
+
+
+@pytest.mark.filterwarnings("error")
+def test_times_may_label_the_bursts():
+    velocity = xr.DataArray(RUNS.T, {"time": [0.0, 5, 10, 15]}, ("time", "sample"))
+    np.testing.assert_allclose(ldv.fit(velocity, **CLOCK).amplitude, [1, 2, 3, 4])
+    with pytest.warns(UserWarning, match="rename 'k' to 'sample'"):
+        assert ldv.fit(velocity.rename(sample="k"), **CLOCK).sizes == {"time": 4}
+
+
+def test_masks_inside_lists_are_not_lost():
+    burst = np.ma.masked_equal([1, 2, -999, 4], -999)
+    for velocity in ([burst, burst], ([burst], [burst]), list(burst)):
+        with pytest.raises(ValueError, match="velocity must be finite"):
+            ldv.fit(velocity, **CLOCK)
+
+
+def test_bounds_are_in_the_unit_of_their_input():
+    size = xr.DataArray(5.0, attrs={"units": "mm/s"})
+    for bound in (
+        ldv.crb(200, amplitude=size, noise_std=size, **CLOCK),
+        ldv.crb_asymptotes(200, amplitude=5, noise_std=size, **CLOCK).sel(regime="long"),
+        ldv.crb_pooled(200, n_bursts=1, amplitude=size, noise_std=5, **CLOCK),
+    ):
+        assert bound.amplitude_var == pytest.approx(2 * 25 / 200)
+        assert bound.amplitude_var.units == bound.mean_flow_var.units == "(mm/s)^2"
+    with pytest.raises(ValueError, match="same unit, got mm/s and m/s"):
+        ldv.crb(200, amplitude=size, noise_std=size.assign_attrs(units="m/s"), **CLOCK)
+    from_snr = xr.DataArray(1.0, attrs={"units": "dB"})
+    assert ldv.crb(200, amplitude=1, noise_std=from_snr, **CLOCK).amplitude_var.units == "(m/s)^2"
+
+
+def test_plan_takes_one_number_in_a_list():
+    setting = {"frequency": 500, "amplitude": 0.05}
+    xr.testing.assert_identical(
+        ldv.plan(mean_flow=[1], **setting), ldv.plan(mean_flow=1, **setting)
+    )
+    with pytest.raises(ValueError, match="mean_flow must be one number"):
+        ldv.plan(mean_flow=[1, 2], **setting)
