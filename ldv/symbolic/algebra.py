@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 from sympy.simplify.fu import TR8
 
-from ldv.symbolic.printed import N, n, n0
+from ldv.symbolic.printed import RATIOS, N, m, n, n0
 
 DIGITS = 80
 
@@ -59,6 +59,17 @@ def close_sum(term: Any) -> Any:
     """Σ term over n = n0 … n0 + N − 1, by telescoping, for symbolic N and n0."""
     primitive = antidifference(term)
     return primitive.subs(n, n0 + N) - primitive.subs(n, n0)
+
+
+def sum_of_squares(name: str, root: Any, closed: Any) -> Any:
+    """A positive symbol for `closed`, once that is shown to be Σ root² over all pairs n, m.
+
+    The sum is zero only if every root is, which the caller has to rule out.
+    """
+    if not root.is_real:
+        raise AssertionError(f"{root} is not real, so its square may be negative")
+    assert_equal(close_sum(close_sum(root**2).subs(m, n)), closed.subs(RATIOS))
+    return sp.Symbol(name, positive=True)
 
 
 def evaluate(expression: Any, values: Mapping[Any, Any]) -> np.ndarray:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ldv.support.labels import describe
 from ldv.symbolic.algebra import assert_equal, evaluate, is_zero
+from ldv.symbolic.printed import EQUATION, LEFT
 
 FIELDS = {
     "equation": "equation number in the arXiv source; 0 for a statement in the text",
@@ -23,8 +24,32 @@ FIELDS = {
 }
 
 
+def _show_both(equation: int, printed: Any, ours: Any) -> None:
+    """Display the paper's formula above ours."""
+    from IPython.display import Math, display
+
+    def row(label: str, formula: Any) -> str:
+        text = sp.latex(formula).replace(" < ", r" \ll ").replace(" > ", r" \gg ")
+        left = f"{LEFT[equation]} = " if LEFT[equation] else ""
+        return rf"&\text{{{label}}} && {left}{text}"
+
+    rows = row(f"eq. {equation}:", printed), row("ours:", ours)
+    display(Math(r"\begin{aligned} " + r" \\[6pt] ".join(rows) + r" \end{aligned}"))
+
+
+def _comparable(formula: Any, where: Mapping[Any, Any] | None) -> Any:
+    """With its names spelled out. What x ≪ y says is that the ratio x/y is small."""
+    if isinstance(formula, sp.StrictLessThan | sp.StrictGreaterThan):
+        formula = formula.lts / formula.gts
+    return formula.subs(where or {}).doit()
+
+
 class Ledger:
-    """The checks of one notebook."""
+    """The checks of one notebook.
+
+    `check`, `check_inequality` and `mend` look the printed formula up by its number, and show it
+    beside ours. `prove` and `correct` take any pair of formulas.
+    """
 
     def __init__(self, notebook: str) -> None:
         self.notebook = notebook
@@ -64,9 +89,11 @@ class Ledger:
         `example` says in words what `at` is; `left` is the equation's left-hand side in LaTeX.
         """
         assert_equal(derived, corrected)
-        wrong, right = evaluate(printed, at), evaluate(derived, at)
-        if is_zero(derived - printed) or np.isclose(wrong, right, rtol=1e-6, atol=0):
+        wrongs, rights = evaluate(printed, at).ravel(), evaluate(derived, at).ravel()
+        differs = ~np.isclose(wrongs, rights, rtol=1e-6, atol=0)
+        if is_zero(derived - printed) or not differs.any():
             raise AssertionError(f"eq. {equation} as printed is not refuted")
+        wrong, right = wrongs[differs][0], rights[differs][0]
         evidence = (
             f"With {example}, the printed form gives {wrong:.4g} and the right one {right:.4g}."
         )
@@ -83,6 +110,39 @@ class Ledger:
             f"✗ eq. {equation} refuted as printed, and its correction proved: {subject}\n  "
             f"{evidence}"
         )
+
+    def check(
+        self, equation: int, subject: str, ours: Any, where: Mapping[Any, Any] | None = None
+    ) -> None:
+        """Prove that the printed formula is ours. `where` spells out names that either uses."""
+        printed = EQUATION[equation]
+        self.prove(equation, subject, _comparable(ours, where), _comparable(printed, where))
+        _show_both(equation, printed, ours)
+
+    def check_inequality(
+        self, equation: int, subject: str, gap: Any, where: Mapping[Any, Any]
+    ) -> None:
+        """Prove a printed ≤: its larger side less its smaller is `gap`, which cannot be negative.
+
+        The sign of `gap` must follow from those of its symbols, which `where` spells out.
+        """
+        if not gap.is_nonnegative:
+            raise AssertionError(f"{gap} may be negative")
+        printed = EQUATION[equation]
+        self.prove(equation, subject, gap.subs(where), (printed.gts - printed.lts).subs(where))
+        _show_both(equation, printed, sp.Eq(printed.gts - printed.lts, gap, evaluate=False))
+
+    def mend(
+        self, equation: int, subject: str, ours: Any, repair: Mapping[Any, Any], **details: Any
+    ) -> None:
+        """Refute the printed formula, and prove that the substitution `repair` is all it needs.
+
+        `details` are `at`, `example` and `consequence`, as for `correct`.
+        """
+        printed = EQUATION[equation]
+        forms = {"printed": printed, "corrected": printed.subs(repair), "left": LEFT[equation]}
+        self.correct(equation, subject, ours, **forms, **details)
+        _show_both(equation, printed, ours)
 
     def judge(self, statement: str, holds: Any, evidence: str, *, symbolic: bool = False) -> None:
         """A statement of the paper's text, in our words; `holds` is the test's outcome."""
