@@ -9,19 +9,12 @@ import sys
 import time
 
 import pytest
+from chromium import launch
 from helpers import ROOT
 
 pytestmark = pytest.mark.browser
 
 TIMEOUT_S = 120
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-
-
-def find_chromium():
-    names = [os.environ.get("LDV_CHROMIUM"), "google-chrome", "chromium", "chromium-browser"]
-    if not (paths := [path for name in names if name and (path := shutil.which(name))]):
-        pytest.fail("no Chromium on PATH: install it, or set LDV_CHROMIUM")
-    return paths[0]
 
 
 @pytest.fixture
@@ -50,11 +43,10 @@ def lab_url(tmp_path):
 
 
 def test_moving_a_slider_changes_the_verdict(lab_url, tmp_path):
-    from playwright.sync_api import expect, sync_playwright
+    from playwright.sync_api import expect
 
     expect.set_options(timeout=1000 * TIMEOUT_S)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=find_chromium(), args=OFFLINE)
+    with launch() as browser:
         page = browser.new_page(viewport={"width": 1500, "height": 1100})
         page.set_default_timeout(1000 * TIMEOUT_S)
         page.goto(lab_url)
@@ -84,4 +76,3 @@ def test_moving_a_slider_changes_the_verdict(lab_url, tmp_path):
         slide("v_c", 1.0)
         expect(verdict).to_contain_text("This setting is impossible")
         expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
-        browser.close()
