@@ -91,7 +91,7 @@ def test_the_readme_quotes_the_current_results():
     for phrase in (
         "Of the {mathematics[equations]} equations, {mathematics[count][corrected]} need",
         "{tables[agree]} of {tables[numeric]} numeric cells",
-        "all {tables[hold]}",
+        "all {tables[hold]} that",
         "{simulation[short_mean][0]} times the truth",
         "{pooling[bursts]} such bursts give the amplitude to {pooling[worst]} %",
         "{doppler[phase_fit]} % from one burst at {doppler[snr]} dB, against a bound of "
