@@ -6,12 +6,14 @@ import os
 import shutil
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from ldv import model, paper
+from ldv.studies import shared_noise
 from ldv.studies.monte_carlo import error_statistics, with_bounds, with_lengths
 from ldv.studies.shared_noise import project_noise, unit_errors
 from ldv.support import checks, parallel, storage
@@ -19,6 +21,11 @@ from ldv.support.checks import Array
 from ldv.support.labels import describe
 
 BURSTS_PER_TASK = 1000  # fixed, so that the numbers do not depend on who computes them
+# Release 0.1.0 named a checkpoint after its source and its locked packages, on Python 3.11.7.
+# The method that it computed with keeps that name.
+METHOD_NAMES = {
+    "ae0f811e74be93f6": "6dd77931a43616609d949700e08a5a5af464f0b129f5af233b99a6b2f3d73b17"
+}
 
 
 def _axis(name: str, values: Sequence[float]) -> Array:
@@ -28,11 +35,29 @@ def _axis(name: str, values: Sequence[float]) -> Array:
     return array
 
 
+def _method() -> str:
+    """Names the way in which tasks are computed, by the result of a small one.
+
+    So a checkpoint outlives an upgrade, unless that changes the random stream or the projection.
+    """
+    seed = np.random.SeedSequence(0, spawn_key=(1, 2))
+    probe = shared_noise.project_noise(50, 4, [1.0, 7.0], 100.0, seed)
+    name = _digest([f"{value:.6g}" for value in probe.flat])
+    return METHOD_NAMES.get(name, name)
+
+
+def _digest(content: list) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+
 def _run_tasks(
     tasks: dict[str, tuple], executor: Executor | None, folder: Path | None
 ) -> dict[str, Array]:
     """`project_noise` for each task that `folder` does not hold yet, stored as it finishes."""
-    done = {path.stem: np.load(path) for path in folder.glob("*.npy")} if folder else {}
+    done = {}
+    for path in folder.glob("*.npy") if folder else ():
+        with suppress(ValueError, EOFError):  # a file that was cut off is computed again
+            done[path.stem] = np.load(path)
     left = {name: task for name, task in tasks.items() if name not in done}
     for name, projections in parallel.as_finished(project_noise, left, executor):
         done[name] = projections
@@ -108,12 +133,8 @@ def sweep_grid(
     }
     folder = None
     if checkpoint_dir is not None:
-        identity = json.dumps(
-            [lengths, sizes, tones.tolist(), sample_rate, seed, storage.library_fingerprint()]
-        )
-        folder = (
-            Path(checkpoint_dir) / f"sweep-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
-        )
+        identity = _digest([lengths, sizes, tones.tolist(), sample_rate, seed, _method()])
+        folder = Path(checkpoint_dir) / f"sweep-{identity}"
     done = _run_tasks(tasks, executor, folder)
 
     rng, cases = np.random.default_rng(seed), []

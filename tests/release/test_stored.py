@@ -1,11 +1,14 @@
 """A dataset stored by a release opens whole. A later format adds files here, and leaves these."""
 
+import shutil
+
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import ROOT
 
 import ldv
-from ldv.studies import shared_noise
+from ldv.studies import shared_noise, sweep
 from ldv.support import storage
 
 DATA = ROOT / "tests" / "data"
@@ -32,9 +35,23 @@ def test_an_analysis_of_format_1_opens_whole():
     assert storage.parameters_of(stored)["fringe_spacing"] == 1e-6
 
 
-def test_a_checkpoint_of_format_1_holds_what_a_sweep_computes_today():
-    """From an interrupted sweep: 500 Hz, 0.05 m/s, velocity ratios 0.1 and 1, 20 bursts, seed 1."""
-    [stored] = (DATA / "format_1_checkpoint").glob("sweep-*/1-0.npy")
-    seed = np.random.SeedSequence(1, spawn_key=(1, 0))
-    today = shared_noise.project_noise(990, 20, [500.0], 350e3, seed)
-    np.testing.assert_allclose(np.load(stored), today, rtol=1e-9)
+def test_a_checkpoint_of_format_1_resumes_and_only_for_its_own_settings(tmp_path, monkeypatch):
+    """It holds the burst of 990 samples, from a sweep that was interrupted before that of 99."""
+    settings = {"frequencies": [500], "amplitudes": [0.05], "velocity_ratios": [0.1, 1]}
+    settings |= {"n_bursts": 20, "seed": 1}
+    whole, project, computed = ldv.sweep_grid(**settings), shared_noise.project_noise, []
+
+    def resume(**changes):
+        computed.clear()
+        shutil.copytree(DATA / "format_1_checkpoint", tmp_path, dirs_exist_ok=True)
+        return ldv.sweep_grid(checkpoint_dir=tmp_path, **settings | changes)
+
+    monkeypatch.setattr(sweep, "project_noise", lambda n, *a: computed.append(n) or project(n, *a))
+    xr.testing.assert_allclose(resume(), whole, rtol=1e-9, atol=0)
+    assert computed == [99]
+    for changes in ({"seed": 2}, {"frequencies": [501]}, {"n_bursts": 21}, {"probe_length": 2e-4}):
+        resume(**changes)
+        assert len(computed) == 2
+    monkeypatch.setattr(shared_noise, "project_noise", lambda *a: -project(*a))  # another method
+    resume()
+    assert len(computed) == 2

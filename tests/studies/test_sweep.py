@@ -64,6 +64,7 @@ def test_the_committed_grid_agrees_with_the_bounds_in_all_cases():
     assert_variance(independent.mean_flow_bias, independent.mean_flow_crb / 10_000)
 
 
+@pytest.mark.slow
 def test_the_short_cases_of_the_committed_grid_match_a_fresh_run(monkeypatch):
     """The long ones take minutes, so their noise is left out here."""
 
@@ -81,6 +82,7 @@ def test_the_short_cases_of_the_committed_grid_match_a_fresh_run(monkeypatch):
     xr.testing.assert_allclose(fresh.where(short), stored.where(short), rtol=1e-6, atol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -96,6 +98,7 @@ def test_the_executor_does_not_change_the_result(small, make):
         )
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_on_loopback_gives_the_same_numbers(small, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {
@@ -134,9 +137,10 @@ def test_an_interrupted_sweep_resumes_and_only_for_the_same_settings(small, tmp_
     with ThreadPoolExecutor(1) as executor:
         with pytest.raises(KeyboardInterrupt):
             ldv.sweep_grid(executor=executor, checkpoint_dir=tmp_path, **SMALL)
-        kept, limit = len(list(tmp_path.rglob("*.npy"))), None
-        assert kept
-        for seed, expected in ((2, 9), (1, 9 - kept)):
+        (cut, *whole), limit = tmp_path.rglob("*.npy"), None
+        cut.write_bytes(cut.read_bytes()[:1000])
+        assert whole
+        for seed, expected in ((2, 9), (1, 9 - len(whole))):
             calls.clear()
             resumed = ldv.sweep_grid(
                 executor=executor, checkpoint_dir=tmp_path, **SMALL | {"seed": seed}
