@@ -17,6 +17,7 @@ dependencies:
   - pandas>=2.2
   - papermill>=2.6
   - pillow>=10
+  - psutil>=5.9
   - python-calamine>=0.3
   - scipy>=1.14
   - sympy>=1.13

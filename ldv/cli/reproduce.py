@@ -1,7 +1,8 @@
-"""Rerun the paper: execute every notebook that is out of date."""
+"""Rerun the paper: execute every notebook that is out of date, and say if the results agree."""
 
 import argparse
 import sys
+import tempfile
 from pathlib import Path
 
 from ldv.support import parallel
@@ -20,6 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run the Monte Carlo sweeps on this Dask cluster")
     add("--force", action="store_true", help="also run the steps that are up to date")
     add(
+        "--check",
+        action="store_true",
+        help="recompute aside, change no committed file, and exit with 1 if a result differs",
+    )
+    add(
         "--only",
         action="append",
         default=[],
@@ -37,13 +43,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from ldv.compendium import runner  # Jupyter is slow to import, and only this command needs it
+    if options.check and options.out is None:
+        with tempfile.TemporaryDirectory(prefix="ldv-check-") as scratch:
+            return _run(options, Path(scratch))
+    return _run(options, options.out)
 
-    out = runner.output_folder(options.out, options.quick)
+
+def _run(options: argparse.Namespace, out: Path | None) -> int:
+    # Jupyter is slow to import, and only this command needs it.
+    from ldv.compendium import committed, runner, verdict, workspace
+
+    out = runner.output_folder(out, options.quick, options.check)
     presets: dict[str, object] = {"full": True} if options.full else {}
     if options.scheduler:
         with parallel.cluster(options.scheduler):  # fail now, not after other notebooks have run
             presets["scheduler"] = options.scheduler
+    found = verdict.Verdict()
     try:
         ran = runner.reproduce(
             out,
@@ -52,12 +67,15 @@ def run(options: argparse.Namespace) -> int:
             quick=options.quick,
             only=options.only,
             force=options.force,
+            check=options.check,
+            verdict=found,
         )
     except runner.NotebookFailed as error:
         print(f"ldv: {error}", file=sys.stderr)
         return 1
     count = sum(ran.values())
-    print(f"Steps run: {count}. Up to date: {len(ran) - count}. Output: {out}")
-    if not options.full and any("full_grid" in name for name in ran):
-        print("The whole grid comes from a stored dataset; --full simulates it anew.")
-    return 0
+    place = "not kept" if options.check and options.out is None else out
+    print(f"Steps run: {count}. Up to date: {len(ran) - count}. Output: {place}\n{found}")
+    if found.differ and out == workspace.SOURCE:
+        print(f"The new files are in place; the committed ones wait in {committed.KEPT}.")
+    return int(options.check and bool(found.differ))

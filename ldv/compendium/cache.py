@@ -2,14 +2,14 @@
 
 import hashlib
 import json
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ldv.compendium.steps import Step
-from ldv.compendium.workspace import SOURCE
+from ldv.compendium.workspace import CACHE, SOURCE
 from ldv.support import storage
-
-FOLDER = ".ldv-cache"
 
 
 def _digest(path: Path) -> str | None:
@@ -28,20 +28,39 @@ def key(step: Step, notebook: str, parameters: dict[str, Any], out: Path) -> str
     """A digest of all that the step's outputs depend on."""
     inputs = [_digest(out / name) for name in step.inputs]
     sources = [_digest(SOURCE / name) for name in step.sources]
-    everything = json.dumps([cells(notebook), parameters, inputs, sources], sort_keys=True)
+    environment = [os.environ.get(name) for name in step.environment]
+    everything = json.dumps(
+        [cells(notebook), parameters, inputs, sources, environment], sort_keys=True
+    )
     return hashlib.sha256((everything + storage.library_fingerprint()).encode()).hexdigest()
 
 
-def _stamp(step: Step, step_key: str, out: Path) -> tuple[Path, str]:
-    content = {"key": step_key, "outputs": {name: _digest(out / name) for name in step.outputs}}
-    return out / FOLDER / f"{step.name}.json", json.dumps(content)
+def _stamp_path(step: Step, out: Path) -> Path:
+    return out / CACHE / f"{step.name}.json"
+
+
+def _outputs(step: Step, out: Path) -> dict[str, str | None]:
+    return {name: _digest(out / name) for name in step.outputs}
+
+
+def _stamp(step: Step, out: Path) -> dict[str, Any]:
+    """The record of the step's last run; empty unless its outputs are still those it wrote."""
+    try:
+        stamp = json.loads(_stamp_path(step, out).read_bytes())
+        return stamp if stamp["outputs"] == _outputs(step, out) else {}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
 
 
 def is_current(step: Step, step_key: str, out: Path) -> bool:
-    """True if the step ran with this key and its outputs are still the ones that it wrote."""
-    path, content = _stamp(step, step_key, out)
-    return path.is_file() and path.read_bytes() == content.encode()
+    return _stamp(step, out).get("key") == step_key
 
 
-def record(step: Step, step_key: str, out: Path) -> None:
-    storage.write_text(*_stamp(step, step_key, out))
+def record(step: Step, step_key: str, changes: dict[str, Any], out: Path) -> None:
+    stamp = {"key": step_key, "changes": changes, "outputs": _outputs(step, out)}
+    storage.write_text(_stamp_path(step, out), json.dumps(stamp))
+
+
+def changes_behind(steps: Sequence[Step], out: Path) -> dict[str, Any]:
+    """The parameters that were set away from their defaults for these steps' present outputs."""
+    return {k: v for step in steps for k, v in _stamp(step, out).get("changes", {}).items()}

@@ -14,60 +14,74 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_client.provisioning import LocalProvisioner
+from jupyter_core.utils import ensure_event_loop
 
+from ldv.compendium import template
 from ldv.compendium.workspace import OUT_VARIABLE, PACKAGE
 
 NOTEBOOK_METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python"},
 }
+LONGEST_SOCKET_PATH = 100  # bytes; systems allow 103 or 107, and Jupyter adds a number
 
 
 class NotebookFailed(RuntimeError):
     """A notebook raised; the message names it, the cell and the error."""
 
+    refusal: str | None = None  # the error's own words, if it was a ValueError
+
 
 class Kernels:
-    """Runs notebooks that write below `out`, and can stop all of them at once."""
+    """Runs about `expected` notebooks that write below `out`, and can stop all of them at once."""
 
-    def __init__(self, out: Path) -> None:
+    def __init__(self, out: Path, expected: int = 1) -> None:
         logging.getLogger("papermill").setLevel(logging.CRITICAL)  # failures are reported once
         self.out = out
         self.running: set[AsyncKernelManager] = set()
-
-    def _manager(self, scratch: str) -> type[AsyncKernelManager]:
-        # Not looked up by name: the user's own "python3" kernel may be another environment.
-        spec = KernelSpec(
-            argv=[
-                sys.executable,
-                *("-m", "ipykernel_launcher", "-f", "{connection_file}"),
-                "--HistoryManager.enabled=False",
-            ],
-            language="python",
-        )
         # The notebooks are the parallel jobs; a user's matplotlib back end would hide figures.
-        environment = os.environ | {
-            OUT_VARIABLE: str(self.out),
+        self.environment = os.environ | {
+            OUT_VARIABLE: str(out),
             "OPENBLAS_NUM_THREADS": "1",
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
         }
         if not PACKAGE.parent.name.endswith("-packages"):  # a checkout, maybe not installed
             paths = [str(PACKAGE.parent), os.environ.get("PYTHONPATH", "")]
-            environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-        running = self.running
+            self.environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        self.template = template.Template(self.environment)
+        self.forks = template.AVAILABLE and expected >= template.PAYS_FROM
+
+    def _manager(self, scratch: str) -> type[AsyncKernelManager]:
+        # Not looked up by name: the user's own "python3" kernel may be another environment.
+        launcher = [sys.executable, "-m", "ipykernel_launcher"]
+        arguments = ["-f", "{connection_file}", "--HistoryManager.enabled=False"]
+        kernels, sockets = self, Path(scratch) / "k"
+
+        class Forking(LocalProvisioner):
+            async def launch_kernel(self, cmd: list[str], **options: Any) -> Any:
+                copy = kernels.template.fork(scratch, cmd[len(launcher) :])
+                self.process, self.pid = copy, copy.pid
+                return self.connection_info
 
         class Manager(AsyncKernelManager):
-            kernel_spec = spec
+            kernel_spec = KernelSpec(argv=launcher + arguments, language="python")
 
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-                if os.name == "posix":  # socket files cannot collide as ports can
-                    self.transport, self.ip = "ipc", str(Path(scratch) / "k")
+                # Socket files cannot collide as ports can. Otherwise ports on loopback serve.
+                if os.name == "posix" and len(bytes(sockets)) <= LONGEST_SOCKET_PATH:
+                    self.transport, self.ip = "ipc", str(sockets)
+                if kernels.forks:
+                    self.provisioner = Forking(kernel_spec=self.kernel_spec, parent=self)
                 # A cell's own messages come through the notebook; this stream holds only chatter.
-                options |= {"env": environment, "cwd": scratch, "stderr": subprocess.DEVNULL}
-                await super().start_kernel(**options)
-                running.add(self)
+                options |= {"env": kernels.environment, "cwd": scratch}
+                await super().start_kernel(stderr=subprocess.DEVNULL, **options)
+                kernels.running.add(self)
 
         return Manager
+
+    def close(self) -> None:
+        self.template.close()
 
     def stop(self) -> None:
         for manager in list(self.running):
@@ -97,12 +111,17 @@ class Kernels:
                 )
             except papermill.PapermillExecutionError as error:
                 first_line = error.source.strip().partition("\n")[0]
-                raise NotebookFailed(
-                    f"{name}, cell [{error.exec_count}] ({first_line:.60}): "
-                    f"{error.ename}: {' '.join(str(error.evalue).split())}"
-                ) from None
+                words = " ".join(str(error.evalue).split())
+                failure = NotebookFailed(
+                    f"{name}, cell [{error.exec_count}] ({first_line:.60}): {error.ename}: {words}"
+                )
+                failure.refusal = words if error.ename == "ValueError" else None
+                raise failure from None
             except RuntimeError as error:  # the kernel died, or did not start
                 raise NotebookFailed(f"{name}: {error}") from None
+            finally:  # Jupyter opens a loop for each thread, and leaves it open
+                if not (loop := ensure_event_loop()).is_running():
+                    loop.close()
         notebook.metadata = nbformat.from_dict(NOTEBOOK_METADATA)
         for number, cell in enumerate(notebook.cells):
             cell.id = f"cell-{number}"

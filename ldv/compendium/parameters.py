@@ -3,7 +3,12 @@
 import ast
 import difflib
 import math
+from contextlib import suppress
 from typing import Any
+
+import numpy as np
+
+from ldv import paper
 
 EXPECTED = {
     "int": "a whole number",
@@ -13,17 +18,35 @@ EXPECTED = {
 }
 
 
+def _assignments(notebook: dict[str, Any]) -> dict[str, ast.Assign | ast.AnnAssign]:
+    """By name, the assignments in the cell tagged `parameters`."""
+    return {
+        ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target): node
+        for cell in notebook["cells"]
+        if "parameters" in cell["metadata"].get("tags", [])
+        for node in ast.parse("".join(cell["source"])).body
+        if isinstance(node, ast.Assign | ast.AnnAssign)
+    }
+
+
 def declared(notebook: dict[str, Any]) -> dict[str, str]:
-    """Name → type annotation, for each assignment in the cell tagged `parameters`."""
-    types = {}
-    for cell in notebook["cells"]:
-        if "parameters" in cell["metadata"].get("tags", []):
-            for node in ast.parse("".join(cell["source"])).body:
-                if isinstance(node, ast.AnnAssign):
-                    types[ast.unparse(node.target)] = ast.unparse(node.annotation)
-                elif isinstance(node, ast.Assign):
-                    types[ast.unparse(node.targets[0])] = ""
-    return types
+    """Name → type annotation, for each parameter."""
+    return {
+        name: ast.unparse(node.annotation) if isinstance(node, ast.AnnAssign) else ""
+        for name, node in _assignments(notebook).items()
+    }
+
+
+def is_default(notebook: dict[str, Any], name: str, value: Any) -> bool:
+    """Whether `value` is the parameter's default, where that is a literal or from `ldv.paper`."""
+    if (default := _assignments(notebook)[name].value) is not None:
+        with suppress(NameError):
+            return np.array_equal(eval(ast.unparse(default), {"paper": paper}), value)
+    return False
+
+
+def listed(settings: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in sorted(settings.items()))
 
 
 def _number(text: str) -> float:

@@ -1,35 +1,49 @@
 """Run the steps that are out of date, side by side where they are independent."""
 
 import json
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from dataclasses import dataclass
 from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
-from ldv.compendium import cache, parameters
+from ldv.compendium import agreement, cache, folder, parameters
+from ldv.compendium.committed import Committed
 from ldv.compendium.kernel import Kernels, NotebookFailed
 from ldv.compendium.steps import QUICK, STEPS, Step
+from ldv.compendium.verdict import Verdict
 from ldv.compendium.workspace import INSTALLED, SOURCE
 from ldv.support import parallel, storage
 
-ABANDONED_AFTER_S = 10  # no write takes this long, so an older scratch file is a killed run's
+NEUTRAL = ("full", "scheduler")  # parameters that say how to compute, and change no number
 
 
-def output_folder(out: Path | None, quick: bool) -> Path:
-    """Where a run writes. A quick run is kept away from a checkout's committed results."""
+@dataclass(frozen=True)
+class Job:
+    """A step, ready to run."""
+
+    step: Step
+    text: str  # the notebook
+    settings: dict[str, Any]  # the parameters to inject
+    changes: dict[str, Any]  # those set away from their defaults, here or upstream
+
+
+def output_folder(out: Path | None, quick: bool, check: bool = False) -> Path:
+    """Where a run writes. A quick run or a check is kept away from the committed results."""
     if out is None:
         base = Path("ldv-output") if INSTALLED else SOURCE
         out = base / "build" / "quick" if quick else base
     out = out.resolve()
     if out.exists() and not out.is_dir():
         raise ValueError(f"--out must be a folder, got the file {out}")
-    if quick and (out / "ldv" / "compendium").is_dir():
+    if (quick or check) and (out / "ldv" / "compendium").is_dir():
+        flag = "--quick" if quick else "--check"
         raise ValueError(
-            f"--quick would overwrite the committed results in {out}; pass another --out, or none"
+            f"{flag} would overwrite the committed results in {out}; pass another --out, or none"
         )
     return out
 
@@ -52,87 +66,90 @@ def _select(steps: Sequence[Step], only: Sequence[str]) -> list[Step]:
     return [step for step in steps if step.name in wanted]
 
 
-def _notebook_path(step: Step, source: Path) -> Path:
-    return source / "notebooks" / f"{step.notebook}.ipynb"
-
-
-def _read_notebook(step: Step, source: Path) -> str:
-    return _notebook_path(step, source).read_text(encoding="utf-8")
-
-
-def _settings(
+def _jobs(
     steps: Sequence[Step], source: Path, pairs: list[tuple[str, str]], presets: dict[str, Any]
-) -> dict[str, dict[str, Any]]:
-    """For each step, the parameters to inject: only those that its notebook declares."""
-    free = {}
+) -> dict[str, Job]:
+    """By name, each step with those of the chosen parameters that its notebook declares."""
+    texts, free = {}, {}
     for step in steps:
         try:
-            types = parameters.declared(json.loads(_read_notebook(step, source)))
-        except (json.JSONDecodeError, SyntaxError) as error:
-            raise NotebookFailed(f"{step.notebook}.ipynb cannot be read: {error}") from None
+            texts[step.name] = (source / step.path).read_text(encoding="utf-8")
+            types = parameters.declared(json.loads(texts[step.name]))
+        except (ValueError, SyntaxError) as error:
+            raise NotebookFailed(
+                f"{source / step.path} cannot be read ({error}); mend it, or fetch it again"
+            ) from None
         free[step.name] = {n: t for n, t in types.items() if n not in (*step.fixed, "out_dir")}
     valid = {name: kind for types in free.values() for name, kind in types.items()}
     chosen = presets | parameters.parse_all(pairs, valid)
-    return {
-        step.name: {name: value for name, value in chosen.items() if name in free[step.name]}
-        | {name: value for name, value in step.fixed.items() if value is not None}
-        for step in steps
-    }
+    needs, by_name = _prerequisites(steps), {step.name: step for step in steps}
+    jobs: dict[str, Job] = {}
+    for name in TopologicalSorter(needs).static_order():
+        step, notebook = by_name[name], json.loads(texts[name])
+        own = {key: value for key, value in chosen.items() if key in free[name]}
+        changes = {
+            key: value
+            for key, value in own.items()
+            if key not in NEUTRAL and not parameters.is_default(notebook, key, value)
+        }
+        for earlier in needs[name]:
+            changes |= jobs[earlier].changes
+        fixed = {key: value for key, value in step.fixed.items() if value is not None}
+        jobs[name] = Job(step, texts[name], own | fixed, changes)
+    return jobs
 
 
-def _executed_path(step: Step, text: str, settings: dict[str, Any], out: Path) -> Path:
+def _executed_name(job: Job, out: Path) -> str:
     """Only a run with the notebook's own defaults takes its place, and never that of an edit."""
-    path = _notebook_path(step, out)
-    edited = path.exists() and cache.cells(_read_notebook(step, out)) != cache.cells(text)
-    return out / "runs" / f"{step.name}.ipynb" if settings or edited else path
+    path = out / job.step.path
+    edited = path.exists() and cache.cells(path.read_text("utf-8")) != cache.cells(job.text)
+    return f"runs/{job.step.name}.ipynb" if job.settings or edited else job.step.path
 
 
-def _run_step(
-    step: Step, settings: dict[str, Any], source: Path, kernels: Kernels, force: bool
-) -> bool:
+def _execute(job: Job, kernels: Kernels) -> str:
+    name = f"{job.step.notebook}.ipynb"
+    try:
+        result = kernels.run(name, job.text, job.settings)
+    except NotebookFailed as error:
+        if error.refusal and job.changes:  # the defaults run, so the cause is a value given
+            given = parameters.listed(job.changes)
+            raise ValueError(f"{name} cannot run with {given}: {error.refusal}") from None
+        raise
+    if missing := [file for file in job.step.outputs if not (kernels.out / file).is_file()]:
+        raise NotebookFailed(f"{name} did not write {', '.join(missing)}")
+    return result
+
+
+def _update(job: Job, kernels: Kernels, committed: Committed, force: bool, check: bool) -> bool:
     """Bring one step up to date; return whether it had to run."""
-    out, text = kernels.out, _read_notebook(step, source)
-    key = cache.key(step, text, settings, out)
-    if (
-        not force
-        and _executed_path(step, text, settings, out).exists()
-        and cache.is_current(step, key, out)
-    ):
+    step, out = job.step, kernels.out
+    folder.set_aside_if_damaged(_executed_name(job, out), out, committed)
+    key = cache.key(step, job.text, job.changes | job.settings, out)
+    if not force and (out / _executed_name(job, out)).exists() and cache.is_current(step, key, out):
         return False
-    result = kernels.run(f"{step.notebook}.ipynb", text, settings)
-    if missing := [name for name in step.outputs if not (out / name).is_file()]:
-        raise NotebookFailed(f"{step.notebook}.ipynb did not write {', '.join(missing)}")
-    storage.write_text(_executed_path(step, text, settings, out), result)
-    cache.record(step, key, out)
+    for name in step.outputs:
+        folder.set_aside_if_damaged(name, out, committed)
+    if in_place := out == committed.source:
+        committed.keep(step)
+    try:
+        result = _execute(job, kernels)
+    finally:
+        if in_place or check:
+            committed.put_back(step, out)
+    executed = out / _executed_name(job, out)
+    if not (executed.exists() and agreement.same_notebook(result, executed.read_text("utf-8"))):
+        storage.write_text(executed, result)
+    cache.record(step, key, job.changes, out)
     return True
 
 
-def _remove_abandoned_files(steps: Sequence[Step], out: Path) -> None:
-    folders = {str(Path(name).parent) for step in steps for name in step.outputs}
-    for folder in (*folders, "notebooks", "runs", cache.FOLDER):
-        for path in (out / folder).glob(".*.partial"):
-            if time.time() - path.stat().st_mtime > ABANDONED_AFTER_S:
-                path.unlink(missing_ok=True)
-
-
-def reproduce(
-    out: Path,
-    *,
-    pairs: Sequence[tuple[str, str]] = (),
-    quick: bool = False,
-    presets: dict[str, Any] | None = None,
-    only: Sequence[str] = (),
-    force: bool = False,
-    steps: Sequence[Step] = STEPS,
-    source: Path = SOURCE,
+def _side_by_side(
+    steps: Sequence[Step], run: Callable[[str], bool], stop: Callable[[], None]
 ) -> dict[str, bool]:
-    """Run `steps` from the notebooks under `source`; return, by name, whether each had to run."""
-    settings = _settings(steps, source, list(pairs), (QUICK if quick else {}) | (presets or {}))
-    steps = _select(steps, only)
-    _remove_abandoned_files(steps, out)
+    """`run` each step by name, once those that it needs are done."""
     order = TopologicalSorter(_prerequisites(steps))
     order.prepare()
-    kernels, ran = Kernels(out), {}
+    ran = {}
     ready: set[str] = set()
     running: dict[Future[bool], str] = {}
     layout = "{bar:20} {n}/{total} steps, {elapsed} {desc}"
@@ -146,18 +163,51 @@ def reproduce(
                 for step in steps:  # the list's order is the priority
                     if step.name in ready and len(running) < parallel.workers():
                         ready.remove(step.name)
-                        job = pool.submit(
-                            _run_step, step, settings[step.name], source, kernels, force
-                        )
-                        running[job] = step.name
+                        running[pool.submit(run, step.name)] = step.name
                 bar.set_description_str(", ".join(running.values()))
-                for job in wait(running, 1 if bar.fp.isatty() else None, FIRST_COMPLETED).done:
-                    name = running.pop(job)
-                    ran[name] = job.result()
+                for done in wait(running, 1 if bar.fp.isatty() else None, FIRST_COMPLETED).done:
+                    name = running.pop(done)
+                    ran[name] = done.result()
                     order.done(name)
                     bar.update()
             bar.set_description_str("done")
         finally:  # after a failure or Ctrl-C; a kernel may still be starting, so insist
             while wait(running, 0.1).not_done:
-                kernels.stop()
+                stop()
+    return ran
+
+
+def reproduce(
+    out: Path,
+    *,
+    pairs: Sequence[tuple[str, str]] = (),
+    quick: bool = False,
+    presets: dict[str, Any] | None = None,
+    only: Sequence[str] = (),
+    force: bool = False,
+    check: bool = False,
+    verdict: Verdict | None = None,
+    steps: Sequence[Step] = STEPS,
+    source: Path = SOURCE,
+) -> dict[str, bool]:
+    """Run `steps` from the notebooks under `source`; return, by name, whether each had to run.
+
+    The results are entered in `verdict`. A `check` runs every step, each from the committed
+    version of the inputs that agreed, as a run in the checkout does.
+    """
+    wanted = _select(steps, only)
+    with folder.locked(out), closing(Kernels(out, len(wanted))) as kernels:
+        committed = Committed(source)
+        folder.remove_abandoned_files(wanted, out)
+        for step in steps:
+            folder.set_aside_if_damaged(step.path, out, committed)
+        jobs = _jobs(steps, source, list(pairs), (QUICK if quick else {}) | (presets or {}))
+        ran = _side_by_side(
+            wanted,
+            lambda name: _update(jobs[name], kernels, committed, force or check, check),
+            kernels.stop,
+        )
+        if verdict is not None:
+            for step in wanted:
+                verdict.add(step, jobs[step.name].changes, out, committed)
     return ran

@@ -5,6 +5,11 @@ from typing import Any
 
 from ldv import paper
 
+# Relative. Processors differ by up to 2e-7 here, and a Monte Carlo's sampling error is 1e-2.
+ROUNDING = 1e-5
+# For results that pass through single precision and then thresholds, which amplify its last digit.
+SINGLE_PRECISION = 1e-2
+
 
 @dataclass(frozen=True)
 class Step:
@@ -16,6 +21,14 @@ class Step:
     sources: tuple[str, ...] = ()  # shipped files that it reads, such as the report's text
     # Parameters that -p cannot change. None keeps the notebook's default.
     fixed: dict[str, Any] = field(default_factory=dict)
+    tolerance: float = ROUNDING  # within which its datasets agree with the committed ones
+    # If the notebook may `adopt` its dataset, which is then not compared: how to have it computed.
+    stored: str = ""
+    environment: tuple[str, ...] = ()  # variables that it reads; a new value makes it run again
+
+    @property
+    def path(self) -> str:
+        return f"notebooks/{self.notebook}.ipynb"
 
     @property
     def name(self) -> str:
@@ -64,11 +77,17 @@ OWN_DATA = (
 QUICK: dict[str, Any] = {"n_bursts": 500, "pooling_trials": 8, "doppler_bursts": 30}
 
 # Steps start in this order once their inputs are made, so the long ones come first.
+# The report rests on the COMPUTED ones.
 COMPUTED = (
-    Step("12_full_grid", results("full_grid")),
+    Step("12_full_grid", results("full_grid"), stored="--full simulates it"),
     Step("11_monte_carlo", results("monte_carlo")),
     Step("41_pooling", results("pooling_cases", "pooling_sweep")),
-    Step("43_doppler", results("doppler_example", "doppler_snr", "doppler_cases")),
+    Step(
+        "43_doppler",
+        results("doppler_example", "doppler_snr", "doppler_cases"),
+        tolerance=SINGLE_PRECISION,
+    ),
+    Step("00_tutorial", figures("story")),
     Step("01_fisher_matrix", results("checks_fisher_matrix")),
     Step("02_inversion", results("checks_inversion")),
     Step("03_asymptotics", results("checks_asymptotics", "asymptotes") + figures("asymptotes")),
@@ -96,10 +115,18 @@ COMPUTED = (
     Step("00_start"),
     Step("50_analyze_your_data", fixed=dict.fromkeys(OWN_DATA)),
     Step("60_explorer"),
-    Step("30_tables", results("tables", "quoted_ranges") + TABLE_FILES, results("monte_carlo")),
+    Step(
+        "30_tables",
+        results("tables", "quoted_ranges") + TABLE_FILES + figures("design_chart"),
+        results("monte_carlo"),
+    ),
 )
 STEPS = (
     *COMPUTED,
+    Step(
+        "51_your_own_setup",
+        (*results("own_setup"), "results/own_setup.csv", *figures("own_variance", "own_design")),
+    ),
     Step(
         "70_report",
         ("paper/facts.json", "paper/report.pdf"),

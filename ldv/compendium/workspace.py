@@ -16,6 +16,16 @@ PACKAGE = Path(__file__).resolve().parents[1]
 INSTALLED = (PACKAGE / "_shipped").is_dir()
 SOURCE = PACKAGE / "_shipped" if INSTALLED else PACKAGE.parent
 OUT_VARIABLE = "LDV_OUT"
+CACHE = ".ldv-cache"
+
+
+def is_dataset(path: Path) -> bool:
+    """Whether this is a whole dataset of ours."""
+    try:
+        storage.open_result(path)
+    except (OSError, ValueError):
+        return False
+    return True
 
 
 class Workspace:
@@ -33,8 +43,12 @@ class Workspace:
     def result_path(self, name: str) -> Path:
         return self.root / "results" / f"{name}.nc"
 
+    def _adoption_mark(self, name: str) -> Path:
+        return self.root / CACHE / f"{name}.adopted"
+
     def save(self, name: str, dataset: xr.Dataset, **parameters: Any) -> None:
         storage.save_result(dataset, self.result_path(name), parameters)
+        self._adoption_mark(name).unlink(missing_ok=True)
 
     def load(self, name: str) -> xr.Dataset:
         """This folder's dataset or, failing that and saying so, the one that ships with ldv."""
@@ -45,10 +59,21 @@ class Workspace:
             path = shipped
         return storage.open_result(path)
 
-    def adopt(self, name: str) -> None:
-        """Copy a dataset that ships with ldv into this folder, unless it has its own."""
+    def adopt(self, name: str) -> bool:
+        """Use a stored dataset in place of computing it; return whether there is one.
+
+        It is this folder's own or else a copy of the one that ships with ldv.
+        """
         if not (target := self.result_path(name)).exists():
-            storage.write_bytes(target, (SOURCE / "results" / target.name).read_bytes())
+            if not is_dataset(shipped := SOURCE / "results" / target.name):
+                return False
+            storage.write_bytes(target, shipped.read_bytes())
+        storage.write_bytes(self._adoption_mark(name), b"")
+        return True
+
+    def is_adopted(self, name: str) -> bool:
+        """Whether the dataset was last adopted, not saved. Comparing it would prove nothing."""
+        return self._adoption_mark(name).exists()
 
     def write(self, relative_path: str, text: str) -> None:
         storage.write_text(self.root / relative_path, text)

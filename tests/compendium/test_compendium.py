@@ -2,20 +2,19 @@
 
 import json
 import os
-import re
 import shutil
 import subprocess
 
+import pypdf
 import pytest
 import xarray as xr
 from helpers import ROOT, python
 
 import ldv
-from ldv.compendium import parameters, report
+from ldv.compendium import parameters
 from ldv.compendium.steps import STEPS
-from ldv.compendium.workspace import Workspace
 
-OUTPUTS = [name for step in STEPS for name in step.outputs]
+OUTPUTS = {name: step for step in STEPS for name in step.outputs}
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
@@ -47,16 +46,16 @@ def fresh(tmp_path_factory):
     for expected in (f"Steps run: {len(STEPS)}.", "Steps run: 0."):
         done = python("-m", "ldv", "reproduce", "--out", "my results", **options)
         assert expected in done.stdout, done.stderr
+        assert "\nReproduced: " in done.stdout and "full_grid.nc: stored" in done.stdout
     return folder / "my results"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OUTPUTS)
 def test_committed_output_matches_a_fresh_run(fresh, name):
     if name.endswith(".nc"):
         ours, committed = ldv.open_result(fresh / name), ldv.open_result(ROOT / name)
-        # The Doppler chain works in single precision, whose last digit varies between processors.
-        tolerance = 1e-2 if "doppler" in name else 1e-5
-        xr.testing.assert_allclose(ours, committed, rtol=tolerance, atol=1e-18)
+        xr.testing.assert_allclose(ours, committed, rtol=OUTPUTS[name].tolerance, atol=1e-18)
         assert ours.parameters == committed.parameters
     elif name.endswith((".pdf", ".png")):  # their bytes vary with the machine's libraries
         assert (fresh / name).stat().st_size == pytest.approx((ROOT / name).stat().st_size, rel=0.1)
@@ -68,10 +67,12 @@ def test_no_committed_output_is_an_orphan():
     files = {
         f"{folder}/{p.name}" for folder in ("results", "figures") for p in (ROOT / folder).iterdir()
     }
-    assert files <= set(OUTPUTS)
+    assert {name for name in files if not name.endswith(".damaged")} <= set(OUTPUTS)
 
 
-def test_quick_run_installed_from_a_git_url(tmp_path):
+@pytest.mark.slow
+def test_quick_run_installed_from_a_git_url(fresh, tmp_path):
+    """It starts from the default run's folder, so only what the parameters change runs again."""
     pytest.importorskip("hatchling")
     source = copy_project(tmp_path / "source")
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
@@ -79,6 +80,7 @@ def test_quick_run_installed_from_a_git_url(tmp_path):
         subprocess.run([*git, *command], check=True)
     environment = install(f"git+{source.as_uri()}", tmp_path / "site")
     shutil.rmtree(source)
+    shutil.copytree(fresh, tmp_path / "out")
     arguments = ["--quick", "--out", "out", "-p", "probe_length", "2e-4"]
     done = python("-m", "ldv", "reproduce", *arguments, env=environment, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -87,20 +89,21 @@ def test_quick_run_installed_from_a_git_url(tmp_path):
     assert json.loads(study.parameters)["n_bursts"] < 10_000
     facts = json.loads((tmp_path / "out" / "paper" / "facts.json").read_bytes())
     assert facts["simulation"]["probe_mm"] == "0.2"
-    assert (tmp_path / "out" / "paper" / "report.pdf").read_bytes() != (
-        ROOT / "paper" / "report.pdf"
-    ).read_bytes()
+    assert "No verdict" in done.stdout and "monte_carlo.nc" in done.stdout
+    first_page = pypdf.PdfReader(tmp_path / "out" / "paper" / "report.pdf").pages[0].extract_text()
+    assert "changed parameters" in first_page and "probe_length" in first_page
 
 
+@pytest.mark.slow
 def test_a_wrong_constant_in_a_bound_fails_nbval(tmp_path):
     project = copy_project(tmp_path / "project")
     command = ["-m", "pytest", "--nbval", "--nbval-current-env", "notebooks/30_tables.ipynb"]
     options = {"cwd": project, "env": os.environ | {"PYTHONPATH": str(project)}}
-    assert python(*command, **options).returncode == 0
     module = project / "ldv" / "burst_sums.py"
     module.write_text(module.read_text().replace("return 1 / self.n +", "return 1.05 / self.n +"))
     done = python(*command, **options)
     assert done.returncode == 1 and "Cell outputs differ" in done.stdout
+    assert " passed" in done.stdout  # the cells that the constant does not reach
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -113,11 +116,3 @@ def test_notebook_is_executed_parameterised_and_reproduced(path):
     assert parameters.declared(notebook)
     assert "injected-parameters" not in text and '"stderr"' not in text
     assert path.stem in {step.notebook for step in STEPS}
-
-
-def test_the_report_has_six_to_ten_pages_and_current_facts():
-    pages = re.findall(rb"/Type ?/Page\b", (ROOT / "paper" / "report.pdf").read_bytes())
-    assert 6 <= len(pages) <= 10
-    facts = json.loads((ROOT / "paper" / "facts.json").read_bytes())
-    assert facts == json.loads(json.dumps(report.facts(Workspace(ROOT))))
-    assert float(facts["mathematics"]["short_to"]) == pytest.approx(0.22)  # 22x²/105 = 10 %

@@ -5,28 +5,21 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
-import nbformat
 import pytest
 from helpers import ROOT
+from tiny import write_notebook
 
 from ldv.cli import main
-from ldv.compendium import parameters, runner
+from ldv.compendium import folder, parameters, runner, template
 from ldv.compendium.steps import Step
 from ldv.support import storage
 
 STEPS = (Step("first", ("a.txt",)), Step("second", ("b.txt",), ("a.txt",)))
-START = "import os, pathlib, sys, time\nout = pathlib.Path(os.environ['LDV_OUT'])"
 COPY = "(out / 'b.txt').write_text((out / 'a.txt').read_text())"
-
-
-def write_notebook(source, name, declared, code):
-    new = nbformat.v4.new_code_cell
-    cells = [new(START), new(declared, metadata={"tags": ["parameters"]}), new(code)]
-    (source / "notebooks").mkdir(exist_ok=True)
-    nbformat.write(nbformat.v4.new_notebook(cells=cells), source / "notebooks" / f"{name}.ipynb")
 
 
 @pytest.fixture
@@ -41,6 +34,16 @@ def run(tmp_path):
     return names_run
 
 
+@pytest.fixture(params=["afresh", "forked"])
+def either_start(request, monkeypatch):
+    """Kernels start afresh for a few notebooks, and as copies of a template for many."""
+    if request.param == "forked":
+        if not template.AVAILABLE:
+            pytest.skip("kernels are forked on Linux only")
+        monkeypatch.setattr(template, "PAYS_FROM", 1)
+
+
+@pytest.mark.slow
 def test_a_step_runs_only_when_something_it_depends_on_changed(run, tmp_path, monkeypatch):
     assert run() == ["first", "second"]
     assert run() == []
@@ -66,12 +69,13 @@ def test_the_fingerprint_follows_the_source(tmp_path):
     assert len(seen) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "message"),
     [
         ("1 / 0", r"first.ipynb, cell \[2\] \(1 / 0\): ZeroDivisionError: division by zero"),
         ("pass", "first.ipynb did not write a.txt"),
-        ("os._exit(1)", "first.ipynb: Kernel died"),
+        ("raise ValueError('a bug')", r"first.ipynb, cell \[2\].*ValueError: a bug"),
     ],
 )
 def test_a_failing_notebook_stops_the_run(run, tmp_path, code, message):
@@ -79,6 +83,36 @@ def test_a_failing_notebook_stops_the_run(run, tmp_path, code, message):
     with pytest.raises(runner.NotebookFailed, match=message):
         run()
     assert not (tmp_path / "b.txt").exists()
+
+
+@pytest.mark.slow
+def test_a_kernel_that_dies_stops_the_run(run, tmp_path, either_start):
+    write_notebook(tmp_path, "first", "", "os._exit(1)")
+    with pytest.raises(runner.NotebookFailed, match=r"first\.ipynb: Kernel died"):
+        run()
+
+
+@pytest.mark.slow
+def test_notebooks_share_no_state_and_take_a_long_temporary_folder(
+    run, tmp_path, monkeypatch, either_start
+):
+    (long := tmp_path / ("t" * 100)).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(long))
+    write_notebook(tmp_path, "first", "", "os.mark = 1; (out / 'a.txt').write_text(os.getcwd())")
+    write_notebook(tmp_path, "second", "", f"assert not hasattr(os, 'mark'); {COPY}")
+    assert run() == ["first", "second"] and long.name in (tmp_path / "b.txt").read_text()
+
+
+def test_a_second_run_into_the_same_folder_is_refused(tmp_path, capsys):
+    with folder.locked(tmp_path):
+        assert main(["reproduce", "--out", str(tmp_path)]) == 2
+    assert "another ldv reproduce is writing to" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_value_out_of_range_is_bad_input(tmp_path, capsys):
+    assert main(["reproduce", "--out", str(tmp_path), "--only", "11_", "-p", "n_bursts", "1"]) == 2
+    assert "n_bursts must be a whole number, at least 2" in capsys.readouterr().err
 
 
 def test_the_kernel_is_this_interpreter(run, tmp_path, monkeypatch):
@@ -104,8 +138,10 @@ def is_alive(pid):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
-def test_an_interrupted_run_resumes(run, tmp_path, name):
+@pytest.mark.parametrize("fork_from", [1, 9])
+def test_an_interrupted_run_resumes(run, tmp_path, name, fork_from):
     hang = (
         "if not (out / 'pid').exists():\n"
         "    (out / 'pid').write_text(str(os.getpid()))\n"
@@ -115,13 +151,17 @@ def test_an_interrupted_run_resumes(run, tmp_path, name):
     program = (
         "import pathlib, signal, sys, test_runner as t; p = pathlib.Path(sys.argv[1]);"
         "signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "t.runner.reproduce(p, steps=t.STEPS, source=p)"
+        f"t.template.PAYS_FROM = {fork_from}; t.runner.reproduce(p, steps=t.STEPS, source=p)"
     )
     pid = tmp_path / "pid"
-    with subprocess.Popen(
-        [sys.executable, "-c", program, tmp_path], cwd=Path(__file__).parent
-    ) as job:
-        wait_until(lambda: pid.exists() and pid.read_text())
+    options = {
+        "cwd": Path(__file__).parent,
+        "env": os.environ | {"PYTHONPATH": str(ROOT / "tests")},
+    }
+    with subprocess.Popen([sys.executable, "-c", program, tmp_path], **options) as job:
+        wait_until(lambda: job.poll() is not None or (pid.exists() and pid.read_text()))
+        with pytest.raises(ValueError, match="another ldv reproduce"):
+            run()
         job.send_signal(getattr(signal, name))
         assert job.wait(120) != 0
     wait_until(lambda: not is_alive(pid.read_text()))
@@ -155,6 +195,7 @@ def test_parameter_text_gets_its_type(text, annotation, value):
         (["-p", "phase", "nan"], "phase must be a finite number"),
         (["--only", "nothing"], "matches no step"),
         (["--quick", "--out", str(ROOT)], "would overwrite the committed results"),
+        (["--check", "--out", str(ROOT)], "--check would overwrite"),
         (["--fast"], "unrecognized arguments"),
     ],
 )

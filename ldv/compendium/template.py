@@ -1,0 +1,117 @@
+"""Start kernels as copies of one process that has already done the slow imports.
+
+Importing takes longer than most notebooks run. A copy shares no state with the other copies.
+Only Linux can safely fork a process with these libraries loaded; elsewhere kernels start afresh.
+"""
+
+import gc
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from importlib import import_module
+
+import psutil
+
+AVAILABLE = sys.platform == "linux"
+PAYS_FROM = 4  # notebooks; the template imports more than any one of them needs
+PRELOADED = (
+    "ipykernel.kernelapp",
+    "ipykernel.debugger",
+    "h5netcdf",
+    "h5py",
+    "ldv",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_pdf",
+    "matplotlib.pyplot",
+    "scipy.signal",
+    "scipy.stats",
+    "sympy",
+)
+
+
+class Copy(psutil.Process):
+    """A forked kernel, with what Jupyter uses of `subprocess.Popen`."""
+
+    stdin = stdout = stderr = None
+
+    def poll(self) -> int | None:
+        return None if self.is_running() else 0
+
+    def send_signal(self, sig: int) -> None:
+        with suppress(psutil.NoSuchProcess):
+            super().send_signal(sig)
+
+    def kill(self) -> None:
+        self.send_signal(signal.SIGKILL)
+
+
+class Template:
+    """The process to copy. It starts when first needed, and ends with its owner at the latest."""
+
+    def __init__(self, environment: dict[str, str]) -> None:
+        self.environment = environment
+        self.process: subprocess.Popen[bytes] | None = None
+        self.turn = threading.Lock()
+
+    def fork(self, folder: str, arguments: list[str]) -> Copy:
+        """A new kernel that works in `folder`, with these command-line arguments."""
+        with self.turn:
+            self.process = self.process or subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=self.environment,
+                start_new_session=True,  # Ctrl-C is for the owner to handle
+            )
+            assert self.process.stdin and self.process.stdout
+            try:
+                self.process.stdin.write(json.dumps([folder, arguments]).encode() + b"\n")
+                return Copy(int(self.process.stdout.readline()))
+            except (BrokenPipeError, ValueError, psutil.NoSuchProcess):
+                raise RuntimeError(
+                    f"no kernel starts; to see why, run {sys.executable} -m {__name__}"
+                ) from None
+
+    def close(self) -> None:
+        if self.process:
+            self.process.communicate()
+            self.process = None
+
+
+def _become_kernel(folder: str, arguments: list[str]) -> None:
+    from ipykernel.kernelapp import IPKernelApp
+
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    for stream in (0, 1):  # these are the template's line to its owner
+        os.dup2(os.open(os.devnull, os.O_RDWR), stream)
+    os.chdir(folder)
+    IPKernelApp.launch_instance([*arguments, f"--IPKernelApp.parent_handle={os.getppid()}"])
+
+
+def _serve() -> None:
+    """Answer each request on standard input with the process id of a new kernel."""
+    for name in PRELOADED:
+        import_module(name)
+    gc.freeze()  # or each copy's garbage collector would walk, and so copy, all of it
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # a kernel that has ended leaves no zombie
+    for request in sys.stdin:
+        if not (pid := os.fork()):
+            try:
+                _become_kernel(*json.loads(request))
+            finally:
+                os._exit(0)
+        print(pid, flush=True)
+    for child in psutil.Process().children():  # the owner is gone: nothing may write any more
+        with suppress(psutil.NoSuchProcess):
+            child.kill()
+
+
+if __name__ == "__main__":
+    _serve()
+    os._exit(0)  # unloading the libraries would take half a second
