@@ -1,11 +1,14 @@
 // Results come from facts.json, which notebooks/70_report.ipynb writes from the datasets.
 // Paths start at the output folder: by hand, run typst compile --root . paper/report.typ
-#let (simulation: sim, grid: full, tables, mathematics: maths, pooling, doppler) = json("/paper/facts.json")
+// A sentence that draws a conclusion tests its facts first, so that it holds for any parameters.
+// To add a section, add a function to ldv/compendium/report.py and its key to `facts` there.
+#let facts = json("/paper/facts.json")
+#let (simulation: sim, grid: full, tables, mathematics: maths, pooling, doppler) = facts
 #let title = "[Re] Joint measurement of acoustic and mean flow velocities by laser Doppler velocimetry"
 
 #set document(title: title, author: "The ldv developers", date: none)
 #set page(paper: "a4", margin: (x: 2.3cm, y: 2.2cm), numbering: "1")
-#set text(font: "Libertinus Serif", size: 10.5pt, lang: "en", region: "gb")
+#set text(font: "Libertinus Serif", size: float(sys.inputs.at("size", default: "10.5")) * 1pt, lang: "en", region: "gb")
 #set par(justify: true)
 #set heading(numbering: "1.1")
 #show heading: set block(above: 1.3em, below: 0.8em)
@@ -19,7 +22,10 @@
 
 #let rule = table.hline(stroke: 0.5pt)
 #let listed(items) = items.join(", ", last: " and ")
-#let plot(name, caption, width: 100%) = figure(image("/figures/" + name + ".pdf", width: width), caption: caption)
+#let plot(name, caption, width: 100%) = figure(image("/figures/" + name + ".pdf", width: width), caption: caption, placement: auto)
+// The notebooks of an earlier release do not draw every figure.
+#let drawn(name) = name in sys.inputs.at("figures", default: name).split()
+#let counted(n, one, many) = [#n #if n == 1 { one } else { many }]
 #let notebook-of(equation) = maths.notebook.at(str(equation))
 // A derived formula, with the notebook that checks it.
 #let derived(formula, notebook) = block(breakable: false, grid(
@@ -35,6 +41,13 @@
   The ldv developers
 ]
 
+#if facts.changed != "" {
+  block(width: 100%, inset: 8pt, stroke: 1pt + rgb("#D55E00"), fill: rgb("#FDF1E8"), align(left)[
+    *This run used changed parameters:* #raw(facts.changed). Its numbers and conclusions hold for
+    these, and are not those of the replication itself.
+  ])
+}
+
 #block(inset: (x: 1cm), text(size: 9.5pt)[
   *A replication of:* L. Simon, O. Richoux, A. Degroot and L. Lionet, "Laser Doppler Velocimetry for
   Joint Measurements of Acoustic and Mean Flow Velocities: LMS-based Algorithm and CRB Calculation",
@@ -42,13 +55,18 @@
   The model, the estimator and the bounds are theirs. This report is independent work, which they have
   neither written nor reviewed. Equation numbers refer to the source of arXiv:0907.1147.
 
-  *Summary.* We rederive the paper's mathematics by computer algebra and rerun its simulations. The
-  Fisher matrix and the Cramér-Rao bounds are correct as printed; #maths.count.corrected of the
-  #maths.equations equations, none of them central, need a correction. With the unstated settings
-  chosen to match them, #tables.agree of the #tables.numeric numeric table cells are reproduced within 25~%. The
-  mean flow estimate is efficient throughout, but the amplitude from a short burst is strongly biased.
-  Fitting one wave to #pooling.bursts such bursts together brings its error to #pooling.worst~% or
-  less, and fitting the Doppler phase directly reaches the bound of the raw signal.
+  *Summary.* We rederive the paper's mathematics by computer algebra and rerun its simulations. Its
+  bounds on the precision of a measurement are correct as printed; #maths.count.corrected of the
+  #maths.equations equations, none of them central, need a correction.
+  #if tables.matched [With the unstated settings chosen to match them,] else [With this run's settings,]
+  #tables.agree of the #tables.numeric numeric table cells are reproduced within 25~%. The estimate of the mean flow
+  #if sim.efficient and full.efficient [reaches its bound throughout.] else [does not always reach its bound.]
+  #if sim.biased_up_to != none [
+    The amplitude from one particle's short passage is too high on average, by over #sim.notable_bias~% at
+    signal-to-noise ratios up to #sim.biased_up_to~dB.
+  ] else [In the cases of its figures, the amplitude shows no bias of over #sim.notable_bias~%.]
+  Fitting one wave to #pooling.bursts such passages together gives the amplitude to #pooling.worst~% or
+  better, and a direct fit to the photodetector's signal comes within #doppler.excess_db~dB of that signal's bound.
 ])
 
 = The problem
@@ -68,8 +86,13 @@ arc, which is hard to tell from a change of the mean flow (@bursts).
 
 = The bounds
 
-The data are $N$ samples of $v$ at the rate $F_s$, with white Gaussian noise of variance $sigma^2$, and
-$"SNR" = Va^2 slash 2 sigma^2$. With $gamma = pi Fa slash F_s$, the sums in the Fisher matrix telescope
+The data are $N$ samples of $v$ at the rate $F_s$, with white Gaussian noise of variance $sigma^2$. The
+signal-to-noise ratio is $"SNR" = Va^2 slash 2 sigma^2$. The _Fisher matrix_ $J$ says how strongly the data
+respond to each of #vc, #Va and #ph. The diagonal of its inverse holds the _Cramér-Rao bounds_ (CRB): the
+lowest variances that an estimator can have if it is _unbiased_, that is, right on average. An estimator
+that reaches its bound is _efficient_.
+
+With $gamma = pi Fa slash F_s$, the sums in the Fisher matrix telescope
 into $S_1 = sin gamma N slash sin gamma$ and $S_2 = sin 2 gamma N slash sin 2 gamma$. Let $beta$ be the
 acoustic phase in the middle of the burst. The name beside each formula is the notebook that proves it.
 
@@ -107,43 +130,85 @@ The source gives $F_s$, $D_x$ and the nine cases of its figures; this run uses #
 and #sim.probe_mm~mm. We did not have its images, so we compare with the numbers in its text and tables.
 
 - *The figures' axis and SNR* are not stated. We plot against SNR and mark #sim.marked_snr~dB.
+- *The figures' bound* is eq. 30, the average over phase, since our bursts start at random phases. The
+  text announces that equation and then names eq. 26, the bound at one phase.
 - *The tables' error* is taken as #tables.coverage standard deviations over the value, from eqs. 25 and 30.
 - *The tables' velocity ratio* $alpha_v = Va slash vc$ is held at #listed(tables.ratios) while the length varies.
-  These numbers and the previous one were chosen to match the tables, so the agreement is not a blind test.
+  #if tables.matched [These numbers and the previous one were chosen to match the tables, so the agreement is not a blind test.]
 - *The envelope's width and the fringe spacing* matter only at signal level. We let the envelope fall to
   $e^(-2)$ at the ends of the time of flight.
 
 == Variance of the estimator
 
+The paper shows three kinds of burst at each of three frequencies. Burst 1 covers more than a period,
+Burst 2 a small part of one, and Burst 3 is meant to cover nearly one.
 Each point of @low, @middle and @high comes from #sim.bursts bursts with their own noise and a random
 start (seed #sim.seed). Over the #sim.points points from #sim.snr_from to #sim.snr_to~dB, the variance of
-the mean flow is never more than #sim.largest_gap_db~dB from its bound; the sampling error is
-#sim.sampling_db~dB. Of the #sim.ends ends of the ranges quoted in the text, #sim.ends_agree are within 3~dB
-of our bounds#if sim.misses.len() > 0 [. As for the rest, #sim.misses.join("; ")].
+the mean flow is never more than #sim.largest_gap_db~dB from its bound. The finite number of bursts gives each
+point a sampling error of #sim.sampling_db~dB, which #if sim.efficient [explains] else [does not explain] that gap.
+
+The paper's text quotes ranges for the _relative variance_, the variance over the squared true value. At
+#sim.marked_snr~dB, #sim.ends_agree of their #sim.ends ends #if sim.ends_agree == 1 [is] else [are] within 3~dB of our bounds.
+#if sim.misses.len() in (1, 2, 3) [As for the rest, #sim.misses.join("; ").]
+#if sim.case_cuts_both_ways [
+  The low ends for Burst 3 are both set by its 500~Hz case, which is much longer than the other two. Leaving
+  it out would mend the amplitude's range but spoil the mean flow's, so we keep it.
+]
 
 #plot("fig3_variance_125hz", width: 90%)[Relative variances at 125~Hz (the paper's Fig. 3). The lower panels show the gap to the bound.] <low>
 #plot("fig4_variance_500hz", width: 90%)[The same at 500~Hz (the paper's Fig. 4).] <middle>
 #plot("fig5_variance_4000hz", width: 90%)[The same at 4000~Hz (the paper's Fig. 5).] <high>
 
-For the amplitude of Burst 2 we depart from the paper, which calls the estimator efficient. At
-#sim.marked_snr~dB its variance is #listed(sim.short_variance) times the bound at the three frequencies,
-and its mean is #listed(sim.short_mean) times the truth. A modulus cannot be negative, so noise pushes it
-up, and the bound does not apply to a biased estimator.
+Burst 2 covers #listed(sim.short_periods) periods at the three frequencies.
+#if sim.biased_at_mark [
+  For its amplitude we depart from the paper, which calls the estimator efficient. At
+  #sim.marked_snr~dB its variance is #listed(sim.short_variance) times the bound,
+  and its mean is #listed(sim.short_mean) times the truth.
+] else [
+  At #sim.marked_snr~dB the variance of its amplitude is #listed(sim.short_variance) times the bound, and
+  we find no bias of over #sim.notable_bias~%.
+  #if sim.biased_up_to != none [Such a bias does appear at levels up to #sim.biased_up_to~dB.]
+]
+#if sim.biased_up_to != none [
+  An amplitude cannot be negative, so noise pushes it up, and the bound does not apply to a biased estimator.
+]
 
 The paper simulates #full.cases cases and shows nine. @whole shows all, from a stored run with
 #full.bursts bursts each, of up to #full.longest samples. The variance of the mean flow lies between
-#full.ratio_from and #full.ratio_to times its bound. At #full.snrs.first()~dB the amplitude is biased by
-over 1~% in #full.biased cases, the longest of which covers #full.biased_up_to periods.
+#full.ratio_from and #full.ratio_to times its bound. At #full.snrs.first()~dB the amplitude is clearly biased, by
+over 1~%, in #if full.biased == 0 [no case.] else [#counted(full.biased)[case][cases], of up to #full.biased_up_to periods.]
 
 #plot("full_grid")[The whole grid at #listed(full.snrs)~dB. Cases of equal length share their noise.] <whole>
 
 == Periods needed for a given error
 
-Tables 1–3 recompute the paper's Tables I–III, with nothing adjusted cell by cell. Of the #tables.numeric
-numeric cells #tables.agree agree within 25~%, and of the #tables.much_greater cells marked "≫"
-#tables.hold hold. #if tables.differences.len() > 0 [The shaded cells fall into these classes: #tables.differences.join("; ").]
-Twin cells are those 20~dB and a factor of ten in error apart, which must be equal under any settings.
-On a flat stretch a small change of the error moves the length a long way.
+The paper's Tables I–III list the periods that a burst must cover to reach a given error. Tables 1–3
+recompute them, with nothing adjusted cell by cell. Of the #tables.numeric numeric cells #tables.agree agree
+within 25~%. Another #tables.much_greater cells only say "much more than" (≫) a number, and #tables.hold of
+those hold. #if drawn("design_chart") [
+  @design shows them all on the curves of the bound. Below about half a period the error falls steeply,
+  as $Np^(-5 slash 2)$, and above one period slowly, as $Np^(-1 slash 2)$.
+]
+
+#if drawn("design_chart") [
+  #plot("design_chart", width: 92%)[The design chart: the error of one burst, at #tables.coverage standard deviations, against its length.] <design>
+]
+
+#let reasons = (
+  "contradicts its twin cell": [a contradiction within the published table. A cell at 20~dB more and a tenth of
+    the error, its _twin_, must be equal under any settings. Here it is not, and we agree with the twin.],
+  "flat stretch of the curve": [a length near one period, where a small change of the error moves the length a long way.],
+  "one digit, under 0.02 apart": [a small value, printed with one digit and less than 0.02 periods from ours.],
+  "slipped decimal point": [a likely misprint, as ten times the printed value agrees with ours.],
+  "does not hold": [a "≫" where we need fewer periods than the number printed.],
+  "unexplained": [no explanation.],
+)
+#if tables.differences.len() > 0 [
+  The cells that differ are shaded. #if tables.matched [We sort them as follows:
+
+  #list(..tables.differences.pairs().map(((kind, n)) => [#counted(n)[cell][cells]: #reasons.at(kind)]))
+  ] else [This run's settings are not those that match the tables, so a difference is no fault of the paper's.]
+]
 
 #for each in tables.each {
   let shaded(cell, key) = table.cell(fill: if cell.fits { none } else { luma(225) }, cell.at(key))
@@ -165,11 +230,15 @@ On a flat stretch a small change of the error moves the length a long way.
 = Errata
 
 Of the #maths.equations equations, #maths.count.definition are definitions and #maths.count.proved are
-proved: the symbolic difference from our derivation reduces to zero (for eq. 46, once eq. 47 is corrected). The other
+proved: the symbolic difference from our derivation reduces to zero (for eq. 46, once eq. 47 is corrected)
+or, for the inequality 43, to a sum of squares. The other
 #maths.count.corrected are refuted by the same means, each with a numerical counter-example, and their
-corrections are proved (@errata). Appendix B also writes $F_e$ for $F_s$. The journal's version, which we
+corrections are proved (@errata). Eqs. 39 and 47 are one slip: they agree with each other, and both give $b$,
+the wave's sine part, the sign opposite to that of eq. 46. Eqs. 44 and 45 compare a relative variance with a
+limit that the text calls a relative error; the limit should be that error's square. Appendix B also writes $F_e$ for $F_s$. The journal's version, which we
 have not seen, may differ.
 
+#assert.eq(maths.corrected, (9, 10, 39, 45, 47, 51, 52), message: "the summary and this table must follow the ledger")
 #let fix(equation, fault, form) = (str(equation), fault, form, raw(notebook-of(equation)))
 #figure(
   table(
@@ -190,7 +259,7 @@ have not seen, may differ.
 We also tested #maths.statements statements of the text, put in our own words. These are not supported:
 
 #text(size: 9.5pt, list(..maths.rejected.map(((statement, evidence)) => {
-  show regex("[A-Zαa-z]_(ac|c|v)\b"): it => { let (base, index) = it.text.split("_"); emph(base) + sub(index) }
+  show regex("[A-Zαa-z]_(ac|c|v|per|x|s)\b"): it => { let (base, index) = it.text.split("_"); emph(base) + sub(index) }
   [#emph(statement) #evidence]
 })))
 
@@ -199,15 +268,17 @@ We also tested #maths.statements statements of the text, put in our own words. T
 == Many short bursts, one wave
 
 Every burst sees the same wave at another phase. We fit one amplitude and phase to $B$ bursts at once,
-leaving each its own mean flow, or drawing the flows from a Gaussian of standard deviation $tau$. For
+which we call _pooling_. Each burst keeps a mean flow of its own, either unconstrained (_free flows_) or
+drawn from a Gaussian of standard deviation $tau$ (_random flows_). For
 phases that cover the period evenly,
 
 #derived($ CRB(Va) = (2 sigma^2) / (B (E + O + S_1^2 slash (N + N^2 tau^2 slash sigma^2))), $, "40_pooled_bounds")
 
 with free flows as the limit $tau -> oo$. In a short burst $E$ is tiny but $O$ is not, and here they add:
 the bound grows as $Np^(-2)$, not $Np^(-4)$. @pooled compares this fit with the mean of one-burst
-amplitudes and with the paper's closing proposal, which is to fit each mean flow, subtract it and detect
-synchronously. Over the sweep of @sweep the fit with free flows is #pooling.excess_db~dB from its bound,
+amplitudes and with the paper's closing proposal of _three steps_: fit each mean flow, subtract it, and
+correlate the rest with the wave. At best, the mean of amplitudes is off by #pooling.averaged~%; at worst, the fit with free
+flows is off by #pooling.worst~%. Over the sweep of @sweep the fit with free flows is #pooling.excess_db~dB from its bound,
 and #pooling.coverage~% of its 95~% intervals hold the truth. Random flows help only if the flow is steady,
 and assume that its changes are independent of the sound.
 
@@ -217,7 +288,7 @@ and assume that its changes are independent of the sound.
     rule, [#Fa (Hz)], [$tau slash vc$ (%)], [mean of \ amplitudes], [three \ steps], [free \ flows], [random \ flows], [bound, \ free], [bound, \ random], rule,
     ..pooling.rows.flatten(), rule,
   ),
-  caption: [RMS error of #Va in per cent for the three Burst 2 cases: #pooling.trials sets of #pooling.bursts bursts at #pooling.snr~dB.],
+  caption: [Root-mean-square error of #Va in per cent for the three Burst 2 cases: #pooling.trials sets of #pooling.bursts bursts at #pooling.snr~dB.],
 ) <pooled>
 
 #plot("pooling", width: 92%)[Four ways to combine bursts, against their length.] <sweep>
@@ -225,21 +296,48 @@ and assume that its changes are independent of the sound.
 == From the photodetector
 
 The paper describes detection and demodulation but simulates only velocity. We simulate the signal and
-run that chain, with a spectrogram ridge as the demodulator. But the Doppler phase is itself linear in the
+run that chain, reading the velocity from the peak of a short-time spectrum (_demodulation_). But the Doppler phase is itself linear in the
 flow and the wave's parts, so we also fit it directly, weighted by the envelope and started from the data
 alone. With $g_n$ the gradient of that phase, a complex record holds the information
 
 #derived($ J = 2 sum_n "SNR"_n g_n g_n^T. $, "40_pooled_bounds")
 
+#let from-level(level) = if level == "–" [at none] else [from #level~dB up]
 At a peak SNR of #doppler.snr~dB, one burst gives the amplitude to #doppler.paper_chain~% by demodulation
 and to #doppler.phase_fit~% by the phase fit, against a bound of #doppler.bound~% (@chain). Of the levels
-simulated, demodulation stays within 10~% from #doppler.paper_chain_from~dB up, and the phase fit uses 98~% of
-the bursts from #doppler.phase_fit_from~dB up. Over #doppler.cases flows at 10~dB, among them negative flow,
-$alpha_v = 1$ and very short bursts, it finds at least #doppler.found~% of the isolated bursts, with at most
-#doppler.at("false")~% false ones. Its error is at most #doppler.excess_db~dB above the bound, and
-#doppler.coverage.join("–")~% of its 95~% intervals hold the truth.
+simulated, demodulation stays within 10~% #from-level(doppler.paper_chain_from), and the phase fit uses 98~% of
+the bursts #from-level(doppler.phase_fit_from). Over #doppler.cases flows at 10~dB, among them negative flow,
+$alpha_v = 1$ and very short bursts, it finds #if doppler.found == "100" [all] else [at least #doppler.found~%]
+of the isolated bursts, with #if doppler.at("false") == "0" [no] else [at most #doppler.at("false")~%] false
+ones. Its error is at most #doppler.excess_db~dB above the bound, and
+#doppler.coverage.dedup().join("–")~% of its 95~% intervals hold the truth.
 
 #plot("doppler", width: 92%)[The two chains from the raw signal to the amplitude.] <chain>
+
+= Other methods
+
+This comparison is one of scope. Apart from the sine fit, we have not run these methods. We know the
+sources from their abstracts or documentation, and some only through the paper's introduction @simon2008.
+
+*Sine fits.* The paper's estimator has the form of the three-parameter sine fit that IEEE Standard 1057 uses
+to test converters, for which Cramér-Rao bounds have also been derived @andersson2003. For uneven sampling, the
+same model is the generalised Lomb-Scargle periodogram, taken at one frequency @scipy. Our tests hold
+`ldv.fit` equal to such a periodogram's fit. The paper's concern is the record of less than a period, and pooling adds a
+separate mean for each burst.
+
+*One velocity for each particle.* In a fast flow the processor reports a single velocity per burst, at random
+times. Spectra are then estimated by sorting pairs of samples into slots of time lag, by holding each sample
+until the next, or by a Fourier transform weighted by each particle's time in the probe @velte. At ONERA
+the acoustic velocity above a duct liner is taken from the cross-spectrum with the loudspeaker's signal, which rejects turbulence, in flows of
+up to Mach 0.2 @onera2010. The paper also names a slotting method and a "perio-correlation" for sound in a
+flow. Such methods do not need the velocity to change within a burst. Fitting free flows uses only that
+change, so the scatter of the flow between bursts does not enter its bound.
+
+*The photodetector's signal.* The paper starts from a demodulated velocity. Two frequency trackers for that step, a Kalman
+filter and the cross Wigner-Ville distribution, have been compared by simulation; the filter is the better
+compromise above 12~dB @mellet2003. Our demodulator is a plain spectrogram, so @chain does not show what the
+best tracker could do. The bound on the raw signal holds for any of them. Fitting a model directly to the burst is not new
+either: for a constant velocity, an approximate maximum-likelihood fit is known to be efficient @besson1996.
 
 = Limits
 
@@ -249,5 +347,53 @@ the photodetector. Our figures' horizontal axis is a reconstruction. The raw-sig
 noise and no uneven fringes. Recovery of a tone has been tested on simulated and injected signals and on
 electrical sines, not yet on a measured acoustic flow.
 
-The command `ldv reproduce` regenerates the datasets, the figures and this report; with `--full` it
-simulates the whole grid too.
+The command `ldv reproduce` regenerates the datasets, the figures and this report, and says whether they agree
+with the committed ones. With `--full` it simulates the whole grid too.
+
+#set text(size: 9.5pt)
+#bibliography(bytes(```yaml
+simon2008:
+  type: article
+  author: ["Simon, L.", "Richoux, O.", "Degroot, A.", "Lionet, L."]
+  title: "Laser Doppler velocimetry for joint measurements of acoustic and mean flow velocities: LMS-based algorithm and CRB calculation"
+  date: 2008
+  serial-number: {doi: 10.1109/TIM.2008.917670}
+  parent: {type: periodical, title: IEEE Transactions on Instrumentation and Measurement, volume: 57, issue: 7}
+andersson2003:
+  type: article
+  author: ["Andersson, T.", "Händel, P."]
+  title: IEEE standard 1057, Cramér-Rao bound and the parsimony principle
+  date: 2003
+  parent: {type: proceedings, title: IMEKO IWADC}
+scipy:
+  type: web
+  title: "scipy.signal.lombscargle, in the SciPy manual"
+  url: https://docs.scipy.org/doc/scipy-1.16.2/reference/generated/scipy.signal.lombscargle.html
+velte:
+  type: web
+  author: ["Velte, C. M.", "George, W. K.", "Buchhave, P."]
+  title: Estimation of burst-mode LDA power spectra
+  url: https://orbit.dtu.dk/en/publications/estimation-of-burst-mode-lda-power-spectra
+onera2010:
+  type: article
+  author: ["Simon, F.", "Piot, E.", "Micheli, F."]
+  title: "[Abstract on LDV measurements above acoustic liners]"
+  date: 2010
+  parent: {type: proceedings, title: BNAM}
+mellet2003:
+  type: article
+  author: ["Mellet, C.", "Valière, J.-C.", "Valeau, V."]
+  title: "Use of frequency trackers in laser Doppler velocimetry for sound field measurement: comparative study of two estimators"
+  date: 2003
+  page-range: 329-344
+  serial-number: {doi: 10.1006/mssp.2001.1390}
+  parent: {type: periodical, title: Mechanical Systems and Signal Processing, volume: 17, issue: 2}
+besson1996:
+  type: article
+  author: ["Besson, O.", "Galtier, F."]
+  title: Approximate maximum likelihood estimation in laser velocimetry
+  date: 1996
+  parent: {type: proceedings, title: 8th European Signal Processing Conference (EUSIPCO)}
+```.text), title: "References", style: "ieee")
+
+#context [#metadata(here().position().y / 29.7cm) <last-page>]

@@ -8,10 +8,17 @@ import typst
 import xarray as xr
 
 from ldv import model, paper
+from ldv.compendium import cache, parameters
+from ldv.compendium.steps import COMPUTED
 from ldv.compendium.workspace import SOURCE, Workspace
-from ldv.studies.monte_carlo import clearly_biased
+from ldv.studies.monte_carlo import clearly_biased, variance_range
+from ldv.studies.replication import compare_ranges
 from ldv.support import storage
 from ldv.support.storage import parameters_of
+
+NOTABLE_BIAS = 0.1  # relative; a smaller one is not reported as a departure from the paper
+TEXT_SIZES = ("10.5", "10.25", "10", "10.75", "11")  # pt, in order of preference
+FULL_ENOUGH = 0.4  # of the last page
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -30,11 +37,23 @@ def _rows(dataset: xr.Dataset, *dims: str) -> list[Any]:
     return list(dataset.to_dataframe(list(dims) or None).reset_index().itertuples())
 
 
+def _on_the_bound(study: xr.Dataset) -> bool:
+    """Whether the mean flow's variance is its bound in every case, within sampling error."""
+    low, high = variance_range(parameters_of(study)["n_bursts"])
+    ratio = study.mean_flow_var / study.mean_flow_crb
+    return bool(((low < ratio) & (ratio < high)).all())
+
+
 def _simulation(work: Workspace) -> dict[str, Any]:
     study, ranges = work.load("monte_carlo"), work.load("quoted_ranges")
     made, marked = parameters_of(study), parameters_of(ranges)["marked_snr_db"]
     gap = model.decibels(study.mean_flow_var / study.mean_flow_crb)
-    at_mark = study.sel(snr_db=marked)
+    at_mark, short = study.sel(snr_db=marked), study.sel(burst=2)
+    bias = short.amplitude_bias / short.amplitude
+    biased = (clearly_biased(short) & (bias > NOTABLE_BIAS)).any("frequency")
+    low = {"burst": 3, "end": "low"}
+    with_it = ranges.agrees.sel(low)
+    without = compare_ranges(study.drop_sel(frequency=500), marked).agrees.sel(low)
     return {
         "bursts": made["n_bursts"],
         "seed": str(made["seed"]),
@@ -46,6 +65,13 @@ def _simulation(work: Workspace) -> dict[str, Any]:
         "points": gap.size,
         "largest_gap_db": _fixed(abs(gap).max(), 2),
         "sampling_db": _fixed(model.decibels(1 + np.sqrt(2 / made["n_bursts"])), 2),
+        "efficient": _on_the_bound(study),
+        "short_periods": [number(x, 2) for x in short.n_periods],
+        "notable_bias": number(100 * NOTABLE_BIAS),
+        "biased_at_mark": bool(biased.sel(snr_db=marked)),
+        "biased_up_to": number(study.snr_db.where(biased).max()) if biased.any() else None,
+        "case_cuts_both_ways": with_it.values.tolist() == [True, False]
+        and bool((with_it != without).all()),
         "short_mean": [
             _fixed(x, 1) for x in (1 + at_mark.amplitude_bias / at_mark.amplitude).sel(burst=2)
         ],
@@ -72,6 +98,7 @@ def _grid(work: Workspace) -> dict[str, Any]:
         "bursts": parameters_of(grid)["n_bursts"],
         "snrs": [number(level) for level in grid.snr_db],
         "longest": int(grid.n_samples.max()),
+        "efficient": _on_the_bound(grid),
         "ratio_from": _fixed(ratio.min(), 2),
         "ratio_to": _fixed(ratio.max(), 2),
         "biased": int(biased.sum()),
@@ -82,18 +109,21 @@ def _grid(work: Workspace) -> dict[str, Any]:
 def _tables(work: Workspace) -> dict[str, Any]:
     tables = work.load("tables")
     verdicts = tables.verdict.to_series()
+    made = parameters_of(tables)
     return {
-        "coverage": number(parameters_of(tables)["coverage"]),
+        "coverage": number(made["coverage"]),
+        "matched": (made["coverage"], *made["velocity_ratios"], made["sample_rate"])
+        == (paper.TABLE_COVERAGE, *paper.TABLE_VELOCITY_RATIOS, paper.SAMPLE_RATE),
         "ratios": [number(ratio) for ratio in tables.velocity_ratio],
         "agree": int((verdicts == "agrees").sum()),
         "numeric": int((~tables.much_greater).sum()),
         "hold": int((verdicts == "holds").sum()),
         "much_greater": int(tables.much_greater.sum()),
-        "differences": [
-            f"{verdict.removeprefix('differs: ')} ({count})"
+        "differences": {
+            verdict.removeprefix("differs: "): int(count)
             for verdict, count in verdicts.value_counts().sort_index().items()
             if verdict not in ("agrees", "holds")
-        ],
+        },
         "snrs": [number(level) for level in tables.snr_db],
         "errors": [number(100 * error) for error in tables.error],
         "each": [
@@ -124,6 +154,7 @@ def _mathematics(work: Workspace) -> dict[str, Any]:
     return {
         "equations": len(equations),
         "count": {status: int(count) for status, count in equations.status.value_counts().items()},
+        "corrected": equations.equation[equations.status == "corrected"].tolist(),
         "notebook": {str(row.equation): row.notebook for row in equations.itertuples()},
         "statements": len(statements),
         "rejected": rejected[["subject", "evidence"]].to_numpy().tolist(),
@@ -154,6 +185,7 @@ def _pooling(work: Workspace) -> dict[str, Any]:
         "snr": number(made["snr_db"]),
         "rows": rows,
         "worst": number(100 * cases.error.sel(estimator="free flows").max(), 2),
+        "averaged": number(100 * cases.error.sel(estimator="mean of amplitudes").min(), 2),
         "excess_db": _fixed(model.decibels(((free.error / free.bound) ** 2).mean()), 1),
         "coverage": _fixed(100 * free.coverage.mean(), 0),
     }
@@ -164,8 +196,8 @@ def _doppler(work: Workspace) -> dict[str, Any]:
     marked = sweep.sel(snr_db=paper.FIGURE_SNR_DB, method="nearest")
     return {
         "cases": cases.sizes["case"],
-        "found": _fixed(100 * cases.found.min(), 1),
-        "false": _fixed(100 * cases["false"].max(), 1),
+        "found": number(np.floor(1000 * cases.found.min()) / 10, 4),
+        "false": number(100 * cases["false"].max(), 2),
         "excess_db": _fixed(cases.excess_db.max(), 1),
         "coverage": [_fixed(100 * cases.coverage.min(), 0), _fixed(100 * cases.coverage.max(), 0)],
         "snr": number(marked.snr_db),
@@ -179,6 +211,7 @@ def _doppler(work: Workspace) -> dict[str, Any]:
 
 def facts(work: Workspace) -> dict[str, Any]:
     return {
+        "changed": parameters.listed(cache.changes_behind(COMPUTED, work.root)),
         "simulation": _simulation(work),
         "grid": _grid(work),
         "tables": _tables(work),
@@ -192,5 +225,13 @@ def compile_report(work: Workspace, numbers: dict[str, Any]) -> None:
     """Write paper/facts.json and paper/report.pdf. Only Typst's own fonts are used."""
     work.write("paper/facts.json", json.dumps(numbers, indent=1, ensure_ascii=False) + "\n")
     source = (SOURCE / "paper" / "report.typ").read_bytes()
-    pdf = typst.compile(source, root=work.root, ignore_system_fonts=True)  # type: ignore[type-var]
-    storage.write_bytes(work.root / "paper" / "report.pdf", pdf)
+    drawn = " ".join(path.stem for path in (work.root / "figures").glob("*.pdf"))
+    for size in TEXT_SIZES:  # the text's length varies with its data; spare a nearly empty page
+        options: dict[str, Any] = {
+            "root": work.root,
+            "ignore_system_fonts": True,
+            "sys_inputs": {"size": size, "figures": drawn},
+        }
+        if json.loads(typst.query(source, "<last-page>", "value", True, **options)) >= FULL_ENOUGH:
+            break
+    storage.write_bytes(work.root / "paper" / "report.pdf", typst.compile(source, **options))

@@ -4,6 +4,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from ldv import model
@@ -62,6 +63,11 @@ def with_bounds(statistics: xr.Dataset, sample_rate: float) -> xr.Dataset:
         statistics[f"{name}_crb"] = (bound[f"{name}_var"].dims, bound[f"{name}_var"].values)
     statistics["n_periods"].attrs.clear()
     return describe(statistics)
+
+
+def variance_range(n_bursts: int) -> Array:
+    """Where a Gaussian's sample variance over its true one lies, but once in a million tries."""
+    return np.array(scipy.stats.chi2.interval(1 - 1e-6, n_bursts - 1)) / (n_bursts - 1)
 
 
 def clearly_biased(statistics: xr.Dataset) -> xr.DataArray:

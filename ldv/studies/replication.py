@@ -43,17 +43,22 @@ def _close(value: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
     return abs(value / reference - 1) <= TOLERANCE
 
 
-def _error_at_published(tables: xr.Dataset, sample_rate: float, coverage: float) -> xr.DataArray:
-    """The relative error that a burst of the published length would really have."""
+def relative_error(
+    n_periods: xr.DataArray, setting: xr.Dataset, sample_rate: float, coverage: float
+) -> xr.DataArray:
+    """`coverage` standard deviations over the value, at the bound, for bursts of this length.
+
+    `setting` holds `quantity`, `snr_db`, `frequency` (Hz) and `velocity_ratio`.
+    """
     bound = crb(
-        np.maximum(tables.published * sample_rate / tables.frequency, MIN_SAMPLES),
-        frequency=tables.frequency,
+        np.maximum(n_periods * sample_rate / setting.frequency, MIN_SAMPLES),
+        frequency=setting.frequency,
         sample_rate=sample_rate,
         amplitude=1.0,
-        noise_std=model.noise_from_snr(1.0, tables.snr_db),
+        noise_std=model.noise_from_snr(1.0, setting.snr_db),
     )
     variance = bound.amplitude_var.where(
-        tables.quantity == "amplitude", bound.mean_flow_var * tables.velocity_ratio**2
+        setting.quantity == "amplitude", bound.mean_flow_var * setting.velocity_ratio**2
     )
     return coverage * variance**0.5
 
@@ -96,7 +101,7 @@ def compare_tables(
         coverage=coverage,
     )
     tables["computed"] = needed[QUANTITIES].to_dataarray("quantity")
-    tables["error_at_published"] = _error_at_published(tables, sample_rate, coverage)
+    tables["error_at_published"] = relative_error(tables.published, tables, sample_rate, coverage)
     tables["verdict"] = _verdicts(tables)
     return describe(
         tables.transpose(*tables.published.dims),
@@ -111,20 +116,27 @@ def compare_tables(
     )
 
 
-def table_rows(tables: xr.Dataset, name: str) -> pd.DataFrame:
-    """One table of `compare_tables` for print, a row for each cell."""
-    cells = tables.sel(table=name).to_dataframe(["quantity", "snr_db", "error"]).reset_index()
-    relation = np.where(cells.much_greater, "≫ ", "≥ ")
+def cell_rows(periods: xr.DataArray) -> pd.DataFrame:
+    """Periods needed along `quantity`, `snr_db` and `error` for print, a row for each cell."""
+    cells = periods.to_dataframe("periods", ["quantity", "snr_db", "error"]).reset_index()
     return pd.DataFrame(
         {
             "quantity": cells.quantity.str.replace("_", " "),
             "SNR (dB)": cells.snr_db.map("{:g}".format),
             "error (%)": (100 * cells.error).map("{:g}".format),
-            "published periods": relation + cells.published.map("{:g}".format),
-            "computed periods": cells.computed.map(lambda value: f"{float(f'{value:.3g}'):g}"),
-            "verdict": cells.verdict,
+            "computed periods": cells.periods.map(lambda value: f"{float(f'{value:.3g}'):g}"),
         }
     )
+
+
+def table_rows(tables: xr.Dataset, name: str) -> pd.DataFrame:
+    """One table of `compare_tables` for print, a row for each cell."""
+    table = tables.sel(table=name)
+    cells = table.to_dataframe(["quantity", "snr_db", "error"]).reset_index()
+    rows = cell_rows(table.computed).assign(verdict=cells.verdict)
+    relation = np.where(cells.much_greater, "≫ ", "≥ ")
+    rows.insert(3, "published periods", relation + cells.published.map("{:g}".format))
+    return rows
 
 
 def relative_db(study: xr.Dataset, statistic: str) -> xr.DataArray:

@@ -1,0 +1,82 @@
+"""A set-up of one's own, and the design chart."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import ROOT, python, variance_interval
+
+import ldv
+from ldv.plots.design_chart import paper_chart, setup_chart
+from ldv.studies import own_setup
+
+# That of the paper's Table I.
+SETUP = {"frequency": 125, "amplitude": 0.05, "mean_flow": -0.5, "probe_length": 1e-4}
+SETUP |= {"sample_rate": 350e3, "snr_db": [10], "n_bursts": 2000, "coverage": 2, "seed": 1}
+TABLES = ldv.open_result(ROOT / "results" / "tables.nc")
+
+
+def test_the_papers_setup_gives_the_papers_table_and_the_variance_of_least_squares():
+    study = own_setup.study_setup(**SETUP)
+    needed = study.periods_needed.transpose("quantity", "table_snr_db", "error")
+    np.testing.assert_allclose(needed, TABLES.computed.sel(table="I"))
+    angle = 2 * np.pi * 125 * np.arange(99) / 350e3
+    design = np.column_stack([np.ones(99), np.cos(angle), np.sin(angle)])
+    expected = 0.05**2 / 20 * np.linalg.inv(design.T @ design)[0, 0]
+    low, high = variance_interval(1999)
+    assert low < study.mean_flow_var.item() / expected < high
+
+
+def test_long_bursts_are_simulated_less_often(monkeypatch):
+    monkeypatch.setattr(own_setup, "SAMPLE_BUDGET", 1e5)
+    assert own_setup.study_setup(**SETUP | {"mean_flow": 0.05}).n_bursts == 101
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"mean_flow": 0}, "size of mean_flow must be greater than 0"),
+        ({"mean_flow": 1e-9}, "a burst's samples.*at most"),
+        ({"mean_flow": 100}, "a burst's samples.*at least 3"),
+        ({"frequency": 2e5}, "Nyquist"),
+        ({"amplitude": -1}, "amplitude must be greater than 0"),
+    ],
+)
+def test_bad_input(changes, message):
+    with pytest.raises(ValueError, match=message):
+        own_setup.study_setup(**SETUP | changes)
+
+
+def points_near_their_curve(figure):
+    """How many numeric cells are drawn within 25 % of the length at which their curve is met."""
+    count = 0
+    for panel in figure.axes:
+        for curve, cells in zip(panel.lines[0:9:3], panel.lines[1:9:3], strict=True):
+            periods, errors = np.log(curve.get_xydata()[::-1].T)
+            met = np.exp(np.interp(np.log(cells.get_ydata()), errors, periods))
+            count += np.sum(abs(met / cells.get_xdata() - 1) <= 0.25)
+    plt.close(figure)
+    return count
+
+
+@pytest.mark.slow
+def test_the_cells_that_agree_lie_on_the_curves_of_either_chart():
+    agree = (TABLES.verdict == "agrees").sum().item()
+    assert points_near_their_curve(paper_chart(TABLES, 350e3, 2)) == agree
+    other = SETUP | {"frequency": 900, "mean_flow": 0.07, "sample_rate": 2e6, "n_bursts": 2}
+    rescaled = setup_chart(own_setup.study_setup(**other), 2e6, 3)
+    # Table III has bursts of a few samples, to which the rescaling applies only roughly.
+    assert abs(points_near_their_curve(rescaled) - agree) <= 1
+
+
+@pytest.mark.slow
+def test_the_notebook_under_plain_papermill(tmp_path):
+    given = {"frequency": 1000, "amplitude": "1e-3", "mean_flow": 2, "probe_length": "2e-4"}
+    given |= {"sample_rate": "1e6", "out_dir": "mine"}
+    flags = [word for name, value in given.items() for word in ("-p", name, value)]
+    notebook = ROOT / "notebooks" / "51_your_own_setup.ipynb"
+    done = python("-m", "papermill", notebook, "out.ipynb", *flags, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    study = ldv.open_result(tmp_path / "mine" / "results" / "own_setup.nc")
+    assert (study.frequency, study.amplitude, study.n_samples) == (1000, 1e-3, 141)
+    assert len((tmp_path / "mine" / "results" / "own_setup.csv").read_bytes().splitlines()) == 19
+    assert len(list((tmp_path / "mine" / "figures").iterdir())) == 4
