@@ -89,4 +89,5 @@ def test_an_altered_formula_fails_its_check(name, monkeypatch, tmp_path):
                 continue
             survivors.append((equation, altered))
         formulas[equation] = original
+        check()  # so the failures were those of the alterations
     assert not survivors

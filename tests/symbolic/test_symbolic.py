@@ -6,9 +6,9 @@ from helpers import ROOT
 
 import ldv
 from ldv.symbolic import pages
-from ldv.symbolic.algebra import close_sum, compare_with_code, is_zero
+from ldv.symbolic.algebra import close_sum, compare_with_code, is_zero, sum_of_squares
 from ldv.symbolic.ledger import Ledger
-from ldv.symbolic.printed import N, gamma, n, n0
+from ldv.symbolic.printed import EQUATION, N, gamma, n, n0
 
 TEXT = {"at": {gamma: 0.3}, "example": "γ = 0.3", "consequence": "", "left": "y"}
 
@@ -32,6 +32,11 @@ def test_a_closed_sum_equals_the_written_out_sum():
         lambda ledger: ledger.prove(1, "", gamma, 2 * gamma),
         lambda ledger: ledger.correct(1, "", gamma, printed=gamma, corrected=gamma, **TEXT),
         lambda ledger: ledger.correct(1, "", gamma, printed=-gamma, corrected=2 * gamma, **TEXT),
+        lambda ledger: ledger.check(55, "", EQUATION[56]),
+        lambda ledger: ledger.check(56, "", EQUATION[55]),
+        lambda ledger: ledger.check_inequality(43, "", EQUATION[43].rhs - EQUATION[43].lhs, {}),
+        lambda ledger: sum_of_squares("P", sp.S.One, N),
+        lambda ledger: sum_of_squares("P", sp.I, -(N**2)),
         lambda ledger: compare_with_code("x", 1.0, 1.00001),
     ],
 )
