@@ -24,6 +24,7 @@ def read(path):
     return (ROOT / path).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if re.search("```(pycon|console)", read(p))], ids=lambda p: p.name
 )
@@ -45,6 +46,7 @@ def test_examples_give_the_output_shown(page, tmp_path, monkeypatch, capsys):
             assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
 
 
+@pytest.mark.slow
 def test_the_papermill_examples(tmp_path):
     shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
     [command] = re.findall(r"^papermill .*", read("docs/reproduce.md"), re.MULTILINE)
