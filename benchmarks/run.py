@@ -17,6 +17,7 @@ import numpy as np
 import psutil
 from adctoolbox import fit_sine_4param
 from astropy.timeseries import LombScargle
+from scipy.io import wavfile
 from scipy.optimize import curve_fit
 
 import ldv
@@ -49,7 +50,7 @@ def command(*arguments):
                 peak = max(peak, sum(p.memory_info().rss for p in (job, *job.children(True))))
             except psutil.Error:  # one of them has just ended
                 continue
-            time.sleep(0.05)
+            time.sleep(0.02)
     if job.returncode:
         raise RuntimeError(f"failed: {arguments}")
     return time.perf_counter() - start, peak / 1e6
@@ -190,24 +191,59 @@ def reproduce():
             row(job, f"{seconds:.1f} s, {peak:.0f} MB", target)
 
 
+SCRIPT = """
+import sys, numpy as np, pandas as pd
+t, u = pd.read_csv(sys.argv[1]).to_numpy().T
+angle = 2 * np.pi * 500 * t
+print(np.linalg.lstsq(np.column_stack([np.ones(len(t)), np.cos(angle), np.sin(angle)]), u)[0])
+"""
+READING = """
+import sys, pathlib
+from ldv.readers.recording import ReadOptions, read_recording
+from ldv.readers.table import Log
+read_recording(pathlib.Path(sys.argv[1]), ReadOptions(), Log()).time
+"""
+
+
 def analyze():
-    t = np.arange(10**6) / 1e5
-    values = 2 + 0.1 * np.cos(2 * np.pi * 500 * t) + np.random.default_rng(1).normal(0, 0.3, t.size)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        (path := Path(folder) / "a.csv").open("w") as stream,
-    ):
-        stream.write("time (s),velocity (m/s)\n")
-        for million in range(1, 11):
-            np.savetxt(stream, np.column_stack([t + 10 * million, values]), "%.5f", ",")
-            stream.flush()
-            if million in (1, 10):
-                seconds, peak = command("-m", "ldv", "analyze", path, "--frequency", 500)
-                row(
-                    f"`ldv analyze`, {million} million rows",
-                    f"{seconds:.1f} s, {peak:.0f} MB",
-                    f"< {5 * million} s",
-                )
+    rng = np.random.default_rng(1)
+
+    def fastest(*arguments):
+        return min(command(*arguments) for _ in range(3))
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "a.csv"
+        for kind, t in (
+            ("even", np.arange(10**7) / 1e5),
+            ("random", np.cumsum(rng.integers(1, 20, 10**7)) / 1e5),
+        ):
+            u = 2 + 0.1 * np.cos(2 * np.pi * 500 * t) + rng.normal(0, 0.3, t.size)
+            with path.open("w") as stream:
+                stream.write("time (s),velocity (m/s)\n")
+                for part in np.array_split(np.column_stack([t, u]), 100):
+                    stream.write("%.5f,%.5f\n" * len(part) % tuple(part.ravel().tolist()))
+            seconds, peak = fastest("-c", SCRIPT, path)
+            job = f"`pandas.read_csv` plus `lstsq`, 10 million rows at {kind} times"
+            row(job, f"{seconds:.1f} s, {peak:.0f} MB")
+            for job, arguments, target in (
+                ("our reading of them alone", ["-c", READING, path], ""),
+                (
+                    "`ldv analyze` on them",
+                    ["-m", "ldv", "analyze", path, "--frequency", 500],
+                    "≤ 2.5×, ≤ 1.2×",
+                ),
+            ):
+                ours, memory = fastest(*arguments)
+                ratios = f"{ours / seconds:.1f}× the time, {memory / peak:.2f}× the memory"
+                row(job, f"{ours:.1f} s, {memory:.0f} MB: {ratios}", target)
+
+        path, count = Path(folder) / "a.wav", 8 * 10**6
+        sound = 3000 * np.cos(2 * np.pi * 500 / 48_000 * np.arange(count)) + rng.normal(
+            0, 300, count
+        )
+        wavfile.write(path, 48_000, sound.astype(np.int16))
+        seconds, peak = command("-m", "ldv", "analyze", path, "--frequency", 500)
+        row("`ldv analyze`, a WAV file of 16 MB", f"{seconds:.1f} s, {peak:.0f} MB")
 
 
 def interactive():

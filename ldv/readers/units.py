@@ -6,7 +6,12 @@ import unicodedata
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
 _SECONDS = ("s", "sec", "secs", "second", "seconds")
-_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "ft": 0.3048, "meter": 1.0, "metre": 1.0}
+_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "ft": 0.3048}
+_LENGTHS |= {
+    prefix + word: factor
+    for prefix, factor in (("", 1.0), ("centi", 1e-2), ("milli", 1e-3))
+    for word in ("meter", "metre", "meters", "metres")
+}
 
 # Spelling → (SI unit, factor).
 KNOWN = (
@@ -23,6 +28,16 @@ ANGLES = (
     | dict.fromkeys(("rad", "radian", "radians"), 1.0)
     | dict.fromkeys(("cycle", "cycles", "rev", "revs", "turn", "turns"), 2 * math.pi)
 )
+# Spelling → s. They are not in KNOWN, since they are names as often as units.
+_LONG_TIMES = dict.fromkeys(("h", "hr", "hrs"), 3600.0) | {"ps": 1e-12}
+_LONG_TIMES |= dict.fromkeys(("d", "day", "days"), 86400.0)
+_RATES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}  # nobody samples in mHz
+# Units that are kept as they are. Any other word in brackets is a remark, as in "(Filtered)".
+_OTHER = re.compile(
+    r"[kmuμnchg]?(pa|a|n|g|m|v|w|hz|bar|amp(ere)?s?|pascals?|newtons?|met(er|re)s?)(rms|pp)?"
+    r"|db.{0,4}|k|c|psi|rpm|in|ft|kn|kts?|knots?|mph|kph|kmh|[fic]m?ps|a\.?u\.?|arb.*|lsb|adc|eu"
+    r"|counts?|ticks?|bits?|samples?|index|sequence|full scale|.*[/^°%$].*|.*[a-z]-\d"
+)
 BRACKETED = re.compile(r"\s*[\[({<]\s*([^\[\](){}<>]*?)\s*[\])}>]")
 GAP = re.compile(r"[\s_/,:]+(in\s+)?|-(?=\D)|(?<=[a-z])(?=[A-Z])")
 
@@ -34,14 +49,44 @@ def lookup(unit: str) -> tuple[str, float] | None:
     return KNOWN.get(re.sub(r"[\s_]*(/|per(?=[\s_]))[\s_]*|[\s_]+", "/", text))
 
 
+def same_quantity(first: str, second: str) -> bool:
+    """Whether both are known, and both times, velocities or voltages."""
+    one, other = lookup(first), lookup(second)
+    return bool(one and other and one[0] == other[0])
+
+
+def seconds(unit: str) -> float | None:
+    """The length in s of a unit of time; None for any other unit."""
+    si, factor = lookup(unit) or ("", None)
+    word = unit.casefold().strip(" []()").partition(" since ")[0]
+    return factor if si == "s" else _LONG_TIMES.get(word)
+
+
+def hertz(unit: str) -> float | None:
+    """The size in Hz of a unit of sample rate, such as kHz or MSa/s."""
+    match = re.fullmatch(r"([kmg]?)(hz|hertz|sps|(s|sa|samples?|1)/s(ec)?|s\^?-1)", unit.casefold())
+    return _RATES[match[1]] if match else None
+
+
+def is_unit(text: str) -> bool:
+    word = text.casefold().strip()
+    return bool(lookup(word) or seconds(word) or word in ANGLES or _OTHER.fullmatch(word))
+
+
 def split_header(header: str) -> tuple[str, str]:
     """(name, unit) from "U [mm/s] raw", "Time(s)", "t/ms", "timeMs" or "velocity_mm_s_1"."""
     header = unicodedata.normalize("NFKC", header)
     if len(header) > 1 and lookup(header):
         return "", header.strip("[]()")
+    if match := re.fullmatch(r"(CH\d)(m?V)", header):
+        return match[1], match[2]
     brackets = [m for m in BRACKETED.finditer(header) if not m[1].isdigit()]  # {2} is a channel
-    if match := next((m for m in brackets if lookup(m[1])), brackets[-1] if brackets else None):
-        return (header[: match.start()] + header[match.end() :]).strip(), match[1]
+    if brackets:
+        match = max(brackets[::-1], key=lambda m: (bool(lookup(m[1])), is_unit(m[1])))
+        name = (header[: match.start()] + header[match.end() :]).strip()
+        return (name, match[1]) if is_unit(match[1]) else split_header(name)
+    if match := re.fullmatch(r"([uvw][xyz\d]?|vel[a-z]*\d?)[_. ]([cm]?m)_?s(?:_?1)?", header, re.I):
+        return match[1], f"{match[2]}/s"  # R and MATLAB allow no slash in a name
     gaps = list(GAP.finditer(header))
     for gap in gaps:
         for end in (

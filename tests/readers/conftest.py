@@ -1,17 +1,45 @@
+import re
+
 import pytest
 
 import ldv
+from ldv.readers.recording import ReadOptions, read_recording
+from ldv.readers.table import Log
 
 
 @pytest.fixture
-def analyze(tmp_path):
-    def run(content, **options):
+def save(tmp_path):
+    """Write text, bytes, or whatever a function writes to an open file."""
+
+    def run(content):
         path = tmp_path / "file.dat"
         if callable(content):
             with path.open("w+b") as stream:
                 content(stream)
         else:
             path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return ldv.analyze(path, **{"frequency": 50} | options)
+        return path
+
+    return run
+
+
+@pytest.fixture
+def analyze(save):
+    return lambda content, **options: ldv.analyze(save(content), **{"frequency": 50} | options)
+
+
+@pytest.fixture
+def read(save, recwarn, capfd):
+    """The recording, with its `log`. Warnings must be those of `warns`, and nothing else leaks."""
+
+    def run(content, warns=None, **options):
+        log = Log()
+        try:
+            data = read_recording(save(content), ReadOptions(**options), log)
+        finally:
+            assert not recwarn.list and capfd.readouterr() == ("", "")
+        assert re.search(warns, "\n".join(log.warnings)) if warns else not log.warnings
+        data.log = log
+        return data
 
     return run

@@ -31,3 +31,18 @@ def assert_is_the_recording(result, keep=slice(None)):
     np.testing.assert_allclose(
         found, [mean, np.hypot(a, b), np.arctan2(b, a), len(angle)], rtol=1e-9
     )
+
+
+def even(head, row, start=0.0, rows=range(400)):
+    """EVEN as text, at 1 kHz from `start`."""
+    cells = (
+        {"k": k, "n": k + 1, "t": f"{start + k / 1e3:.6f}", "v": f"{EVEN[k]:.7f}"} for k in rows
+    )
+    return head + "".join(row.format(**c, mm=f"{1e3 * float(c['v']):.4f}") + "\n" for c in cells)
+
+
+def assert_is_even(data, start=0.0, unit="m/s", rows=slice(None)):
+    np.testing.assert_allclose(data.values, EVEN[rows], atol=2e-7)
+    expected = start + np.arange(400)[rows] / 1000
+    np.testing.assert_allclose(float(data.origin) + data.time, expected, rtol=0, atol=1e-9)
+    assert data.unit == unit

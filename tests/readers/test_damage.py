@@ -54,7 +54,7 @@ def test_damaged_rows_are_dropped_and_reported(analyze, content, lost, message):
         (PLAIN, {"column": 3}, "matches 0 columns.*from 1 to 2"),
         (PLAIN, {"transit_weighting": True}, "--transit-column"),
         (PLAIN, {"fringe_spacing": 1e-6}, "must be evenly sampled"),
-        (PLAIN, {"sample_rate": 100, "time_unit": "days"}, "time_unit must be s, ms"),
+        (PLAIN, {"sample_rate": 100, "time_unit": "months"}, "time_unit must be s, ms"),
         (PLAIN, {"frequency": -1}, "frequency must be greater than 0, got -1"),
         (text("t;v\n", "{s};1'{n}.5"), {"column": 2}, "not plain numbers, such as"),
         (lambda f: np.save(f, EVEN), {"sample_rate": 100}, "Nyquist"),

@@ -10,7 +10,6 @@ from samples import DANTEC, EVEN, PLAIN, SPEED, TIME, TSI, assert_is_the_recordi
 from scipy import io
 
 import ldv
-from ldv.readers import table
 
 FORMS = {
     "plain": PLAIN,
@@ -105,10 +104,3 @@ def test_even_traces(analyze, content, options, unit):
         [result.mean_flow, result.amplitude, result.phase], [0.25, 0.5, 1], rtol=1e-6
     )
     assert result.amplitude.units == unit
-
-
-def test_the_size_limit_counts_unpacked_bytes(analyze, monkeypatch):
-    monkeypatch.setattr(table, "SIZE_LIMIT", 4000)
-    for content in (PLAIN, lambda f: np.savez_compressed(f, v=np.zeros(10**4))):
-        with pytest.raises(ValueError, match="size must be at most"):
-            analyze(content)

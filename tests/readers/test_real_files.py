@@ -28,6 +28,16 @@ import ldv
                 "mean_flow": (-0.00209, 1e-6),
             },
         ),
+        (
+            "flume-75mm-R.csv",
+            {"frequency": 1, "column": "u_ms", "keep_outliers": True},
+            {"amplitude": (0.06693, 1e-4), "phase": (2.201, 2e-3)},
+        ),
+        (
+            "flume-100mm.dat",
+            {"frequency": 1, "column": 4, "time_unit": "s", "keep_outliers": True},
+            {"amplitude": (0.06138, 1e-4), "phase": (1.327, 2e-3)},
+        ),
         ("picoscope-50hz.csv", {"frequency": 50, "column": 2}, {"amplitude": (0.585, 1e-3)}),
         (
             "nist-enso.dat",
@@ -48,7 +58,7 @@ def test_real_files(name, options, expected):
 
 
 def test_real_files_that_must_not_pass_in_silence():
-    with pytest.raises(ValueError, match="only counts rows"):
+    with pytest.warns(UserWarning, match="starts at 22, and Start = -1.4"):
         ldv.analyze(real_file("rigol-index-only.csv"), frequency=1000, column="CH1")
     with pytest.warns(UserWarning, match="repeat|rounded"):
         ldv.analyze(real_file("keysight-rounded-times.csv"), frequency=100, column=3)
