@@ -18,7 +18,7 @@ READERS: dict[tuple[bytes, ...], tuple[str, Reader]] = {
     (b"CDF\x01", b"CDF\x02"): ("NetCDF", netcdf.read_classic),
     (b"\x89HDF",): ("NetCDF or HDF5", netcdf.read_hdf5),
     (b"MATLAB 5.0 MAT",): (".mat", matlab.read_classic),
-    (b"MATLAB 7.3 MAT",): (".mat", matlab.read_version_7_3),
+    (b"MATLAB 7.3 MAT", b"MATLAB 7.0 MAT"): (".mat", matlab.read_version_7_3),
     (b"RIFF", b"RIFX", b"RF64"): ("WAV", recorders.read_wav),
     (b"TDSm",): ("TDMS", recorders.read_tdms),
 }

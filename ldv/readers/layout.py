@@ -180,12 +180,17 @@ def _doubts_of_header(lines: list[str], first: list[str], layout: Layout) -> Ite
 
     def written(row: list[str]) -> list[str]:
         kinds = (kind_of(cell, layout.decimal) for cell in row[: layout.needed])
-        return [shape(c) if k == NUMERIC else k for c, k in zip(row, kinds, strict=False)]
+        forms = [shape(c) if k == NUMERIC else k for c, k in zip(row, kinds, strict=False)]
+        return forms[layout.side[0] + 3 :] if layout.side[:1] == [0] else forms
 
     heading = [
         (k, row) for k, line in enumerate(lines, 1) if (row := split(line, layout.delimiter))
     ]
-    alike = [k for k, row in heading if written(row) == written(first) and not is_setting(row)]
+    alike = [
+        k
+        for k, row in heading
+        if written(row) == written(first) and (layout.side or not is_setting(row))
+    ]
     if alike and any(layout.decimal in form for form in written(first)):
         yield f"line {alike[0]} looks like data, but is taken as part of the header"
     titles = layout.headers + layout.units

@@ -18,8 +18,9 @@ from ldv.readers.variables import Group, Variable, as_text, in_memory
 from ldv.support.checks import Array
 
 # Codes of version 5: the types of an element, and the classes of an array.
-MATRIX, COMPRESSED, LAST_TYPE = 14, 15, 18
-NUMERIC_CLASSES = range(6, 16)
+MATRIX, COMPRESSED, DATA_TYPES = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+NUMERIC_CLASSES, CHAR, SPARSE, IS_COMPLEX = range(6, 16), 4, 5, 0x800
+PARTS = dict.fromkeys([*NUMERIC_CLASSES, CHAR], 3) | {SPARSE: 5}  # dimensions, name and data
 PIECE = 2**20  # bytes
 DEEPEST = 16  # levels of structs and cells
 
@@ -50,30 +51,29 @@ def _inflating(file: BinaryIO) -> Callable[[int], bytes]:
     return read
 
 
-def _shapes_in(read: Callable[[int], bytes], size: int, order: str) -> Iterator[tuple[int, ...]]:
-    """Of the numeric arrays in one variable, whose tag has been read. Nothing is kept."""
-    left, is_matrix, is_top = size, True, True
+def _shapes_in(
+    read: Callable[[int], bytes], left: int, order: str, is_last: bool = True
+) -> Iterator[tuple[int, ...]]:
+    """Of the numeric arrays in a matrix of `left` bytes. Nothing is kept, and no more is read
+    than need be. It also refuses the kinds of damage on which scipy would crash."""
+    flags = struct.unpack(f"{order}4I", read(16))[2]
+    array_class, left, parts = flags & 0xFF, left - 16, 0
     while left > 0:
-        if is_matrix:  # its flags and dimensions come first, but an object has no dimensions
-            array_class = struct.unpack(f"{order}4I", read(16))[2] & 0xFF
-            left -= 16
-            if array_class in NUMERIC_CLASSES:
-                length = min(struct.unpack(f"{order}2I", read(8))[1], 256)
-                sides = read(length + length % 8)[:length]
-                yield struct.unpack(f"{order}{length // 4}I", sides)
-                left = 0 if is_top else left - 8 - length - length % 8
-            is_matrix = is_top = False
-            continue
-        kind, length = struct.unpack(f"{order}2I", read(8))
-        left -= 8
-        if not 0 < kind & 0xFFFF <= LAST_TYPE:
+        kind, length = struct.unpack(f"{order}2I", tag := read(8))
+        padded = 0 if kind >> 16 else length + -length % 8  # a small element's tag holds its data
+        left, parts = left - 8 - padded, parts + 1
+        if kind == MATRIX and array_class not in PARTS:
+            yield from _shapes_in(read, length, order, is_last and left <= 0) if length else ()
+        elif kind & 0xFFFF not in DATA_TYPES or left < -7:
             raise ValueError("a variable is damaged")
-        if kind == MATRIX:
-            is_matrix = length > 0
-        elif not kind >> 16:  # else a small element, with its data in the tag
-            left -= (length := length + -length % 8)
-            for start in range(0, length if left > 0 else 0, PIECE):
-                read(min(PIECE, length - start))
+        elif parts == 1 and array_class in NUMERIC_CLASSES and padded < PIECE:
+            sides = read(padded)[:length] if padded else tag[4:]
+            yield struct.unpack(f"{order}{len(sides) // 4}I", sides)
+        elif left > 0 or not is_last:
+            for start in range(0, padded, PIECE):
+                read(min(PIECE, padded - start))
+    if array_class in PARTS and parts < PARTS[array_class] + bool(flags & IS_COMPLEX):
+        raise ValueError("a variable is damaged")
 
 
 def _shapes(path: Path) -> Iterator[tuple[int, ...]]:

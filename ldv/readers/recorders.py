@@ -2,18 +2,21 @@
 
 import logging
 import re
+import warnings
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
-from ldv.readers.table import Log
+from ldv.readers.table import Log, check_size
 from ldv.readers.variables import Variable, in_memory
 from ldv.support.checks import Array
 
 FRAMES = 2**18  # read at a time
+CUT_OFF = "the WAV file is cut off: its first {} samples are used"
 
 
 def _channel(sound: Any, number: int, dtype: np.dtype, index: tuple[slice]) -> Array:
@@ -26,6 +29,24 @@ def _channel(sound: Any, number: int, dtype: np.dtype, index: tuple[slice]) -> A
     return values
 
 
+def _as_variables(rate: int, size: int, dtype: np.dtype, readers: list[Any]) -> list[Variable]:
+    return [*in_memory((), "sample_rate", rate)] + [
+        Variable((), f"channel {k}", (size,), dtype, read, {"units": "full scale"})
+        for k, read in enumerate(readers, 1)
+    ]
+
+
+def _read_wide_wav(path: Path, log: Log) -> list[Variable]:
+    """Integers of over 32 bits, which scipy writes for numpy's default and libsndfile refuses."""
+    check_size(0, path.stat().st_size // 8)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        rate, data = scipy.io.wavfile.read(path)
+    if any("EOF" in str(warning.message) for warning in caught):
+        log.warnings.append(CUT_OFF.format(len(data)))
+    channels = data.reshape(len(data), -1).T / 2.0**63
+    return _as_variables(rate, len(data), channels.dtype, [c.__getitem__ for c in channels])
+
+
 def read_wav(path: Path, files: ExitStack, log: Log) -> list[Variable]:
     import soundfile
 
@@ -33,25 +54,17 @@ def read_wav(path: Path, files: ExitStack, log: Log) -> list[Variable]:
     try:
         sound = files.enter_context(soundfile.SoundFile(stream.fileno(), closefd=False))
     except soundfile.LibsndfileError as error:
+        if "unimplemented" in error.error_string:
+            return _read_wide_wav(path, log)
         raise ValueError(error.error_string) from None
     if not sound.frames:
         raise ValueError("its header counts no samples, as when a recording is never closed")
     sizes = re.findall(r"(?im)^\s*(?:data|riff size) *: *(\d+) \(should be (\d+)", sound.extra_info)
     if any(int(stated) > int(found) for stated, found in sizes):
-        log.warnings.append(f"the WAV file is cut off: its first {sound.frames} samples are used")
+        log.warnings.append(CUT_OFF.format(sound.frames))
     dtype = np.dtype(float if sound.subtype in ("PCM_32", "DOUBLE") else np.float32)
-    attrs = {"units": "full scale"}
-    return [*in_memory((), "sample_rate", sound.samplerate)] + [
-        Variable(
-            (),
-            f"channel {k + 1}",
-            (sound.frames,),
-            dtype,
-            partial(_channel, sound, k, dtype),
-            attrs,
-        )
-        for k in range(sound.channels)
-    ]
+    readers = [partial(_channel, sound, k, dtype) for k in range(sound.channels)]
+    return _as_variables(sound.samplerate, sound.frames, dtype, readers)
 
 
 def _catch_tdms_log(files: ExitStack, log: Log) -> None:

@@ -114,9 +114,8 @@ def _in_si(column: Column, keep: timing.Rows, options: ReadOptions, log: Log) ->
     if factor != 1:
         values *= factor
     if unit == "full scale":
-        at_rail = (
-            (np.abs(values[1:]) > 0.99) & (np.abs(values[1:]) <= 1) & (values[1:] == values[:-1])
-        )
+        at_rail = ((values > 0.99) & (values <= 1)) | ((values < -0.99) & (values >= -1))
+        at_rail[1:] &= values[1:] == values[:-1]
         if at_rail.mean() > NOTABLE_CLIPPING:
             log.warnings.append(
                 f"{100 * at_rail.mean():.0f} % of the samples are clipped at full scale, so the "
@@ -166,10 +165,12 @@ def _length(used: list[Column], roles: Roles, table: list[Column], log: Log) -> 
     return end
 
 
-def _usable(column: Column, size: int, log: Log) -> Array:
+def _usable(column: Column, size: int, log: Log) -> Array | bool:
     """Which of the first `size` values are numbers in range; the others are reported."""
     _require_readable(column)
     values = column.values[:size]
+    if np.isrealobj(values) and -OVERLOAD <= float(values.min()) <= float(values.max()) <= OVERLOAD:
+        return True  # the usual case needs no memory
     usable, over = np.isfinite(values), np.isinf(values)
     if values.dtype.kind == "f" and values.itemsize > 2:
         over = (values > OVERLOAD) | (values < -OVERLOAD)
@@ -214,12 +215,12 @@ def _recording(table: list[Column], options: ReadOptions, log: Log) -> Recording
     needed = roles.time if factor else None, roles.transit if options.needs_transit else None
     used = [c for c in (*roles.signal, *needed, roles.reference, roles.angle) if c]
     size = _length(used, roles, table, log)
-    usable = np.ones(size, bool)
+    usable: Array | bool = True
     for column in used:
         usable &= _usable(column, size, log)
     if roles.transit and options.needs_transit:
         usable &= roles.transit.values[:size] > 0
-    kept = int(np.count_nonzero(usable))
+    kept = int(np.count_nonzero(np.broadcast_to(usable, size)))
     checks.require(kept >= FEWEST_ROWS, "the usable rows", kept, f"at least {FEWEST_ROWS}")
     keep: timing.Rows = slice(size)
     if kept < size:

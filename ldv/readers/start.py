@@ -69,6 +69,13 @@ class FirstLines:
         is_alike = any(pattern[:reach]) and bool(self.shapes & set(map(shape, numbers)))
         return k not in self.settings and (is_near or is_alike)
 
+    def is_marked_first(self, k: int) -> bool:
+        """Whether a line such as "start,0.0,2.35" is a row with a remark, below its titles."""
+        if k < 1 or self.patterns[k] != self.typical or not self.is_titles(k - 1):
+            return False
+        is_alike = sum(self.typical) > 1 or shape(self.rows[k][-1]) in self.shapes
+        return is_alike and facts.fact(*[*self.rows[k - 1], ""][:2]) is None
+
     def _climb(self, at: int) -> int:
         """Take in earlier rows with gaps, and step over a damaged one."""
         while at:
@@ -89,6 +96,7 @@ class FirstLines:
         runs = (k for k in lines if all(map(self.is_whole, lines[k : k + 3])))
         alone = (k for k in lines if self.patterns[k] == self.typical and self.is_data(k))
         at = self._climb(next(chain(runs, alone)))
+        at -= self.is_marked_first(at - 1)
         # Damaged rows and remarks may stand between the titles and the first sound rows.
         for k in reversed(lines[max(at - DAMAGED_FIRST, 0) : at]):
             if self.is_titles(k):

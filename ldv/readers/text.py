@@ -18,7 +18,8 @@ from ldv.readers import preamble, stamps, units
 from ldv.readers.cells import DELIMITERS, EMPTY, NUMERIC, STAMP, TEXT, kind_of, split
 from ldv.readers.facts import Fact, recognise
 from ldv.readers.layout import Layout, doubts, find_layout
-from ldv.readers.rows import Rows, Tally, blocks
+from ldv.readers.odd_lines import Tally
+from ldv.readers.rows import Rows, blocks
 from ldv.readers.start import shape
 from ldv.readers.table import Column, Log, check_size, printable
 from ldv.readers.titles import NO_UNIT
@@ -109,8 +110,9 @@ def _account(rows: Rows, log: Log) -> None:
     """Say what became of each line that is not a plain row, and take a footer off the rows."""
     footer = Tally()
     while rows.strays and rows.strays[-1][0] == rows.size - 1:
-        if len(split(rows.strays[-1][2], rows.layout.delimiter)) == rows.layout.width > 1:
-            break  # it has the shape of a row
+        cells = split(rows.strays[-1][2], rows.layout.delimiter)
+        if len(cells) == rows.layout.width > 1 or re.match(r"[-+]?\d", cells[0]):
+            break  # more likely a damaged row
         footer.add(rows.strays.pop()[1])
         rows.size -= 1
     odd = rows.ragged.count + len(rows.strays) * (rows.layout.width > 1)
@@ -165,7 +167,7 @@ def _columns(rows: Rows, head: list[str], reread: Callable[[int], Rows]) -> list
         for fact, where in in_line(line)
     ]
     segments = sorted({row for row, _ in rows.headings if 0 < row < size})
-    blank_rows = sum(row < size for row in rows.blank)
+    blank_rows = int(np.sum(np.less(rows.blank, size) & ~np.isin(rows.blank, segments)))
     first_row = [*split(head[layout.start], layout.delimiter), *[""] * layout.width]
     channels = layout.kinds.count(NUMERIC)
     columns = []

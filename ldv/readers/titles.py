@@ -99,6 +99,10 @@ def find_titles(
 
     Titles that state a unit count even if a few remarks follow them.
     """
+    # A quoted title may hold line breaks, as when Excel wraps the unit below the name.
+    opening = [k for k, line in enumerate(above) if line.count('"') % 2]
+    if len(opening) > 1 and opening[-1] == len(above) - 1 < opening[-2] + 2 * len(kinds):
+        above = [*above[: opening[-2]], " ".join(above[opening[-2] :])]
     for remarks in range(min(len(above), MOST_REMARKS + 1)):
         lines = above[: len(above) - remarks][-2:]
         if _states_something(lines[-1], delimiter):

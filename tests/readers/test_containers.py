@@ -172,6 +172,19 @@ def test_recordings_that_are_cut_off_keep_their_whole_samples(read):
     assert_is_even(read(tdms({"u": (MM, WAVEFORM)})[:-13], "cut off"), 0.5, rows=slice(398))
 
 
+@pytest.mark.parametrize(("offset", "byte"), [(176, 8), (176, 14), (145, 8)])
+def test_damage_that_would_crash_scipy_is_refused(read, offset, byte):
+    content = bytearray(mat({"t": T, "u": EVEN}))  # its first type of data, and its complex flag
+    content[offset] = byte
+    with pytest.raises(ValueError, match="a variable is damaged"):
+        read(bytes(content))
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.int64])
+def test_wide_integers_in_a_wav(read, dtype):
+    assert_is_even(read(wav((EVEN * np.iinfo(dtype).max).astype(dtype))), unit="full scale")
+
+
 def test_a_clipped_wav_is_reported(read):
     read(wav(np.int16(32767 * np.clip(2 * EVEN, -1, 1))), "clipped at full scale")
     read(wav(np.int16(32767 * (2 * EVEN - 0.5))))

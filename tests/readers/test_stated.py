@@ -125,7 +125,7 @@ def test_segments_keep_their_gaps(read):
     np.testing.assert_allclose(
         data.time, np.add.outer(np.arange(4) / 4, np.arange(100) / 1e3).ravel()
     )
-    assert data.grid.has_jumps and "skipped: 30 lines of header, in 3 places" in data.log.notes
+    assert data.grid.has_jumps and "skipped: 33 lines of header, in 3 places" in data.log.notes
 
 
 def test_a_stated_rate_restores_rounded_times(read):

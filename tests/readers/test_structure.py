@@ -29,6 +29,11 @@ FILES = {
         for k in (0, 200)
     ),
     "durations": even("time,u\n", "0 days 00:00:0{t},{v}"),
+    "wrapped titles": even('"time\n[s]","u\n[mm/s]"\n', "{t},{mm}"),
+    "a column of events": even("note,t,u\n", ",{t},{v}")
+    .replace("\n,0.000", "\nstart,0.000")
+    .replace("\n,0.300", "\nnote 2,0.300")
+    .replace("\n,0.310", "\nstart,0.310"),
     "R": even('"time_s" "index" "u_ms"\n', '"{n}" {t} {n} {v}'),
     "R, commas": even('"t","u"\n', '"{n}",{t},{v}'),
     "R, unquoted": even("t\tu\n", "{n}\t{t}\t{v}"),
@@ -77,6 +82,10 @@ def test_over_range_samples_are_named(read, mark):
         "Time,Channel A\n(ms),(V)\n\n" + cells, f"^{high.sum()} of 400 .* over range[^\n]*$"
     )
     assert_is_even(data, unit="V", rows=~high)
+
+
+def test_rows_in_another_dialect_are_no_footer(read):
+    read(even("t,u\n", "{t},{v}") + "0.4;0.1\n0.401;0.2\n", '2 cells .* "0.4;0.1" on line 402')
 
 
 def test_a_row_that_lacks_a_cell_is_reported(read):
