@@ -57,7 +57,11 @@ class FirstLines:
         return self.is_data(k) and len(self.rows[k]) >= self.needed
 
     def is_titles(self, k: int) -> bool:
-        return len(self.rows[k]) >= self.needed and not any(self.patterns[k])
+        cells = self.rows[k]
+        is_comment = (
+            cells[0] == "#" and len(cells) - 1 < self.needed and len(cells) != len(self.typical)
+        )
+        return len(cells) >= self.needed and not any(self.patterns[k]) and not is_comment
 
     def is_damaged(self, k: int) -> bool:
         """Whether the line has one bad cell, or holds a number that is written like the data."""
