@@ -15,14 +15,13 @@ from contextlib import suppress
 from importlib import import_module
 
 import psutil
+import xarray as xr
 
 AVAILABLE = sys.platform == "linux"
 PAYS_FROM = 4  # notebooks; the template imports more than any one of them needs
 PRELOADED = (
     "ipykernel.kernelapp",
     "ipykernel.debugger",
-    "h5netcdf",
-    "h5py",
     "ldv",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
@@ -98,6 +97,7 @@ def _serve() -> None:
     """Answer each request on standard input with the process id of a new kernel."""
     for name in PRELOADED:
         import_module(name)
+    xr.Dataset({"x": 0.0}).to_netcdf(engine="h5netcdf")  # a first use loads more, such as Dask
     gc.freeze()  # or each copy's garbage collector would walk, and so copy, all of it
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # a kernel that has ended leaves no zombie
     for request in sys.stdin:

@@ -26,11 +26,12 @@ def _draw(
     """One quantity of one set-up: the bound at each SNR, and the `published` cells at `shown`."""
     per_period = sample_rate / cells.frequency.item()
     samples = np.unique(np.maximum(np.rint(np.geomspace(*span, 300) * per_period), MIN_SAMPLES))
-    periods = xr.DataArray(samples / per_period, dims="length")
-    errors = relative_error(periods, cells, sample_rate, coverage)
+    errors = relative_error(xr.DataArray(samples, dims="length"), cells, sample_rate, coverage)
     for level, colour, line in zip(cells.snr_db.values, COLOURS, LINES, strict=False):
         curve = 100 * errors.sel(snr_db=level)
-        panel.loglog(periods, curve, line, color=colour, label=f"bound at {level:g} dB")
+        panel.loglog(
+            samples / per_period, curve, line, color=colour, label=f"bound at {level:g} dB"
+        )
         points = cells.sel(snr_db=level).to_dataframe()
         for much_greater, marker, fill in ((False, "o", colour), (True, ">", "white")):
             some = points[points.much_greater == much_greater]

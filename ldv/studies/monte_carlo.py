@@ -16,6 +16,7 @@ from ldv.support.checks import Array
 from ldv.support.labels import describe, unlabel
 
 BLOCK_SAMPLES = 2**18  # samples held at a time, or one burst if that is longer
+LARGEST_SNR_DB = 250  # beyond it the weaker of wave and noise is lost in rounding
 
 
 def error_statistics(
@@ -122,7 +123,9 @@ def monte_carlo(
     sample_rate = checks.positive_scalar("sample_rate", sample_rate)
     common = {"sample_rate": sample_rate, "phase": checks.scalar("phase", phase)}
     cases = with_lengths(cases, probe_length, sample_rate)
-    cases = cases.assign_coords(snr_db=np.atleast_1d(checks.finite("snr_db", snr_db)))
+    levels = np.atleast_1d(checks.finite("snr_db", snr_db))
+    checks.require(abs(levels) <= LARGEST_SNR_DB, "snr_db", levels, f"within ±{LARGEST_SNR_DB} dB")
+    cases = cases.assign_coords(snr_db=levels)
     names = ["n_samples", "frequency", "amplitude", "mean_flow", "snr_db"]
     values, frame = unlabel(**{name: cases[name] for name in names})
     seeds = np.random.SeedSequence(checks.count("seed", seed, 0))

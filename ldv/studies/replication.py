@@ -44,14 +44,14 @@ def _close(value: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
 
 
 def relative_error(
-    n_periods: xr.DataArray, setting: xr.Dataset, sample_rate: float, coverage: float
+    n_samples: xr.DataArray, setting: xr.Dataset, sample_rate: float, coverage: float
 ) -> xr.DataArray:
     """`coverage` standard deviations over the value, at the bound, for bursts of this length.
 
     `setting` holds `quantity`, `snr_db`, `frequency` (Hz) and `velocity_ratio`.
     """
     bound = crb(
-        np.maximum(n_periods * sample_rate / setting.frequency, MIN_SAMPLES),
+        np.maximum(n_samples, MIN_SAMPLES),
         frequency=setting.frequency,
         sample_rate=sample_rate,
         amplitude=1.0,
@@ -101,7 +101,8 @@ def compare_tables(
         coverage=coverage,
     )
     tables["computed"] = needed[QUANTITIES].to_dataarray("quantity")
-    tables["error_at_published"] = relative_error(tables.published, tables, sample_rate, coverage)
+    n_samples = tables.published * sample_rate / tables.frequency
+    tables["error_at_published"] = relative_error(n_samples, tables, sample_rate, coverage)
     tables["verdict"] = _verdicts(tables)
     return describe(
         tables.transpose(*tables.published.dims),

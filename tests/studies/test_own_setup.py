@@ -38,6 +38,7 @@ def test_long_bursts_are_simulated_less_often(monkeypatch):
         ({"mean_flow": 1e-9}, "a burst's samples.*at most"),
         ({"mean_flow": 100}, "a burst's samples.*at least 3"),
         ({"frequency": 2e5}, "Nyquist"),
+        ({"snr_db": [1000]}, "snr_db must be within"),
         ({"amplitude": -1}, "amplitude must be greater than 0"),
     ],
 )
@@ -66,6 +67,13 @@ def test_the_cells_that_agree_lie_on_the_curves_of_either_chart():
     rescaled = setup_chart(own_setup.study_setup(**other), 2e6, 3)
     # Table III has bursts of a few samples, to which the rescaling applies only roughly.
     assert abs(points_near_their_curve(rescaled) - agree) <= 1
+
+
+def test_the_chart_reaches_a_long_burst_next_to_nyquist():
+    study = own_setup.study_setup(**SETUP | {"frequency": 170e3, "mean_flow": 0.01, "n_bursts": 2})
+    figure = setup_chart(study, 350e3, 2)
+    assert figure.axes[0].lines[0].get_xdata().max() > study.n_periods.item() > 2000
+    plt.close(figure)
 
 
 @pytest.mark.slow
