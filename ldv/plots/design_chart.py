@@ -70,7 +70,7 @@ def setup_chart(study: xr.Dataset, sample_rate: float, coverage: float) -> Figur
     """Draw a result of `study_setup`, with the published cells rescaled to its set-up.
 
     For a given number of periods, the error falls with the root of the samples in a period.
-    That of the mean flow also grows with the velocity ratio.
+    That of the mean flow also grows with the velocity ratio. Cells too short to fit are left out.
     """
     frequency, ratio, own = (study[n].item() for n in ("frequency", "velocity_ratio", "n_periods"))
     cells = published_tables()
@@ -78,6 +78,7 @@ def setup_chart(study: xr.Dataset, sample_rate: float, coverage: float) -> Figur
     scale = scale * coverage / paper.TABLE_COVERAGE
     ratios = ratio / xr.DataArray(list(paper.TABLE_VELOCITY_RATIOS), dims="table")
     cells["shown"] = cells.error * scale * ratios.where(cells.quantity == "mean_flow", 1)
+    cells["shown"] = cells.shown.where(cells.published * sample_rate / frequency >= MIN_SAMPLES)
     cells = cells.assign_coords(frequency=frequency, velocity_ratio=ratio)
     span = (min(PERIODS[0], own / 2), max(PERIODS[1], own * 2))
     figure, axes = plt.subplots(1, 2, figsize=(WIDTH, 3.2))
