@@ -3,7 +3,7 @@ BIN := .venv/bin
 UV := $(BIN)/uv --quiet --system-certs
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 # A notebook's cells share a kernel, so each file stays on one worker.
-PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 # uv compiles nothing as it installs. If Python kept no bytecode, each start would take 3× as long.
 unexport PYTHONDONTWRITEBYTECODE
@@ -28,7 +28,7 @@ lab: .venv/.ready  ## open the notebooks in JupyterLab
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab --allow-root --notebook-dir=. --LabApp.default_url=/lab/tree/notebooks/00_start.ipynb
 
 test: .venv/.with-test .venv/.with-cluster  ## the tests, and every notebook against its committed output
-	$(PYTEST) --nbval --nbval-current-env tests notebooks
+	$(PYTEST) --nbval --nbval-current-env --no-loadscope-reorder tests notebooks
 
 test-fast: .venv/.with-test  ## the tests that are not marked slow, for use while editing
 	$(PYTEST) -m "not slow and not browser"

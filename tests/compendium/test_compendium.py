@@ -1,20 +1,20 @@
-"""The real notebooks: committed results, installation elsewhere, and nbval's teeth."""
+"""The real notebooks: committed files, installation elsewhere, and nbval's teeth."""
 
 import json
 import os
+import re
 import shutil
 import subprocess
 
 import pypdf
 import pytest
-import xarray as xr
 from helpers import ROOT, python
 
 import ldv
 from ldv.compendium import parameters
 from ldv.compendium.steps import STEPS
 
-OUTPUTS = {name: step for step in STEPS for name in step.outputs}
+OUTPUTS = {name for step in STEPS for name in step.outputs}
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
@@ -34,63 +34,43 @@ def install(requirement, folder):
     return environment
 
 
-@pytest.fixture(scope="module")
-def fresh(tmp_path_factory):
-    """A whole default run, from a wheel, away from the checkout."""
-    pytest.importorskip("build")
-    folder = tmp_path_factory.mktemp("wheel")
-    built = python("-m", "build", "--no-isolation", "-o", folder, copy_project(folder / "source"))
-    assert built.returncode == 0, built.stderr
-    shutil.rmtree(folder / "source")
-    options = {"env": install(next(folder.glob("*.whl")), folder / "site"), "cwd": folder}
-    for expected in (f"Steps run: {len(STEPS)}.", "Steps run: 0."):
-        done = python("-m", "ldv", "reproduce", "--out", "my results", **options)
-        assert expected in done.stdout, done.stderr
-        assert "\nReproduced: " in done.stdout and "full_grid.nc: stored" in done.stdout
-    return folder / "my results"
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", OUTPUTS)
-def test_committed_output_matches_a_fresh_run(fresh, name):
-    if name.endswith(".nc"):
-        ours, committed = ldv.open_result(fresh / name), ldv.open_result(ROOT / name)
-        xr.testing.assert_allclose(ours, committed, rtol=OUTPUTS[name].tolerance, atol=1e-18)
-        assert ours.parameters == committed.parameters
-    elif name.endswith((".pdf", ".png")):  # their bytes vary with the machine's libraries
-        assert (fresh / name).stat().st_size == pytest.approx((ROOT / name).stat().st_size, rel=0.1)
-    else:
-        assert (fresh / name).read_bytes() == (ROOT / name).read_bytes()
-
-
 def test_no_committed_output_is_an_orphan():
     files = {
         f"{folder}/{p.name}" for folder in ("results", "figures") for p in (ROOT / folder).iterdir()
     }
-    assert {name for name in files if not name.endswith(".damaged")} <= set(OUTPUTS)
+    assert {name for name in files if not name.endswith(".damaged")} <= OUTPUTS
 
 
 @pytest.mark.slow
-def test_quick_run_installed_from_a_git_url(fresh, tmp_path):
-    """It starts from the default run's folder, so only what the parameters change runs again."""
-    pytest.importorskip("hatchling")
+def test_a_whole_run_from_a_wheel_and_from_a_git_url(tmp_path):
+    """It is a quick run. Under nbval, conftest.py holds the default one to the committed files."""
     source = copy_project(tmp_path / "source")
+    built = python("-m", "build", "--no-isolation", "-o", tmp_path, source)
+    assert built.returncode == 0, built.stderr
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for command in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
         subprocess.run([*git, *command], check=True)
-    environment = install(f"git+{source.as_uri()}", tmp_path / "site")
+    installs = {  # the second finds all up to date only if it holds the same code and notebooks
+        len(STEPS): install(next(tmp_path.glob("*.whl")), tmp_path / "wheel"),
+        0: install(f"git+{source.as_uri()}", tmp_path / "git"),
+    }
     shutil.rmtree(source)
-    shutil.copytree(fresh, tmp_path / "out")
-    arguments = ["--quick", "--out", "out", "-p", "probe_length", "2e-4"]
-    done = python("-m", "ldv", "reproduce", *arguments, env=environment, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    study = ldv.open_result(tmp_path / "out" / "results" / "monte_carlo.nc")
+    out, flags = tmp_path / "my results", ["--quick", "-p", "probe_length", "2e-4"]
+    for count, environment in installs.items():
+        done = python(
+            "-m", "ldv", "reproduce", "--out", out.name, *flags, env=environment, cwd=tmp_path
+        )
+        assert f"Steps run: {count}." in done.stdout, done.stderr
+        assert re.search(r"\nNo verdict.* [1-9]\d* datasets agree", done.stdout), done.stdout
+        assert "full_grid.nc: stored" in done.stdout
+
+    study = ldv.open_result(out / "results" / "monte_carlo.nc")
     assert study.n_samples.sel(frequency=4000, burst=2) == 20
     assert json.loads(study.parameters)["n_bursts"] < 10_000
-    facts = json.loads((tmp_path / "out" / "paper" / "facts.json").read_bytes())
-    assert facts["simulation"]["probe_mm"] == "0.2"
-    assert "No verdict" in done.stdout and "monte_carlo.nc" in done.stdout
-    first_page = pypdf.PdfReader(tmp_path / "out" / "paper" / "report.pdf").pages[0].extract_text()
+    assert (
+        json.loads((out / "paper" / "facts.json").read_bytes())["simulation"]["probe_mm"] == "0.2"
+    )
+    first_page = pypdf.PdfReader(out / "paper" / "report.pdf").pages[0].extract_text()
     assert "changed parameters" in first_page and "probe_length" in first_page
 
 
@@ -103,6 +83,7 @@ def test_a_wrong_constant_in_a_bound_fails_nbval(tmp_path):
     module.write_text(module.read_text().replace("return 1 / self.n +", "return 1.05 / self.n +"))
     done = python(*command, **options)
     assert done.returncode == 1 and "Cell outputs differ" in done.stdout
+    assert "30_tables.ipynb::files" in done.stdout
     assert " passed" in done.stdout  # the cells that the constant does not reach
 
 

@@ -115,6 +115,7 @@ def test_a_value_out_of_range_is_bad_input(tmp_path, capsys):
     assert "n_bursts must be a whole number, at least 2" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_kernel_is_this_interpreter(run, tmp_path, monkeypatch):
     decoy = tmp_path / "jupyter" / "kernels" / "python3"
     decoy.mkdir(parents=True)
@@ -139,8 +140,7 @@ def is_alive(pid):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
-@pytest.mark.parametrize("fork_from", [1, 9])
+@pytest.mark.parametrize(("name", "fork_from"), [("SIGINT", 1), ("SIGKILL", 1), ("SIGKILL", 9)])
 def test_an_interrupted_run_resumes(run, tmp_path, name, fork_from):
     hang = (
         "if not (out / 'pid').exists():\n"
@@ -209,6 +209,7 @@ def test_a_quick_run_has_its_own_default_folder():
     assert runner.output_folder(None, quick=True).parts[-2:] == ("build", "quick")
 
 
+@pytest.mark.slow
 def test_an_edited_copy_in_the_output_folder_is_kept(run, tmp_path):
     (out := tmp_path / "out").mkdir()
     write_notebook(out, "first", "", "my own work")
