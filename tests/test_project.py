@@ -4,6 +4,7 @@ import ast
 import json
 import tomllib
 
+import pytest
 import yaml
 from helpers import ROOT, python
 from packaging.requirements import Requirement
@@ -40,6 +41,7 @@ def test_the_lock_pins_every_dependency_within_its_range():
         assert versions and all(version in wanted.specifier for version in versions), wanted
 
 
+@pytest.mark.slow
 def test_import_is_light():
     loaded = python("-c", "import sys, ldv; print(*sys.modules)").stdout.split()
     heavy = {"matplotlib", "sympy", "IPython", "papermill", "jupyter_client", "distributed"}

@@ -16,6 +16,7 @@ def errors(n, frequency):
     return {"mean_flow": 0.2 * bound.mean_flow_var**0.5, "amplitude": 2 * bound.amplitude_var**0.5}
 
 
+@pytest.mark.slow
 @given(st.floats(-3.5, -1.3), st.sampled_from([125, 4000, 30e3]))
 def test_holds_from_there_on(exponent, frequency):
     error = 10**exponent

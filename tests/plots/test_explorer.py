@@ -14,6 +14,7 @@ def explorer():
     return Explorer("500 Hz, Burst 2")
 
 
+@pytest.mark.slow
 def test_the_nine_presets_draw_and_differ(explorer):
     seen = set()
     for name in presets():
@@ -23,6 +24,7 @@ def test_the_nine_presets_draw_and_differ(explorer):
     assert len(seen) == 9
 
 
+@pytest.mark.slow
 def test_every_corner_of_the_controls_gives_a_verdict_or_a_message(explorer):
     rng, outcomes = np.random.default_rng(1), set()
     for _ in range(40):

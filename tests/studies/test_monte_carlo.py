@@ -57,6 +57,7 @@ def test_mean_flow_is_efficient_and_a_short_burst_amplitude_biased():
     )
 
 
+@pytest.mark.slow
 def test_memory_stays_bounded():
     tracemalloc.start()
     monte_carlo.trial(2000, 10_000, np.random.SeedSequence(1), WAVE | {"noise_std": 0.1})
