@@ -11,6 +11,7 @@ from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.labels import describe, unlabel
 from ldv.wave import pooling
+from ldv.wave.stage import Request
 
 METHODS = ["mean of amplitudes", "three steps", "free flows", "random flows"]
 Z_95 = 1.959964
@@ -36,8 +37,12 @@ def _trial(
     time = (first[:, None] + np.arange(n_samples)) / clock["sample_rate"]
     each = fit(velocity, first_sample=first, **clock)
     labels = np.repeat(np.arange(len(flows)), n_samples)
-    bursts = pooling.summarise(time.ravel(), velocity.ravel(), labels, clock["frequency"])
-    pooled = pooling.fit_free(bursts), pooling.fit_random(bursts)
+    bursts = pooling.sort_bursts(time.ravel(), velocity.ravel(), labels)
+    # These bursts hold one tone, so the searches for others are left out.
+    pooled = [
+        form(bursts, clock["frequency"], Request(probed=1))[0]
+        for form in (pooling.fit_free, pooling.fit_random)
+    ]
     detected = three_steps(time, velocity, each.mean_flow.values, clock["frequency"])
     return (
         [each.amplitude.values.mean(), abs(detected), *(p.amplitude.item() for p in pooled)],

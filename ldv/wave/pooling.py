@@ -1,5 +1,6 @@
 """Many bursts, one acoustic wave. An extension of the paper."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,27 +9,21 @@ import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ldv import phasor
 from ldv.support import checks
 from ldv.support.checks import Array
-from ldv.support.labels import describe, in_unit, unit_of
+from ldv.support.labels import unit_of
+from ldv.wave import doubts
+from ldv.wave.blocks import Series, reduce
+from ldv.wave.stage import Request, Wave, describe_wave, fit_wave
 
-BLOCK_SAMPLES = 2**14  # the temporaries of a block stay in the processor's cache
 WAVE_PARTS = 2
-LARGEST_CONDITION = 1e13
 LOG_RATIOS = np.arange(-20.0, 41.0, 2.0)  # where to look for ln(flow variance/noise variance)
 
 
 class Bursts(NamedTuple):
-    """All that the fits need, split into what varies within bursts and between them."""
-
-    labels: Array
-    counts: Array
-    means: Array  # (3, bursts): the wave's two columns and the velocity
-    gram: Array  # of the columns, less their burst means
-    parts: Array  # the wave that fits best within bursts
-    residual: float  # its sum of squares
-    rounding: float  # the information that rounding of the times alone could fake
+    series: Series
+    labels: Array  # sorted
+    place: Array  # of each label's burst in the series, where they stand in order of time
     unit: str  # of the velocity
 
 
@@ -40,8 +35,7 @@ def _flat(name: str, values: Array, size: int) -> Array:
     return values
 
 
-def summarise(time: ArrayLike, velocity: ArrayLike, burst: Any, frequency: float) -> Bursts:
-    frequency = checks.positive_scalar("frequency", frequency)
+def sort_bursts(time: ArrayLike, velocity: ArrayLike, burst: Any) -> Bursts:
     times = checks.finite("time", time)
     if (unit := unit_of(time, "s")) not in ("s", "sec", "second", "seconds"):
         raise ValueError(f"time must be in s, got units {unit!r}")
@@ -54,176 +48,151 @@ def summarise(time: ArrayLike, velocity: ArrayLike, burst: Any, frequency: float
     index, labels = pd.factorize(_flat("burst", names, size), sort=True)
     if index.min() < 0:
         raise ValueError(f"burst must label every sample, got none at index {index.argmin()}")
-
-    counts = np.bincount(index)
-    blocks = [slice(start, start + BLOCK_SAMPLES) for start in range(0, size, BLOCK_SAMPLES)]
-    rows = np.empty((3, size))
-    for block in blocks:
-        rows[:2, block] = phasor.wave_columns(frequency, times[block])
-    rows[2] = velocities
-    means = np.array([np.bincount(index, row) for row in rows]) / counts
-    for block in blocks:
-        rows[:, block] -= means[:, index[block]]
-    gram = rows[:2] @ rows[:2].T
-    parts = np.linalg.lstsq(gram, rows[:2] @ rows[2], rcond=1 / LARGEST_CONDITION)[0]
-    rows[2] -= parts @ rows[:2]
-    jitter = np.finfo(float).eps * (4 + 2 * np.pi * frequency * np.abs(times).max())
-    return Bursts(
-        labels,
-        counts,
-        means,
-        gram,
-        parts,
-        rows[2] @ rows[2],
-        size * jitter**2,
-        unit_of(velocity, "m/s"),
-    )
-
-
-def _require_wave(gram: Array, bursts: Bursts) -> None:
-    weak, strong = np.linalg.eigvalsh(gram)
-    if strong <= bursts.rounding:
-        raise ValueError(
-            "the wave cannot be told from the mean flows: within each burst all samples fall on "
-            "the same acoustic phase. Check frequency, and that time is in s"
-        )
-    if weak <= max(bursts.rounding, strong / LARGEST_CONDITION):
-        raise ValueError(
-            "only one of the wave's two parts is seen: all bursts cover the same few acoustic "
-            "phases (particles locked to the sound, or sampling at twice the frequency)"
-        )
-
-
-def _require_residual(bursts: Bursts) -> int:
-    """Degrees of freedom left once each burst has given up one sample for its mean flow."""
-    spare = int(bursts.counts.sum()) - len(bursts.counts)
-    if spare <= WAVE_PARTS:
+    if (spare := size - len(labels)) <= WAVE_PARTS:
         raise ValueError(
             f"too few samples: each burst spends one on its mean flow, which leaves {spare}, and "
             f"more than {WAVE_PARTS} are needed. For one velocity per particle use ldv.analyze"
         )
-    return spare - WAVE_PARTS
+
+    np.minimum.at(begins := np.full(len(labels), np.inf), index, times)
+    place = np.argsort(np.argsort(begins, kind="stable"))
+    order = np.argsort(index := place[index], kind="stable")
+    within = np.diff(index[order]) == 0
+    if np.any(within & (np.diff(times[order]) < 0)):
+        order = np.lexsort((times, index))
+    times = times[order]
+    steps = np.diff(times[:10_000])[within[:9_999]]
+    is_even = len(steps) and steps.min() > 0.99 * steps.max()
+    starts = np.flatnonzero(np.r_[True, ~within])
+    nyquist = 0.5 / steps.mean() if is_even else np.inf
+    series = Series(times, velocities[order], starts=starts, nyquist=nyquist)
+    return Bursts(series, labels, place, unit_of(velocity, "m/s"))
 
 
-def _dataset(bursts: Bursts, wave: dict, flow: Array, flow_var: Array, **more: Any) -> xr.Dataset:
-    per_burst = {"mean_flow": flow, "mean_flow_std": np.sqrt(flow_var), "n_samples": bursts.counts}
-    variables = wave | more | {name: ("burst", values) for name, values in per_burst.items()}
-    return describe(xr.Dataset(variables, {"burst": bursts.labels}), **in_unit(bursts.unit))
+def _dataset(bursts: Bursts, wave: Wave, flow: Array, flow_var: Array, **more: Any) -> xr.Dataset:
+    counts = np.diff(bursts.series.bounds)
+    per_burst = {"mean_flow": flow, "mean_flow_std": np.sqrt(flow_var), "n_samples": counts}
+    variables = wave.variables() | {"noise_std": np.sqrt(wave.fit.white)} | more
+    variables |= {name: ("burst", values[bursts.place]) for name, values in per_burst.items()}
+    return describe_wave(xr.Dataset(variables, {"burst": bursts.labels}), bursts.unit)
 
 
-def fit_free(bursts: Bursts) -> xr.Dataset:
-    dof = _require_residual(bursts)
-    _require_wave(bursts.gram, bursts)
-    noise_var = bursts.residual / dof
-    covariance = noise_var * np.linalg.inv(bursts.gram)
-    columns = bursts.means[:2]
-    return _dataset(
-        bursts,
-        phasor.polar(bursts.parts, covariance, dof),
-        bursts.means[2] - bursts.parts @ columns,
-        noise_var / bursts.counts + np.sum(columns * (covariance @ columns), axis=0),
-        noise_std=np.sqrt(noise_var),
-    )
+def _slow_noise(wave: Wave) -> float:
+    """The variance for one sample that a burst's mean has, in noise that may be correlated."""
+    return max(wave.fit.white, np.trace(wave.fit.noises[1][1].level) / 2)
 
 
-class _Mixed(NamedTuple):
-    """The generalised least-squares fit for one ratio of flow variance to noise variance."""
-
-    weights: Array
-    centre: Array
-    gram: Array
-    parts: Array
-    residual: float
+def fit_free(bursts: Bursts, frequency: float, request: Request) -> tuple[xr.Dataset, Wave]:
+    wave = fit_wave(bursts.series, frequency, request)
+    flow, from_wave = wave.flows()
+    flow_var = _slow_noise(wave) / np.diff(bursts.series.bounds) + from_wave
+    return _dataset(bursts, wave, flow, flow_var), wave
 
 
-def _mixed(bursts: Bursts, ratio: float) -> _Mixed:
-    weights = bursts.counts / (1 + bursts.counts * ratio)
-    centre = bursts.means @ weights / weights.sum()
-    spread = bursts.means - centre[:, None]
-    weighted = spread[:2] * weights
-    gram = bursts.gram + weighted @ spread[:2].T
-    step = np.linalg.lstsq(gram, weighted @ (spread[2] - bursts.parts @ spread[:2]))[0]
-    parts = bursts.parts + step
-    between = weights @ (spread[2] - parts @ spread[:2]) ** 2
-    return _Mixed(
-        weights, centre, gram, parts, bursts.residual + step @ bursts.gram @ step + between
-    )
-
-
-def _variance_ratio(bursts: Bursts, dof: int) -> float:
+def _variance_ratio(series: Series, frequency: float, orders: tuple[int, ...]) -> float:
     """Flow variance over noise variance, by restricted maximum likelihood."""
+    blocks = reduce(series, frequency, max(orders), np.zeros(1, int)).with_orders(orders)
+    within, counts = blocks.normal[0], np.diff(series.bounds)
+    means = blocks.flows - np.r_[0, blocks.flows[:, 1:].mean(axis=0)]
+    dof, tiny = len(series.time) - len(within) + 1, 1e-15 * within[-1, -1] + 1e-300
 
-    def deviance(log_ratio: float) -> float:
-        mixed = _mixed(bursts, np.exp(log_ratio))
-        return (
-            dof * np.log(mixed.residual + np.finfo(float).tiny)
-            + np.log(bursts.counts / mixed.weights).sum()
-            + np.log(mixed.weights.sum())
-            + np.linalg.slogdet(mixed.gram)[1]
-        )
+    # Bursts of one length have one weight, so their products are summed once.
+    lengths, kind, how_many = np.unique(counts, return_inverse=True, return_counts=True)
+    between = np.array([(own := means[kind == k]).T @ own for k in range(len(lengths))])
 
-    best = min(LOG_RATIOS, key=deviance)
+    def deviance(log_ratio: Array) -> Array:
+        inflation = 1 + np.multiply.outer(np.exp(log_ratio), lengths)
+        total = within + np.tensordot(lengths / inflation, between, 1)
+        size = np.linalg.slogdet(total[..., :-1, :-1])[1].clip(-700)
+        residual = np.maximum(np.exp(np.linalg.slogdet(total)[1] - size), tiny)
+        return dof * np.log(residual) + np.log(inflation) @ how_many + size
+
+    best = LOG_RATIOS[deviance(LOG_RATIOS).argmin()]
     return np.exp(scipy.optimize.minimize_scalar(deviance, bounds=(best - 2, best + 2)).x)
 
 
-def fit_random(bursts: Bursts) -> xr.Dataset:
-    checks.require(
-        len(bursts.counts) >= 4, "burst", len(bursts.counts), "at least 4 different labels"
-    )
-    _require_residual(bursts)
-    _require_wave(_mixed(bursts, 0).gram, bursts)
-    dof = int(bursts.counts.sum()) - 3
-    ratio = _variance_ratio(bursts, dof)
-    mixed = _mixed(bursts, ratio)
-    noise_var = mixed.residual / dof
-    covariance = noise_var * np.linalg.inv(mixed.gram)
+def fit_random(bursts: Bursts, frequency: float, request: Request) -> tuple[xr.Dataset, Wave]:
+    series, counts = bursts.series, np.diff(bursts.series.bounds)
+    checks.require(len(counts) >= 4, "burst", len(counts), "at least 4 different labels")
+    model: tuple[float, tuple[int, ...]] = (frequency, (1,))
+    for _ in range(2):  # a wave that the first model missed counted as scatter of the flow
+        ratio = _variance_ratio(series, *model)
+        shrunk = replace(series, shrink=1 - 1 / np.sqrt(1 + counts * ratio))
+        wave = fit_wave(shrunk, frequency, request)
+        if model == (model := (wave.frequency, wave.fit.blocks.orders)):
+            break
 
-    centre = mixed.centre[:2]
-    flow_mean = mixed.centre[2] - mixed.parts @ centre
-    centre_var = noise_var / mixed.weights.sum()
-    trust = ratio * mixed.weights  # how far a burst's own mean counts against that of all bursts
-    own = bursts.means[2] - mixed.parts @ bursts.means[:2]
-    columns = trust * bursts.means[:2] + (1 - trust) * centre[:, None]
-    return _dataset(
+    fit = wave.fit
+    flow_mean = series.values.mean() + fit.values[0]
+    trust = counts * ratio / (1 + counts * ratio)  # in a burst's own mean, against that of all
+    own = wave.flows()[0]
+    columns = trust[:, None] * fit.blocks.flows[:, :-1]
+    columns[:, 0] -= 1
+    covariance = fit.covariance[: columns.shape[1], : columns.shape[1]]
+    result = _dataset(
         bursts,
-        phasor.polar(mixed.parts, covariance, dof),
+        wave,
         flow_mean + trust * (own - flow_mean),
-        trust * noise_var / bursts.counts
-        + (1 - trust) ** 2 * centre_var
-        + np.sum(columns * (covariance @ columns), axis=0),
-        noise_std=np.sqrt(noise_var),
+        trust * _slow_noise(wave) / counts + np.vecdot(columns @ covariance, columns),
         flow_mean=flow_mean,
-        flow_mean_std=np.sqrt(centre_var + centre @ covariance @ centre),
-        flow_scatter=np.sqrt(ratio * noise_var),
+        flow_mean_std=np.sqrt(covariance[0, 0]),
+        flow_scatter=np.sqrt(ratio * fit.white),
     )
+    return result, wave
 
 
-def fit_bursts(time: ArrayLike, velocity: ArrayLike, burst: Any, *, frequency: float) -> xr.Dataset:
+def fit_bursts(
+    time: ArrayLike,
+    velocity: ArrayLike,
+    burst: Any,
+    *,
+    frequency: float,
+    harmonics: int | None = None,
+    refine_frequency: bool = False,
+) -> xr.Dataset:
     """Fit one acoustic wave to many bursts, each with a mean flow of its own.
 
     Parameters
     ----------
     time, velocity, burst
         Flat arrays of one length: each sample's time in s, velocity in m/s and burst label.
-        Any order, spacing and labels will do. All bursts share one clock with the sound.
+        Any order, spacing and labels will do. All bursts share one clock.
     frequency
         In Hz, above 0.
+    harmonics
+        Also report the orders 1 to this one, at most 64.
+    refine_frequency
+        Fit the frequency too, within 5 % of the stated one.
 
     Returns
     -------
-    `amplitude` (m/s) and `phase` (rad at t = 0) with `*_std`, `amplitude_resolved`, `noise_std`;
-    and along `burst`, sorted by label: `mean_flow`, `mean_flow_std`, `n_samples`.
+    `amplitude` (m/s) and `phase` (rad at t = 0) with `*_std`, `amplitude_resolved`,
+    `tone_detected`, `amplitude_limit`, `noise_std`; and along `burst`, sorted by label:
+    `mean_flow`, `mean_flow_std`, `n_samples`. If asked for: `harmonic_amplitude` and
+    `harmonic_phase` along `harmonic`, and `fitted_frequency`, each with `*_std`.
 
     Notes
     -----
     Least squares after taking each burst's mean off the velocity and off the wave's columns, so
     the cost is linear in the samples. It reaches `crb_pooled` for white noise of one variance.
+    The errors come from the scatter between bursts, so they also hold in correlated noise. A
+    warning names a frequency that is off, a wave that changes, or a much stronger tone.
     """
-    return fit_free(summarise(time, velocity, burst, frequency))
+    frequency = checks.positive_scalar("frequency", frequency)
+    request, bursts = Request(harmonics, refine_frequency), sort_bursts(time, velocity, burst)
+    result, wave = fit_free(bursts, frequency, request)
+    doubts.issue(doubts.doubts(wave, bursts.unit))
+    return result
 
 
 def fit_bursts_random(
-    time: ArrayLike, velocity: ArrayLike, burst: Any, *, frequency: float
+    time: ArrayLike,
+    velocity: ArrayLike,
+    burst: Any,
+    *,
+    frequency: float,
+    harmonics: int | None = None,
+    refine_frequency: bool = False,
 ) -> xr.Dataset:
     """`fit_bursts` with mean flows that scatter about a common mean (a random effect).
 
@@ -233,7 +202,11 @@ def fit_bursts_random(
     -----
     Differences between bursts now inform on the wave too. That helps when bursts are short and
     the scatter is below about noise_std/(π·N_per·√(N/3)). It assumes that the mean flows are
-    independent of each other and of the acoustic phase: flow that pulses with the sound is counted
-    as sound. The scatter's own error is left out of `*_std`, so use 20 bursts or more.
+    independent of the acoustic phase: flow that pulses with the sound is counted as sound. The
+    scatter's own error is left out of `*_std`, so use 20 bursts or more.
     """
-    return fit_random(summarise(time, velocity, burst, frequency))
+    frequency = checks.positive_scalar("frequency", frequency)
+    request, bursts = Request(harmonics, refine_frequency), sort_bursts(time, velocity, burst)
+    result, wave = fit_random(bursts, frequency, request)
+    doubts.issue(doubts.doubts(wave, bursts.unit))
+    return result

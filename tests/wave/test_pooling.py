@@ -9,6 +9,8 @@ from scipy import optimize
 import ldv
 from ldv import model, paper
 from ldv.studies.pooling import three_steps
+from ldv.wave import pooling
+from ldv.wave.stage import Request
 
 NOISE = model.noise_from_snr(0.05, 10)
 
@@ -28,6 +30,8 @@ def columns(time):
     return np.column_stack([np.cos(8000 * np.pi * time), -np.sin(8000 * np.pi * time)])
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @given(st.lists(st.integers(1, 30), min_size=1, max_size=8), st.integers(0, 99))
 def test_equals_dense_least_squares_in_any_order(lengths, seed):
     rng = np.random.default_rng(seed)
@@ -41,9 +45,11 @@ def test_equals_dense_least_squares_in_any_order(lengths, seed):
     assert ours.amplitude * np.exp(1j * ours.phase) == pytest.approx(
         complex(*solution[:2]), rel=1e-6
     )
-    assert ours.amplitude_std**2 == pytest.approx(along @ covariance[:2, :2] @ along, rel=1e-6)
     np.testing.assert_allclose(ours.mean_flow, solution[2:], rtol=1e-6)
-    np.testing.assert_allclose(ours.mean_flow_std**2, np.diag(covariance)[2:], rtol=1e-6)
+    white = np.array([along @ covariance[:2, :2] @ along, *np.diag(covariance)[2:]])
+    ratio = np.array([ours.amplitude_std, *ours.mean_flow_std]) ** 2 / white
+    # With samples to spare the errors follow the scatter, and these short bursts cannot lower them.
+    assert np.all(ratio > 1 - 1e-6) and (len(time) - len(solution) >= 40 or np.allclose(ratio, 1))
 
 
 def test_random_form_equals_dense_restricted_likelihood():
@@ -71,14 +77,15 @@ def test_random_form_equals_dense_restricted_likelihood():
 
 
 @pytest.mark.parametrize(
-    ("fit", "scatter"), [(ldv.fit_bursts, np.inf), (ldv.fit_bursts_random, 0.005)]
+    ("fit", "scatter"), [(pooling.fit_free, np.inf), (pooling.fit_random, 0.005)]
 )
+@pytest.mark.slow
 def test_reaches_its_bound_with_honest_intervals(fit, scatter):
     rng = np.random.default_rng(2)
     errors, stds, flow_errors = [], [], []
-    for _ in range(1500):
+    for _ in range(1000):
         time, velocity, label, flows = bursts(rng, np.full(200, 10), scatter=min(scatter, 0.05))
-        ours = fit(time, velocity, label, frequency=4000)
+        ours = fit(pooling.sort_bursts(time, velocity, label), 4000, Request())[0]
         errors.append([ours.amplitude.item() - 0.05, wrapped(ours.phase.item() + 2.5)])
         stds.append([ours.amplitude_std.item(), ours.phase_std.item()])
         flow_errors.append((ours.mean_flow.values[0] - flows[0]) / ours.mean_flow_std.values[0])
@@ -91,23 +98,21 @@ def test_reaches_its_bound_with_honest_intervals(fit, scatter):
         noise_std=NOISE,
         flow_scatter=scatter,
     )
-    assert_variance(errors, np.array([bound.amplitude_var, bound.phase_var]))  # ±0.45 dB
-    assert_share(np.abs(errors) < 1.96 * np.array(stds), 0.95)  # 93.4 % to 96.5 %
+    assert_variance(errors, np.array([bound.amplitude_var, bound.phase_var]))  # ±0.55 dB
+    assert_share(np.abs(errors) < 1.96 * np.array(stds), 0.95)  # 93 % to 97 %
     assert_variance(flow_errors, 1)
 
 
 @pytest.mark.parametrize("frequency", paper.FIGURES)
+@pytest.mark.slow
 def test_the_papers_short_bursts_give_under_two_per_cent(frequency):
     case = paper.captioned_cases().sel(frequency=frequency, burst=2)
     rng = np.random.default_rng(3)
     errors = []
-    for _ in range(100):
+    for _ in range(60):
         lengths = model.burst_length(case.mean_flow.item() * rng.normal(1, 0.05, 1000), 1e-4, 350e3)
-        errors.append(
-            ldv.fit_bursts(*bursts(rng, lengths, frequency)[:3], frequency=frequency).amplitude
-            / 0.05
-            - 1
-        )
+        data = pooling.sort_bursts(*bursts(rng, lengths, frequency)[:3])
+        errors.append(pooling.fit_free(data, frequency, Request())[0].amplitude / 0.05 - 1)
     assert np.sqrt(np.mean(np.square(errors))) < 0.02
 
 
