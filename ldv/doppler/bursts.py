@@ -1,137 +1,224 @@
-"""Run the phase fit over a record's candidates, judge each, and express it in velocity."""
+"""Track a record's candidates, judge each, and give the particle's position in the sound ones."""
 
-from typing import Any
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-import scipy
 
-from ldv import model
-from ldv.doppler import phase_fit
-from ldv.doppler.record import SHORTEST, TOP_TAPER, Record
+from ldv.doppler.detection import Stretch, stretches
+from ldv.doppler.record import Record
+from ldv.doppler.tracking import Tracks, track
 from ldv.support import parallel
 from ldv.support.checks import Array
 
 BATCH_SAMPLES = 2**16
-LENGTH_STEP = 1.15  # bursts within this ratio of lengths are fitted together
-MOST_FRINGES = 1.5  # of a burst, over the record's upper quartile
+LENGTH_STEP = 1.15  # bursts within this ratio of lengths are tracked together
+CELLS_PER_PERIOD, CELLS_PER_BURST, CELLS_PER_WINDOW = 20, 256, 4  # at least
+PIECE, FEWEST_PIECES = 2**15, 8  # how a continuous record is cut,
+PIECE_PERIODS = 16  # unless a piece would then hold fewer periods than this
+SMALLEST_SIGNAL = 40  # a burst's energy over the noise power; noise alone reaches about 25
+FEWEST_CELLS = 12
 NEAR_NYQUIST = 0.485  # cycles per sample
-LARGEST_MISFIT = 0.045  # rad²: a second particle with 30 % of the first one's amplitude
-SMALLEST_SIGNAL = 60  # energy over noise variance; noise alone reaches about 30
-FEWEST_FRINGES = 0.75  # as a standard deviation: three fringes across the burst
+NEAR_ZERO = 2.5  # times the high-pass filter's cutoff, which passes all from 2 on
+CLIPPED_SAMPLES = 5
 
-# What is known of one burst. The wave's parts are in fringes per sample, at sample 0.
-BURST = np.dtype(
+BRIGHT = 10 * SMALLEST_SIGNAL  # events above this show what a particle is like
+MOST_FRINGES = 3  # of a particle, over those of the bright ones
+
+EVENT = np.dtype(
     [
         ("status", "U16"),
-        ("centre", float),
-        ("noise_var", float),
-        ("energy", float),
-        ("fringes", float),
-        ("parts", float, 2),
-        ("information", float, (2, 2)),  # on the parts, for unit noise variance
-        ("doppler", float),  # the mean Doppler frequency if there were no wave,
-        ("doppler_slope", float, 2),  # its change with the parts,
-        ("doppler_var", float),  # and its variance given them, for unit noise variance
+        ("start", int),  # in samples of the record
+        ("stop", int),
+        ("overlap", bool),  # it holds a second frequency
+        ("snr", float),  # its energy over the noise power
+        ("speed", float),  # in fringes per sample
+        ("fringes", float),  # the standard deviation of its position
+        ("cell", int),  # samples in each
+        ("n_cells", int),
     ]
 )
 
 
-def _near_nyquist(rows: Array, energy: Array, is_real: bool) -> Array:
-    """Whether a real share of each burst's energy lies next to the Nyquist frequency."""
-    length = rows.shape[1]
-    frequency = scipy.fft.fftfreq(length)
-    power = np.abs(scipy.fft.fft(rows)) ** 2 / length
-    edge = power[:, np.abs(frequency) > NEAR_NYQUIST]
-    level = np.median(power[:, frequency > 0] if is_real else power, axis=1) / np.log(2)
-    bins = edge.shape[1] / (2 if is_real else 1)
-    return edge.sum(axis=1) - bins * level > np.maximum(0.02 * energy, 10 * np.sqrt(bins) * level)
+class Cells(NamedTuple):
+    """The cells of all sound bursts, one burst after the other."""
+
+    sample: Array  # the middle of the cell
+    fringes: Array  # the particle's position, up to a constant for each burst
+    energy: Array  # of the signal in the cell, in the record's scale
 
 
-def _status(fits: phase_fit.Fits, found: dict[str, Array], record: Record) -> Array:
-    noise_var = np.maximum(fits.noise_var, found["floor"] / (1 if record.is_real else 2))
-    tests = {
-        "weak": (fits.energy <= SMALLEST_SIGNAL * noise_var) | (fits.fringes < FEWEST_FRINGES),
-        "misfit": (fits.misfit > LARGEST_MISFIT) | (fits.energy < 0.5 * found["energy"]),
-        "zero frequency": record.is_real & (fits.lowest < record.cutoff),
-    }
-    return np.select(list(tests.values()), list(tests), "ok")
+def _is_weak(tracks: Tracks, noise: Array, record: Record) -> Array:
+    too_short = np.count_nonzero(tracks.envelope, axis=1) < FEWEST_CELLS
+    return too_short | (tracks.energy < SMALLEST_SIGNAL * noise)
 
 
-def _express(fits: phase_fit.Fits, plan: phase_fit.Design, turn: Array, entries: Array) -> None:
-    """Fill `entries`; `turn` takes parts at sample 0 to factors of (sin ωτ, cos ωτ)."""
-    to_columns = plan.r[:, 2:] @ turn
-    flow_block, coupling = fits.information[:, :2, :2], fits.information[:, :2, 2:]
-    flow_covariance = np.linalg.pinv(flow_block)
-    follow = flow_covariance @ coupling  # how constant and slope make up for a change of the wave
-    marginal = fits.information[:, 2:, 2:] - coupling.mT @ follow
-    own = fits.coefficients[:, 2:, None]
-    entries["parts"] = np.linalg.solve(to_columns[:, 2:], own)[..., 0]
-    entries["information"] = to_columns[:, 2:].mT @ marginal @ to_columns[:, 2:]
-    per_cycle = 2 * np.pi * plan.r[1, 1]
-    entries["doppler"] = (fits.coefficients[:, 1] + (follow @ own)[:, 1, 0]) / per_cycle
-    entries["doppler_slope"] = -((follow @ to_columns[:, 2:])[:, 1] + to_columns[:, 1]) / per_cycle
-    entries["doppler_var"] = flow_covariance[:, 1, 1] / per_cycle**2
-    for name in ("noise_var", "energy", "fringes"):
-        entries[name] = getattr(fits, name)
+def _strong_frequencies(tracks: Tracks) -> Array:
+    strong = tracks.envelope >= 0.1 * tracks.envelope.max(axis=1, keepdims=True)
+    return np.ma.array(tracks.frequency, mask=~strong)
 
 
-def _fit_batch(
-    record: Record, found: dict[str, Array], plan: phase_fit.Design, wave: Array | None
-) -> Array:
-    length = len(plan.q)
-    first = (found["outer_start"] + found["outer_stop"] - length) // 2
-    index = first[:, None] + np.arange(length)
+def _reaches_nyquist(tracks: Tracks, noise: Array, record: Record) -> Array:
+    return np.abs(_strong_frequencies(tracks)).max(axis=1) > NEAR_NYQUIST
+
+
+def _reaches_zero(tracks: Tracks, noise: Array, record: Record) -> Array:
+    return record.is_real & (_strong_frequencies(tracks).min(axis=1) < NEAR_ZERO * record.cutoff)
+
+
+GATES = {"weak": _is_weak, "Nyquist": _reaches_nyquist, "zero frequency": _reaches_zero}
+
+
+def _soft_ends(tracks: Tracks, noise: Array, cell: int) -> Array:
+    """A taper for a real burst that ends abruptly, far above the noise.
+
+    The pedestal's step there leaks through the high-pass, and would outweigh the noise.
+    """
+    envelope = tracks.envelope
+    taper, index, rows = (
+        np.ones(envelope.shape),
+        np.arange(envelope.shape[1]),
+        np.arange(len(noise)),
+    )
+    for side in (slice(None), slice(None, None, -1)):
+        edge = (envelope[:, side] > 0).argmax(axis=1)
+        fringe = 1 / (cell * np.abs(tracks.frequency[:, side][rows, edge]) + 1e-3)  # in cells
+        step = envelope[:, side][rows, edge] / np.sqrt(noise / 4)
+        length = np.clip(step / 4 - 1, 1e-9, 2) * fringe
+        taper[:, side] *= np.clip((index - edge[:, None] + 1) / length[:, None], 0, 1)
+    return taper
+
+
+def _track_batch(
+    record: Record, stretch: Stretch, events: Array, members: Array, cycles: float
+) -> list[Cells]:
+    """Fill in these `members` of the stretch's `events`, and return the cells of each."""
+    found = stretch.found[members]
+    ridge, longest = stretch.ridge, np.max(found["outer_stop"] - found["outer_start"])
+    limits = (
+        1 / cycles / CELLS_PER_PERIOD,
+        longest / CELLS_PER_BURST,
+        ridge.window / CELLS_PER_WINDOW,
+    )
+    cell = max(int(min(limits)), 1)
+    n_cells = max(-(-longest // cell), FEWEST_CELLS)
+    first = (found["outer_start"] + found["outer_stop"] - n_cells * cell)[:, None] // 2
+    index = first + np.arange(n_cells * cell)
     inside = (index >= found["outer_start"][:, None]) & (index < found["outer_stop"][:, None])
-    rows = record.analytic(first, length) * inside
-    middle = model.rotation(plan.cycles, first + (length - 1) / 2) / plan.cycles
-    turn = np.array([[middle.real, -middle.imag], [middle.imag, middle.real]]).transpose(2, 0, 1)
-    passband = (2 * record.cutoff, 0.5 - TOP_TAPER) if record.is_real else (-np.inf, np.inf)
-    entries = np.zeros(len(rows), BURST)
+    rows = stretch.samples.take(index, mode="clip") * inside
 
-    def attempt(which: Any, start: Array) -> None:
-        fits = phase_fit.refine(rows[which], plan, start, passband)
-        tried = entries[which]
-        _express(fits, plan, turn[which], tried)
-        tried["status"] = _status(fits, {name: found[name][which] for name in found}, record)
-        tried["centre"] = first[which] + fits.centre
-        entries[which] = tried
+    lit_start, lit_stop = found["lit_start"][:, None], found["lit_stop"][:, None]
+    middles = first + cell * np.arange(n_cells) + (cell - 1) / 2
 
-    if wave is not None:
-        attempt(slice(None), phase_fit.start_from_wave(rows, plan, turn @ wave))
-    if (again := entries["status"] != "ok").any():
-        attempt(again, phase_fit.start_alone(rows[again], plan))
-    entries["status"][_near_nyquist(rows, found["energy"], record.is_real)] = "Nyquist"
-    return entries
+    def along(values: Array, samples: Array) -> Array:
+        frame = np.clip(samples, lit_start, lit_stop) / ridge.hop
+        whole = frame.astype(int)
+        low, high = (values.take(whole + step, mode="clip") for step in (0, 1))
+        return low + (frame - whole) * (high - low)
 
+    # A Hann window sums 2/3 of its length.
+    per_frame = along(ridge.snr, middles) / along(ridge.excess, middles)
+    beyond = np.abs(middles - np.clip(middles, lit_start, lit_stop)) / ridge.hop
+    snr = 1.5 * cell / ridge.window * per_frame * np.maximum(1 - beyond, 0) ** 2
+    tracks = track(rows, along(ridge.frequency, index), snr, cycles, cell, ridge.window)
+    noise = cell * along(ridge.power, middles).max(axis=1) / snr.max(axis=1)
 
-def fit_candidates(
-    record: Record, found: pd.DataFrame, cycles: float, carrier: float, wave: Array | None
-) -> Array:
-    """A BURST for each row of `found`. The fit starts from `wave`, if given, else from nothing."""
-    columns = {name: found[name].to_numpy() for name in found}
-    needed = np.maximum(columns["outer_stop"] - columns["outer_start"], SHORTEST)
-    sizes = np.ceil(np.log(needed) / np.log(LENGTH_STEP))
-    batches = []
-    for size in np.unique(sizes):
-        members = np.flatnonzero(sizes == size)
-        length = scipy.fft.next_fast_len(int(needed[members].max()), real=True)
-        step = max(1, BATCH_SAMPLES // length)
-        batches += [(members[k : k + step], length) for k in range(0, len(members), step)]
-
-    entries = np.zeros(len(found), BURST)
-
-    def run(batch: tuple[Array, int]) -> None:
-        members, length = batch
-        chosen = {name: values[members] for name, values in columns.items()}
-        entries[members] = _fit_batch(
-            record, chosen, phase_fit.design(length, cycles, carrier), wave
+    tracks.envelope[~(inside[:, ::cell] & inside[:, cell - 1 :: cell])] = 0
+    failed = [np.asarray(gate(tracks, noise, record)) for gate in GATES.values()]
+    weight = tracks.envelope.copy()
+    if record.is_real:
+        weight *= _soft_ends(tracks, noise, cell)
+    fringes = tracks.phase / (2 * np.pi) - record.carrier * (middles - first)
+    cells = [
+        Cells(
+            stretch.origin + middles[row, used], fringes[row, used], cell * weight[row, used] ** 2
         )
+        for row, used in enumerate(weight > 0)
+    ]
+    share = tracks.envelope**2 / (np.sum(tracks.envelope**2, axis=1, keepdims=True) + 1e-100)
+    facts = {
+        "status": np.select(failed, list(GATES), "ok"),
+        "snr": tracks.energy / noise,
+        "speed": np.vecdot(share, tracks.frequency) - record.carrier,
+        "fringes": np.sqrt(np.vecdot(share, (fringes - np.vecdot(share, fringes)[:, None]) ** 2)),
+        "cell": cell,
+        "n_cells": np.count_nonzero(weight, axis=1),
+    }
+    for name, values in facts.items():
+        events[name][members] = values
+    return cells
 
-    parallel.thread_map(run, batches)
-    # Every particle crosses the same fringes, so a burst that holds many more is two in a row.
-    good = entries["status"] == "ok"
-    if good.sum() >= 8:
-        share = entries["fringes"] / np.quantile(entries["fringes"][good], 0.75)
-        entries["status"][good & (share > MOST_FRINGES)] = "overlap"
-    return entries
+
+def _is_interference(events: Array) -> Array:
+    """Whether an event has far more fringes than the bright particles, or a speed unlike theirs."""
+    tracked = ~np.isin(events["status"], ["weak", "clipped", "interference"])
+    if not tracked.any():
+        return tracked
+    bright = events[
+        tracked & (events["snr"] >= min(BRIGHT, np.sort(events["snr"][tracked])[-3:][0]))
+    ]
+    low, high = bright["speed"].min(), bright["speed"].max()
+    swing = 2.5 * np.median(bright["fringes"] / (bright["stop"] - bright["start"] + 1))
+    margin = max((high - low) / 2, swing)  # in a plain flow, about half its speed
+    is_far = (events["speed"] < low - margin) | (events["speed"] > high + margin)
+    return tracked & (
+        is_far | (events["fringes"] > MOST_FRINGES * np.quantile(bright["fringes"], 0.8))
+    )
+
+
+def _is_clipped(record: Record, rails: list[tuple[str, float]], events: Array) -> Array:
+    hits = np.zeros(len(events), int)
+    for part, level in rails:
+        values = getattr(record.samples, part)
+        hits += np.array([np.sum(values[a:b] == level) for a, b in events[["start", "stop"]]], int)
+    return hits >= CLIPPED_SAMPLES
+
+
+def _batches(found: Array, chosen: Array) -> list[Array]:
+    lengths = found["outer_stop"] - found["outer_start"]
+    sizes = np.where(chosen, np.ceil(np.log(lengths + 2) / np.log(LENGTH_STEP)), 0)
+    batches = []
+    for size in np.unique(sizes[chosen]):
+        members = np.flatnonzero(sizes == size)
+        step = max(1, BATCH_SAMPLES // lengths[members].max(initial=1))
+        batches += [members[k : k + step] for k in range(0, len(members), step)]
+    return batches
+
+
+def _track_stretch(record: Record, stretch: Stretch, events: Array, cycles: float) -> list[Cells]:
+    """Fill in `events`, and return the cells of those that are sound."""
+    batches = _batches(stretch.found, events["status"] == "ok")
+    done = parallel.thread_map(
+        lambda some: _track_batch(record, stretch, events, some, cycles), batches
+    )
+    cells = dict(zip(chain(*batches), chain(*done), strict=True))
+    return [cells[number] for number in np.flatnonzero(events["status"] == "ok")]
+
+
+def track_record(record: Record, cycles: float) -> tuple[Array, Cells]:
+    """(every EVENT, the cells of those that are "ok"), for a wave of `cycles` per sample."""
+    rails, everything, cells = record.rails(), [], [Cells(*np.zeros((3, 0)))]
+    piece = max(min(PIECE, record.size / FEWEST_PIECES), PIECE_PERIODS / cycles, 256)
+    for stretch in stretches(record, int(piece)):
+        events = np.zeros(len(stretch.found), EVENT)
+        for name in ("start", "stop"):
+            events[name] = stretch.origin + stretch.found[name]
+        events["status"] = "ok"
+        events["overlap"] = stretch.found["overlap"]
+        if record.has_lines:  # a line rings beside its notch where the record starts and stops
+            near, found = stretch.ridge.window, stretch.found
+            at_end = stretch.origin + found["lit_stop"] > record.size - near
+            events["status"][(stretch.origin + found["lit_start"] < near) | at_end] = "interference"
+        events["status"][_is_clipped(record, rails, events)] = "clipped"
+        everything.append(events)
+        if own := _track_stretch(record, stretch, events, cycles):
+            cells.append(Cells(*map(np.concatenate, zip(*own, strict=True))))
+    events, joined = (
+        np.concatenate(everything),
+        Cells(*map(np.concatenate, zip(*cells, strict=True))),
+    )
+    if not record.is_continuous and (is_junk := _is_interference(events)).any():
+        was_sound = events["status"] == "ok"
+        kept = np.repeat(~is_junk[was_sound], events["n_cells"][was_sound])
+        events["status"][is_junk], joined = "interference", Cells(*(each[kept] for each in joined))
+    return events, joined

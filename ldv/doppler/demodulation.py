@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ldv import model
-from ldv.doppler.record import CHUNK, Record, check_carrier
+from ldv.doppler.record import CHUNK, Record
 from ldv.support import checks
 from ldv.support.labels import describe
 
@@ -15,11 +15,11 @@ def to_baseband(signal: ArrayLike, *, sample_rate: float, carrier: float = 0.0) 
     """Remove the offset and shift the carrier to zero (eqs. 6–7), as complex `signal`.
 
     A real record also loses its pedestal, to a high-pass at a tenth of its Doppler frequency, and
-    its negative frequencies. `sample_rate` and `carrier` are in Hz; the unit of `signal` stays.
+    its negative frequencies. Steady interference is notched out.
+    `sample_rate` and `carrier` are in Hz; the unit of `signal` stays.
     """
-    record = Record(signal)
     sample_rate = checks.positive_scalar("sample_rate", sample_rate)
-    carrier = check_carrier(carrier, sample_rate, record.is_real)
+    record = Record(signal, sample_rate, carrier)
     shifted = np.empty(record.size, complex)
     for start, chunk in record.chunks():
         turn = model.rotation(-carrier, start + np.arange(len(chunk)), sample_rate)

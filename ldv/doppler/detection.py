@@ -1,175 +1,210 @@
-"""Find bursts in a record from its power alone, with no setting to tune."""
+"""Find bursts in time and frequency, with no setting to tune."""
 
+from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ldv.doppler.record import CHUNK, Record
+from ldv.doppler.record import Record
+from ldv.doppler.ridge import SHORTEST_WINDOW, Ridge, best_window, find_ridge
 from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.labels import describe
 
-HOP = 4  # samples per value of power
-# A long record is searched in overlapping windows, which bounds the memory and a burst's length.
-WINDOW, MARGIN = 3 * 2**20, 2**19
-THRESHOLD = 7  # noise standard deviations
-FAINTEST = 1e-4  # of the strongest burst's power: below it lie filter ripples
+STRETCH = 2**21  # samples searched at a time, which bounds the memory and a burst's length
+CLEAR = 12  # how far a burst's peak snr exceeds what noise gives now and then
+FAINTEST = 1e-5  # of the strongest burst's power: below it lie filter ripples
 APART = 0.25  # a valley below this share of the lower peak separates two bursts
-DIP = 0.7  # and one between the two shares betrays a second particle
-RIPPLE = 0.1  # as does a ripple with this share of the squared power: two frequencies beat
-SPARSE = 0.45  # beats fill more of a burst's length than this; separate short bursts do not
-ALONE = 0.85  # one burst that was only blurred comes out shorter than this
+SECOND = 0.1  # a second frequency with this share of the power is a second particle
+BEAT = 0.25  # of a burst's usual length: peaks that follow each other faster are beats
 EDGE = np.exp(-2)  # of the peak power, where a burst is said to start and stop
 TAIL = 0.55  # the faint tails reach this many burst lengths further on each side
 
-
-# Positions are in samples; `energy` is that above the noise power `floor`, in the record's scale.
-CANDIDATE = {
-    "start": int,
-    "stop": int,
-    "outer_start": int,
-    "outer_stop": int,
-    "energy": float,
-    "floor": float,
-    "overlap": bool,
-}
+# In samples of the stretch. The ridge stands out of the noise from `lit_start` to `lit_stop`.
+POSITIONS = ("outer_start", "start", "lit_start", "lit_stop", "stop", "outer_stop")
+CANDIDATE = np.dtype([*((name, int) for name in POSITIONS), ("overlap", bool)])
 
 
-def _means(values: Array, size: int) -> Array:
-    return values[: len(values) // size * size].reshape(-1, size).mean(axis=1, dtype=float)
+class Stretch(NamedTuple):
+    origin: int  # of its first sample in the record
+    samples: Array
+    ridge: Ridge
+    found: Array  # of CANDIDATE
 
 
-def _power(record: Record, start: int, stop: int) -> Array:
-    pieces = []
-    for first in range(start, stop, CHUNK):
-        piece = record.analytic(first, min(CHUNK, stop - first))[0]
-        pieces.append(_means(piece.real**2 + piece.imag**2, HOP).astype(np.float32))
-    return np.concatenate(pieces)
+def _turns_back(ridge: Ridge, carrier: float, frame: int) -> bool:
+    """Whether the velocity changes sign around `frame`. One particle dims and brightens only so."""
+    velocity = ridge.frequency[near := slice(max(frame - 2, 0), frame + 3)] - carrier
+    is_seen = np.all(ridge.snr[near] > ridge.faint * ridge.excess[near])
+    return bool(is_seen and velocity.min() < 0 < velocity.max())
 
 
-def _burst_scale(power: Array) -> int:
-    """The averaging length at which the power varies most beyond what noise explains."""
-    noise = np.mean(np.diff(power) ** 2)
-    excess, size = {1: -np.inf}, 1
-    while len(power) >= 6:
-        power, size = _means(power, 2), 2 * size
-        excess[size] = np.mean(np.diff(power) ** 2) - noise / size
-    return max(excess, key=lambda size: excess[size])
-
-
-def _groups(excess: Array, floor: float, noise: float) -> list[tuple[int, int, bool]]:
-    """(start, stop, has a second hump) for each stretch between valleys that separate bursts."""
-    # Power is χ², not normal.
-    skewed = floor * ((1 + THRESHOLD * noise / (3 * floor + noise)) ** 3 - 1)
-    threshold = max(THRESHOLD * noise, skewed, FAINTEST * excess.max())
-    peaks = (
-        scipy.signal.find_peaks(np.pad(excess, 1), height=threshold, prominence=threshold)[0] - 1
-    )
-    if not len(peaks):
-        return []
-    groups, start, humped, top = [], 0, False, excess[peaks[0]]
+def _groups(
+    ridge: Ridge, level: Array, lit: Array, carrier: float
+) -> Iterator[tuple[int, int, int]]:
+    """(first, peak, last) frame of each burst, from the valley before it to the one after."""
+    height = max(ridge.faint + CLEAR, FAINTEST * level.max())
+    steady = scipy.ndimage.uniform_filter1d(level, 32 // ridge.window | 1)  # short frames flicker
+    logarithm = np.log(np.pad(np.maximum(steady * lit, 1), 1, constant_values=1))
+    peaks = scipy.signal.find_peaks(logarithm, np.log(height), prominence=-np.log(APART))[0] - 1
+    clear = scipy.ndimage.maximum_filter1d(level / ridge.excess, 5) > ridge.faint + CLEAR / 2
+    peaks = peaks[clear[peaks]]
+    first, top = 0, peaks[:1].sum()
     for left, right in pairwise(peaks):
-        valley = left + excess[left:right].argmin()
-        lower = min(top, excess[right])
-        if excess[valley] < APART * lower:
-            groups.append((start, valley, humped))
-            start, humped, top = valley, False, excess[right]
-        else:
-            local_noise = noise * np.sqrt(1 + 2 * lower / floor)  # signal beats with noise
-            humped |= excess[valley] < min(DIP * lower, lower - 4 * local_noise)
-            top = max(top, excess[right])
-    return [*groups, (start, len(excess), humped)]
+        dark = left + np.flatnonzero(~lit[left:right])
+        valley = (dark[0] + dark[-1]) // 2 if len(dark) else left + level[left:right].argmin()
+        if len(dark) or not _turns_back(ridge, carrier, valley):
+            yield first, top, valley
+            first, top = valley, right
+        top = right if level[right] > level[top] else top
+    if len(peaks):
+        yield first, top, len(level)
 
 
-def _above(excess: Array, first: int, peak: int, last: int, level: float) -> tuple[int, int]:
-    """The stretch around `peak`, within first … last, that stays at or above `level`."""
-    faint = first + np.flatnonzero(excess[first:last] < level)
-    at = np.searchsorted(faint, peak)
-    return faint[at - 1] + 1 if at else first, faint[at] if at < len(faint) else last
+def _lit_span(lit: Array, first: int, peak: int, last: int) -> tuple[int, int]:
+    dark = first + np.flatnonzero(~lit[first:last])
+    at = np.searchsorted(dark, peak)
+    return dark[at - 1] + 1 if at else first, dark[at] if at < len(dark) else last
 
 
-def _search(power: Array, origin: int, longest: float = np.inf) -> list[tuple]:
-    """The candidates in `power`, which starts at sample `origin`."""
-    scale = min(_burst_scale(power), longest)
-    step = int(max(1, scale // 64))
-    blur = max(scale / 12 / step, 2.0)
-    coarse = _means(power, step)
-    smooth = scipy.ndimage.gaussian_filter1d(coarse, blur)
-    floor = max(float(np.quantile(smooth, 0.2)), 1e-30)
-    # Measured in quiet stretches, so that coloured noise raises the threshold.
-    quiet = np.diff(coarse)[(smooth <= np.median(smooth))[1:]]
-    coarse_var = np.sum(quiet**2) / max(len(quiet), 1) / 2
-    noise = np.sqrt(coarse_var / (2 * np.sqrt(np.pi) * blur))
-    excess = smooth - floor
+def _with_beats_joined(groups: Array) -> tuple[Array, Array]:
+    """Two particles at once beat, which makes a quick train of peaks: join each such train.
 
-    groups = _groups(excess, floor, noise)
-    peaks = [first + excess[first:last].argmax() for first, last, _ in groups]
+    A row of `groups` is the frames (first, lit from, peak, lit until, last). Also returns the
+    peaks of the trains.
+    """
+    if len(groups) < 3:
+        return groups, np.zeros(0)
+    trains = np.split(groups, 1 + np.flatnonzero(groups[1:, 1] > groups[:-1, 3]))
+    usual, rows, beats = np.quantile(groups[:, 3] - groups[:, 1], 0.9), [], []
+    for train in trains:
+        if len(train) >= 3 and np.median(np.diff(train[:, 2])) < BEAT * usual:
+            beats.append(train[len(train) // 2, 2])
+            train = np.r_[train[0, :2], beats[-1], train[-1, 3:]]
+        rows.append(train)
+    return np.vstack(rows), np.array(beats)
+
+
+def _without_fragments(groups: Array, level: Array) -> Array:
+    """Give to a burst's tail what is short, faint, and only just apart from it."""
+    if len(groups) < 2:
+        return groups
+    _, begin, peak, end, _ = groups.T
+    gap, length, top = begin[1:] - end[:-1], end - begin, level[peak]
+
+    def belongs(small: slice, large: slice) -> Array:
+        is_near = (gap > 0) & (gap < length[large] / 4)
+        return is_near & (length[small] < length[large] / 2) & (top[small] < top[large] / 2)
+
+    earlier, later = slice(None, -1), slice(1, None)
+    kept = groups[~(np.r_[belongs(earlier, later), False] | np.r_[False, belongs(later, earlier)])]
+    kept[1:, 0] = kept[:-1, 4] = (kept[:-1, 3] + kept[1:, 1]) // 2
+    kept[0, 0], kept[-1, 4] = 0, len(level)
+    return kept
+
+
+def _bursts(ridge: Ridge, size: int, carrier: float) -> Array:
+    level = ridge.snr.astype(float)
+    lit = level > ridge.faint * ridge.excess
+    # A frame or two that only just go dark do not end a burst.
+    lit |= scipy.ndimage.binary_closing(lit, np.ones(3)) & (level > ridge.faint * ridge.excess / 2)
+    groups = []
+    for first, peak, last in _groups(ridge, level, lit, carrier):
+        begin, end = _lit_span(lit, first, peak, last)
+        groups.append((first, begin, peak, end, last))
+    joined, beats = _with_beats_joined(np.array(groups))
+    spans = _without_fragments(joined, level).tolist()
     cores = [
-        _above(excess, first, peak, last, max(EDGE * excess[peak], 2 * noise))
-        for (first, last, _), peak in zip(groups, peaks, strict=True)
+        a + np.flatnonzero(level[a:b] >= EDGE * level[top])[[0, -1]] for _, a, top, b, _ in spans
     ]
-    usual = np.quantile([stop - start for start, stop in cores] or [0], 0.9)
-    found: list[tuple] = []
-    for (first, last, humped), (start, stop) in zip(groups, cores, strict=True):
-        width, level = stop - start, excess[start:stop]
-        total, ripple = level.sum(), coarse[start:stop] - smooth[start:stop]
-        from_noise = 2 * coarse_var * (width + 2 * total / floor)  # twice what is expected
-        beats = ripple @ ripple - from_noise > RIPPLE * (level @ level)
-        if (humped or beats) and step > 1:  # or are these bursts far shorter than the rest?
-            inner = _search(
-                power[first * step : last * step], origin + first * step * HOP, scale / 4
-            )
-            filled = sum(row[1] - row[0] for row in inner) / (width * step * HOP)
-            if 0 < filled < (ALONE if len(inner) == 1 else SPARSE):
-                found += inner
-                continue
+    usual, rows = np.quantile([stop - start + 1 for start, stop in cores] or [0], 0.9), []
+    for (first, begin, peak, end, last), core in zip(spans, cores, strict=True):
+        own, second = level[begin:end], ridge.second[begin:end]
+        start, stop = core[0] - 0.5, core[1] + 0.5
         # A particle that the sound hurries through the centre may linger, dim, before or after.
-        tail = TAIL * width + min(max(usual - width, 0), 2 * width)
-        edges = (start, stop, max(first, start - tail), min(last, stop + tail))
-        positions = [origin + int(edge * step * HOP) for edge in edges]
-        found.append((*positions, total * step * HOP, floor, humped or beats))
-    return found
-
-
-def candidates(record: Record) -> pd.DataFrame:
-    """Every CANDIDATE of the record, in order of time."""
-    tables: list[pd.DataFrame] = []
-    for core in range(0, record.size, WINDOW):
-        first, last = max(core - MARGIN, 0), min(core + WINDOW + MARGIN, record.size)
-        rows = _search(_power(record, first, last), first)
-        table = pd.DataFrame(rows, columns=list(CANDIDATE)).astype(CANDIDATE)
-        middle = (table.start + table.stop) / 2
-        # Two windows may place a burst on their border differently: the earlier one takes it.
-        taken = max((earlier.stop.max() for earlier in tables if len(earlier)), default=0)
-        tables.append(
-            table[(middle >= taken) & (table.stop > core) & (table.start < core + WINDOW)]
+        tail = TAIL * (stop - start) + min(max(usual - (stop - start), 0), 2 * (stop - start))
+        outer = max(first, min(start - tail, begin - 1)), min(last, max(stop + tail, end))
+        share = second[second > ridge.faint * ridge.excess[begin:end]].sum() / own.sum()
+        frames = (outer[0], start, begin, end - 1, stop, outer[1])
+        rows.append(
+            (
+                *(min(max(int(k * ridge.hop), 0), size) for k in frames),
+                share > SECOND or peak in beats,
+            )
         )
-    return pd.concat(tables, ignore_index=True)
+    return np.array(rows, CANDIDATE)
 
 
-def detect_bursts(signal: ArrayLike, *, sample_rate: float) -> xr.Dataset:
+def _pieces(size: int, length: int) -> Array:
+    edges = np.linspace(0, size, max(round(size / length), 1) + 1).astype(int)
+    return np.array([(a, a, a, b, b, b, False) for a, b in pairwise(edges)], CANDIDATE)
+
+
+def _window(record: Record) -> int:
+    """The best window for the ridge, but one in which the shorter bursts stay apart."""
+    samples = record.liveliest_stretch()
+    window = best_window(record, samples)
+    if record.is_continuous or window < 8 * SHORTEST_WINDOW:
+        return window
+    ridge = find_ridge(record, samples, window // 8)
+    found = _bursts(ridge, len(samples), record.carrier)
+    peaks = np.array(
+        [ridge.snr[a // ridge.hop : b // ridge.hop + 1].max() for a, b in found[["start", "stop"]]]
+    )
+    lengths = (found["stop"] - found["start"])[peaks > 10 * ridge.faint]  # their ends stand out too
+    while len(lengths) and window > max(np.quantile(lengths, 0.2) / 2, ridge.window):
+        window //= 2
+    return window
+
+
+def stretches(record: Record, piece: int = STRETCH) -> Iterator[Stretch]:
+    """The candidates, a stretch at a time. A record without gaps is cut every `piece` samples."""
+    window, origin = _window(record), 0
+    while origin < record.size:
+        size = record.size - origin if record.size - origin < 1.1 * STRETCH else STRETCH
+        samples = record.stretch(origin, origin + size)
+        ridge = find_ridge(record, samples, window)
+        found = (
+            _pieces(size, piece) if record.is_continuous else _bursts(ridge, size, record.carrier)
+        )
+        if origin + size < record.size and not record.is_continuous:
+            # A burst may go on beyond the end, so the next stretch begins before it.
+            is_cut = len(found) and found[-1]["outer_stop"] > size - 2 * window
+            if is_cut and found[-1]["outer_start"] > size // 4:
+                size, found = found[-1]["outer_start"], found[:-1]
+            else:
+                size = max(size - 4 * window, found["outer_stop"].max(initial=size // 2))
+        yield Stretch(origin, samples, ridge, found)
+        origin += size
+
+
+def detect_bursts(signal: ArrayLike, *, sample_rate: float, carrier: float = 0.0) -> xr.Dataset:
     """Single-particle bursts of a real or complex record, along `burst`; there may be none.
 
     Returns `burst_time` in s, and `burst_start` and `burst_stop`, the samples between which the
     power exceeds e⁻² of its peak. Spikes are blanked first. `n_overlaps` counts what was rejected
-    for a second hump or for beats; two particles that pass as one can only show in the phase,
-    where `fit_doppler` looks. Bursts must be from about 50 to a million samples long.
+    for holding two frequencies at once; two particles that pass as one can only show in the phase,
+    where `fit_doppler` looks. Bursts must be from about 50 to a million samples long. `carrier`
+    (Hz) tells a particle that turns back from two particles.
     """
     sample_rate = checks.positive_scalar("sample_rate", sample_rate)
-    found = candidates(Record(signal))
-    kept = found[~found.overlap]
-    start, stop = kept.start.to_numpy(), kept.stop.to_numpy()
+    spans, n_overlaps = [], 0
+    for origin, _, _, found in stretches(Record(signal, sample_rate, carrier)):
+        kept = found[~found["overlap"]]
+        spans.append(origin + np.array([kept["start"], kept["stop"]]))
+        n_overlaps += len(found) - len(kept)
+    start, stop = np.concatenate(spans, axis=1)
     dataset = xr.Dataset(
         {
             "burst_time": ("burst", (start + stop - 1) / 2 / sample_rate),
             "burst_start": ("burst", start),
             "burst_stop": ("burst", stop),
-            "n_overlaps": found.overlap.sum(),
+            "n_overlaps": n_overlaps,
         },
-        {"burst": np.arange(len(kept))},
+        {"burst": np.arange(len(start))},
     )
     return describe(dataset, n_overlaps=("1", "rejected for a second particle"))

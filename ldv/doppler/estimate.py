@@ -1,70 +1,130 @@
 """One acoustic wave, and a mean flow for each burst, from a raw Doppler record."""
 
-import warnings
-from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ldv import phasor
-from ldv.doppler.bursts import fit_candidates
-from ldv.doppler.combination import combine, flows_agree
-from ldv.doppler.detection import candidates
-from ldv.doppler.record import Record, check_carrier
+from ldv.doppler import doubts, weighting
+from ldv.doppler.bursts import track_record
+from ldv.doppler.record import Record
 from ldv.support import checks
 from ldv.support.checks import Array
-from ldv.support.labels import describe
-
-SEED_BURSTS = 48  # the strongest bursts, fitted alone, give the others their start
-
-REASONS = {
-    "overlap": "overlapping particles (or one that stops or turns back)",
-    "clipped": "clipped",
-    "weak": "too weak or incoherent",
-    "misfit": "not following the model (two particles, or a strong tone at another frequency)",
-    "zero frequency": "with a Doppler frequency that reaches zero (a real record needs a carrier)",
-    "Nyquist": "with a Doppler frequency that runs into Nyquist",
-}
+from ldv.wave import doubts as wave_doubts
+from ldv.wave import search
+from ldv.wave.blocks import Series
+from ldv.wave.stage import Request, Wave, describe_wave, fit_wave
 
 
-def _clipped(record: Record, found: pd.DataFrame) -> Array:
-    clipped = np.zeros(len(found), bool)
-    for part, level in record.rails():
-        values = getattr(record.samples, part)
-        hits = [
-            np.count_nonzero(values[a:b] == level)
-            for a, b in zip(found.start, found.stop, strict=True)
-        ]
-        clipped |= np.array(hits) >= 5
-    return clipped
+class RawFit(NamedTuple):
+    wave: Wave
+    events: dict[str, Any]  # the result's variables along `burst` and `rejected`
+    doubts: list[str]
+    is_continuous: bool
 
 
-def _listing(status: Array) -> str:
-    counts = Counter(status[status != "ok"].tolist())
-    return "; ".join(f"{count} {REASONS[reason]}" for reason, count in counts.most_common())
+def _starts(counts: Array) -> Array:
+    return np.cumsum(counts) - counts
 
 
-def _report(status: Array, sample_rate: float) -> None:
-    """Raise or warn if what was rejected puts the result in doubt."""
-    good, clipped, aliased = (np.sum(status == name) for name in ("ok", "clipped", "Nyquist"))
-    if aliased > 0.02 * good:
+def _only(series: Series, bursts: Array) -> Series:
+    counts = np.diff(series.bounds)
+    kept = series.take(np.repeat(bursts, counts))
+    return replace(kept, starts=_starts(counts[bursts]), averaging=series.averaging[bursts])  # type: ignore[index]
+
+
+def _per_burst(wave: Wave, factor: Array) -> dict[str, Array]:
+    """`factor` is what each burst's weights hold beside its inverse variance."""
+    own, (centre, spread) = (
+        weighting.own_fits(wave.fit),
+        weighting.spread(wave.fit.series, wave.fit.series.time),
+    )
+    flow, from_wave = wave.flows()
+    turn = np.exp(-2j * np.pi * wave.epoch_turns(Fraction(0)))
+    back = np.array([[turn.real, -turn.imag], [turn.imag, turn.real]])  # from the epoch to t = 0
+    covariance = np.linalg.pinv(own.information, 1e-14, hermitian=True) * factor[:, None, None]
+    alone = phasor.polar(own.parts @ back.T, back @ covariance @ back.T, np.inf)
+    return {
+        "mean_flow": flow,
+        "mean_flow_std": np.sqrt(factor / spread + from_wave),
+        "burst_time": centre,
+    } | {f"burst_{name}": values for name, values in alone.items() if name != "amplitude_resolved"}
+
+
+def fit_record(
+    signal: ArrayLike,
+    frequency: float,
+    sample_rate: float,
+    fringe_spacing: float,
+    carrier: float,
+    request: Request,
+    turns: Callable[[Array], Array] | None = None,
+) -> RawFit:
+    """`fit_doppler`; `turns` gives a measured forcing's phase in cycles at times in s."""
+    rate = checks.positive_scalar("sample_rate", sample_rate)
+    frequency = checks.below_nyquist(checks.scalar("frequency", frequency), rate)[0].item()
+    spacing = checks.positive_scalar("fringe_spacing", fringe_spacing)
+    record = Record(signal, rate, carrier)
+    if record.is_continuous and record.is_real and not record.carrier:
         raise ValueError(
-            f"the Doppler frequency runs into the Nyquist frequency, {sample_rate / 2:g} Hz, in "
-            f"{aliased} bursts: raise sample_rate or move the carrier"
+            f"no bursts found: signal is one tone without gaps, and {doubts.NO_DIRECTION}. If it "
+            "is frequency-shifted, pass the carrier"
         )
-    if clipped > good:
-        raise ValueError(
-            f"signal is clipped in {clipped} bursts, against {good} sound ones: lower the gain"
-        )
-    if not good:
-        rejected = (
-            f"rejected: {_listing(status)}" if len(status) else "nothing rises above the noise"
-        )
-        raise ValueError(f"no bursts found in signal; {rejected}")
-    if clipped or aliased or np.isin(status, ["overlap", "misfit", "zero frequency"]).sum() > good:
-        warnings.warn(f"{good} bursts used; set aside: {_listing(status)}", stacklevel=3)
+    events, cells = track_record(record, frequency / rate)
+    status = events["status"]
+    doubts.require_bursts(status, record, rate)
+
+    used, time = events[status == "ok"], cells.sample / rate
+    series = Series(
+        time,
+        cells.fringes * spacing,
+        weights=cells.energy,
+        starts=_starts(used["n_cells"]),
+        is_position=True,
+        averaging=np.sqrt(used["cell"] ** 2 - 1) / rate,
+        turns=turns(time) if turns else None,
+        nyquist=rate / 2 / np.median(used["cell"]),
+    )
+
+    def own_fits() -> weighting.OwnFits:
+        """At the best frequency, so that a drifting clock does not pass for noise."""
+        fit = fit_wave(series, frequency, request).fit
+        return weighting.own_fits(search.offset(fit) or fit)
+
+    own, radian = own_fits(), spacing / (2 * np.pi)
+    if record.is_continuous:  # its pieces are one particle's, and count alike
+        factor = np.ones(len(used))
+        variance = factor * weighting.noise_var(own, radian).mean()
+    else:
+        if (misfit := weighting.is_misfit(own, radian)).any():
+            reasons = np.where(used["overlap"], "overlap", "misfit")
+            status[np.flatnonzero(status == "ok")[misfit]] = reasons[misfit]
+            doubts.require_bursts(status, record, rate)
+            series = _only(series, ~misfit)
+            own = own_fits()
+        variance, factor = weighting.variances(own, weighting.noise_var(own, radian))
+    weights = np.asarray(series.weights) * np.repeat(factor / variance, np.diff(series.bounds))
+    wave = fit_wave(replace(series, weights=weights, noise_var=1.0), frequency, request)
+
+    used, middle = events[status == "ok"], (events["start"] + events["stop"]) / 2 / rate
+    per_burst = _per_burst(wave, factor) | {
+        "burst_start": used["start"],
+        "burst_stop": used["stop"],
+        "n_samples": used["stop"] - used["start"],
+    }
+    variables = {name: ("burst", values) for name, values in per_burst.items()} | {
+        "rejected_time": ("rejected", middle[status != "ok"]),
+        "rejected_reason": ("rejected", status[status != "ok"]),
+    }
+    cycles = turns(middle) if turns else wave.frequency * middle
+    return RawFit(
+        wave, variables, doubts.of_rejections(status, cycles, record), record.is_continuous
+    )
 
 
 def fit_doppler(
@@ -74,20 +134,25 @@ def fit_doppler(
     sample_rate: float,
     fringe_spacing: float,
     carrier: float = 0.0,
+    harmonics: int | None = None,
+    refine_frequency: bool = False,
 ) -> xr.Dataset:
-    """Detect the bursts of a photodetector record, fit their Doppler phase, and pool them.
+    """Detect the bursts of a photodetector record, follow their Doppler phase, and pool them.
 
     Parameters
     ----------
     signal
-        One real or complex (I + iQ) record in any unit. Its first sample is at t = 0.
+        One real or complex (I + iQ) record in any unit. Its first sample is at t = 0. A signal
+        without gaps is cut into pieces, which take the place of bursts.
     frequency, sample_rate
         In Hz, with 0 < frequency < sample_rate/2.
     fringe_spacing
         In m, above 0.
     carrier
         The frequency of a particle at rest, in Hz, below sample_rate/2. A real record without a
-        carrier cannot show the direction: flow is taken as positive.
+        carrier cannot show the direction: flow is taken as positive, and must not turn back.
+    harmonics, refine_frequency
+        As in `fit_bursts`.
 
     Returns
     -------
@@ -98,65 +163,17 @@ def fit_doppler(
 
     Notes
     -----
-    The error is near `doppler.crb_signal` from 10 dB of peak SNR up. Standard errors widen when
-    the bursts disagree by more than their noise. A Doppler frequency that stays beyond Nyquist
-    throughout looks like a slower one, and cannot be noticed.
+    In white noise the error is near `doppler.crb_signal` from 10 dB of peak SNR up. Standard
+    errors widen when the bursts disagree by more than their noise. A Doppler frequency that stays
+    beyond Nyquist throughout looks like a slower one, and cannot be noticed.
     """
-    rate = checks.positive_scalar("sample_rate", sample_rate)
-    cycles = checks.below_nyquist(checks.scalar("frequency", frequency), rate)[0].item() / rate
-    # The speed of one fringe per sample.
-    speed = checks.positive_scalar("fringe_spacing", fringe_spacing) * rate
-    record = Record(signal)
-    carrier = check_carrier(carrier, rate, record.is_real)
-
-    found = candidates(record)
-    status = np.where(found.overlap, "overlap", "ok").astype("U16")
-    status[_clipped(record, found)] = "clipped"
-    single = found[status == "ok"]
-    seeds = fit_candidates(
-        record, single.sort_values("energy").tail(SEED_BURSTS), cycles, carrier / rate, None
-    )
-    seeds = seeds[seeds["status"] == "ok"]
-    bursts = fit_candidates(
-        record, single, cycles, carrier / rate, combine(seeds).parts if len(seeds) else np.zeros(2)
-    )
-    status[status == "ok"] = bursts["status"]
-    _report(status, rate)
-
-    bursts, kept, rejected = (
-        bursts[bursts["status"] == "ok"],
-        found[status == "ok"],
-        found[status != "ok"],
-    )
-    parts, covariance, dof, noise_var = shared = combine(bursts)
-    slope = bursts["doppler_slope"]
-    doppler = (bursts["doppler"] + slope @ parts + 0.5) % 1 - 0.5
-    doppler_var = noise_var * bursts["doppler_var"] + np.sum(slope @ covariance * slope, axis=1)
-    own_covariance = np.linalg.inv(bursts["information"]) * noise_var[:, None, None]
-    own = phasor.polar(bursts["parts"] * speed, own_covariance * speed**2, np.inf)
-    per_burst = {
-        "mean_flow": (doppler - carrier / rate) * speed,
-        "mean_flow_std": np.sqrt(doppler_var) * speed,
-        "burst_time": bursts["centre"] / rate,
-        "burst_start": kept.start.to_numpy(),
-        "burst_stop": kept.stop.to_numpy(),
-        "n_samples": (kept.stop - kept.start).to_numpy(),
-    } | {f"burst_{name}": values for name, values in own.items() if name != "amplitude_resolved"}
-    wave = (parts * speed, covariance * speed**2, dof)
-    verdict = phasor.tone_verdict(*wave)
-    verdict["tone_detected"] &= flows_agree(bursts, shared)
-    dataset = xr.Dataset(
-        phasor.polar(*wave)
-        | verdict
-        | {name: ("burst", values) for name, values in per_burst.items()}
-        | {
-            "rejected_time": ("rejected", (rejected.start + rejected.stop).to_numpy() / 2 / rate),
-            "rejected_reason": ("rejected", status[status != "ok"]),
-        },
-        {"burst": np.arange(len(bursts))},
-    )
-    return describe(
-        dataset,
+    request = Request(harmonics, refine_frequency)
+    fit = fit_record(signal, frequency, sample_rate, fringe_spacing, carrier, request)
+    wave_doubts.issue(fit.doubts + wave_doubts.doubts(fit.wave, "m/s"))
+    n_bursts = len(fit.wave.fit.series.bounds) - 1
+    return describe_wave(
+        xr.Dataset(fit.wave.variables() | fit.events, {"burst": np.arange(n_bursts)}),
+        "m/s",
         burst_amplitude=("m/s", "amplitude from this burst alone"),
         burst_phase=("rad", "phase from this burst alone"),
         rejected_time=("s", "time of a rejected event"),

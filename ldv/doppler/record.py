@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ldv.support import checks
+from ldv.doppler import survey
+from ldv.support import checks, parallel
 from ldv.support.checks import Array
 
-CHUNK = 2**18  # samples worked on at a time
+CHUNK = 2**17  # samples worked on at a time
 SHORTEST = 64
-SPECTRUM_SEGMENT = 4096
-SPECTRUM_CHUNKS = 8  # enough of a long record to find its Doppler band
 # The pedestal is slower than the fringes by about their number. A real record is high-passed:
 # nothing passes below this share of the Doppler frequency, and all above twice that.
 CUTOFF_SHARE = 1 / 20
@@ -50,7 +49,7 @@ def _blank_spikes(rows: Array) -> None:
 class Record:
     """Holds the caller's samples without copying them. Frequencies are in cycles per sample."""
 
-    def __init__(self, signal: Any) -> None:
+    def __init__(self, signal: Any, sample_rate: float, carrier: float) -> None:
         self.samples = np.asarray(signal)
         shape, kind = self.samples.shape, self.samples.dtype.kind
         if kind not in "iufc" or len(shape) != 1 or shape[0] < SHORTEST:
@@ -61,6 +60,7 @@ class Record:
         if np.ma.is_masked(signal):
             raise ValueError("signal must have no masked samples")
         self.size, self.is_real = shape[0], kind != "c"
+        self.carrier = check_carrier(carrier, sample_rate, self.is_real) / sample_rate
         for start, chunk in self.chunks():
             if not (good := np.isfinite(chunk)).all():
                 at = good.argmin()
@@ -69,34 +69,61 @@ class Record:
         self.scale = max(float(np.abs(chunk - self.offset).max()) for _, chunk in self.chunks())
         if self.scale == 0:
             raise ValueError("no bursts found: the signal is constant")
-        self.cutoff = CUTOFF_SHARE * self._doppler_frequency() if self.is_real else 0.0
+        self._survey()
+
+    def _survey(self) -> None:
+        """Learn the noise, the interference and the Doppler band from some of the record."""
+        length = survey.frame_length(self.size)
+        whole = [c[: len(c) // length * length].reshape(-1, length) for _, c in self.chunks()]
+        ranked = length * np.argsort(
+            np.concatenate([-(c - self.offset).var(axis=1) for c in whole])
+        )
+        self.liveliest = np.sort(ranked[: max(min(len(ranked) // 8, survey.FRAMES // 4), 2)])
+        count = min(survey.FRAMES, 2 * len(ranked) - 1)
+        spread = np.linspace(0, self.size - length, count).astype(int)
+        spectra = survey.spectra(
+            *(self._gather(starts, length) for starts in (spread, self.liveliest))
+        )
+
+        self._gains: dict[int, Array] = {}
+        self.cutoff, self.passed, self.crossed = 0.0, np.ones(length), np.zeros(length, bool)
+        if self.is_real:
+            doppler = survey.doppler_frequency(spectra)
+            self.cutoff = CUTOFF_SHARE * min(doppler, self.carrier or doppler)
+        frames = np.concatenate(
+            [self.analytic(at, length) for at in (spread[::8], self.liveliest[:32])]
+        )
+        rest = 0 if self.is_real or self.carrier else self.offset / self.scale
+        self.is_continuous = survey.is_continuous(frames + rest)
+        if self.is_continuous:  # its own spectrum is steady, and tells nothing of the noise
+            noise = np.full(length, np.median(spectra.usual))
+            if not self.is_real:
+                self.offset += self.scale * (survey.centre(frames + rest) - rest)
+        else:
+            noise, notched, self.crossed = survey.noise_and_lines(spectra)
+            self.passed = 1.0 - notched
+        self._gains.clear()
+        self.noise = noise * self.gain(scipy.fft.fftfreq(length)) ** 2
+        self.crossed &= self.noise > 0
+        self.has_lines = self.crossed.any() or not self.passed.all()
+
+    def gain(self, frequency: Array) -> Array:
+        """The filter that `analytic` applies. It shifts no phase."""
+        gain = np.interp(frequency, scipy.fft.fftfreq(len(self.passed)), self.passed, period=1)
+        if self.is_real:
+            ramps = np.clip([frequency / self.cutoff - 1, (0.5 - frequency) / TOP_TAPER], 0, 1)
+            gain *= 2 * np.prod(np.sin(np.pi / 2 * ramps) ** 2, axis=0)
+        return gain.astype(np.float32)
 
     def chunks(self) -> Iterator[tuple[int, Array]]:
         for start in range(0, self.size, CHUNK):
             yield start, self.samples[start : start + CHUNK]
 
     def _resting_level(self) -> Any:
-        stretches = [chunk for _, chunk in self.chunks()]
-        levels = [
-            np.median(chunk.real) + (0 if self.is_real else 1j * np.median(chunk.imag))
-            for chunk in stretches[:: -(-len(stretches) // SPECTRUM_CHUNKS)]
-        ]
-        return np.mean(levels, dtype=float if self.is_real else complex)
-
-    def _doppler_frequency(self) -> float:
-        """Where the spectrum, times frequency squared to play down pedestal and hum, is highest."""
-        length = min(SPECTRUM_SEGMENT, self.size // 2)
-        chunks = [chunk for _, chunk in self.chunks() if len(chunk) >= length]
-        # The liveliest chunks, so that a record with few bursts shows them.
-        chunks = sorted(chunks, key=lambda chunk: -chunk.var(dtype=float))[:SPECTRUM_CHUNKS]
-        power = np.mean(
-            [scipy.signal.welch((c - self.offset) / self.scale, nperseg=length)[1] for c in chunks],
-            axis=0,
-        )
-        frequency = scipy.fft.rfftfreq(length)
-        noise = np.median(power) * (1 + 4 * np.sqrt(length / sum(map(len, chunks))))
-        excess = scipy.ndimage.uniform_filter1d(np.maximum(power - noise, 0), 5)
-        return max(frequency[np.argmax(excess * frequency**2)], 4 / length)
+        some = self.samples[np.random.default_rng(0).integers(self.size, size=CHUNK)]
+        some = some if self.size > CHUNK else self.samples
+        level = float(np.median(some.real))
+        return level if self.is_real else complex(level, np.median(some.imag))
 
     def _gather(self, starts: Array, length: int) -> Array:
         rows = np.zeros((len(starts), length), np.float32 if self.is_real else np.complex64)
@@ -111,15 +138,48 @@ class Record:
     def analytic(self, starts: Any, length: int) -> Array:
         """A row of `length` complex samples from each of `starts`, in units of `scale`."""
         starts = np.atleast_1d(starts)
-        if not self.is_real:
+        # The margin holds the filter's memory.
+        margin = int(2 / min(self.cutoff, TOP_TAPER)) if self.is_real else 0
+        margin = max(margin, 0 if self.passed.all() else len(self.passed))
+        if not margin:
             return self._gather(starts, max(length, SHORTEST))[:, :length]
-        margin = int(2 / min(self.cutoff, TOP_TAPER))  # the filter's memory
         padded = scipy.fft.next_fast_len(length + 2 * margin, real=True)
-        frequency = scipy.fft.rfftfreq(padded)
-        ramps = np.clip([frequency / self.cutoff - 1, (0.5 - frequency) / TOP_TAPER], 0, 1)
-        gain = 2 * np.prod(np.sin(np.pi / 2 * ramps) ** 2, axis=0).astype(np.float32)
-        spectrum = scipy.fft.rfft(self._gather(starts - margin, padded)) * gain
-        return scipy.fft.ifft(spectrum, padded)[:, margin : margin + length]
+        rows = self._gather(starts - margin, padded)
+        spectrum = scipy.fft.rfft(rows) if self.is_real else scipy.fft.fft(rows)
+        if padded not in self._gains:
+            self._gains[padded] = self.gain(scipy.fft.fftfreq(padded)[: spectrum.shape[1]])
+        return scipy.fft.ifft(spectrum * self._gains[padded], padded)[:, margin : margin + length]
+
+    def stretch(self, start: int, stop: int) -> Array:
+        """The complex samples from `start` to `stop`."""
+        samples = np.empty(stop - start, np.complex64)
+
+        def fill(first: int) -> None:
+            size = min(CHUNK, stop - first)
+            samples[first - start :][:size] = self.analytic(first, size)[0]
+
+        parallel.thread_map(fill, range(start, stop, CHUNK))
+        return self._without_crossed_lines(samples) if self.crossed.any() else samples
+
+    def liveliest_stretch(self) -> Array:
+        """The CHUNK of complex samples that holds most of the liveliest frames."""
+        starts, length = self.liveliest, min(CHUNK, self.size)
+        crowd = np.searchsorted(starts, starts + length) - np.arange(len(starts))
+        start = int(np.clip(starts[crowd.argmax()] - length // 8, 0, self.size - length))
+        return self.stretch(start, start + length)
+
+    def _without_crossed_lines(self, samples: Array) -> Array:
+        """A notch amid the bursts' band would take from them too, unless it is as fine as this."""
+        spectrum = scipy.fft.fft(samples, size := scipy.fft.next_fast_len(len(samples)))
+        coarse = np.rint(np.arange(size) * (len(self.crossed) / size)).astype(int) % len(
+            self.crossed
+        )
+        zones, count = scipy.ndimage.label(self.crossed)
+        for zone in range(1, count + 1):
+            own = np.flatnonzero((zones == zone)[coarse])
+            sizes = np.abs(spectrum[own])
+            spectrum[own[sizes > 4 * np.median(sizes)]] = 0
+        return scipy.fft.ifft(spectrum)[: len(samples)]
 
     def rails(self) -> list[tuple[str, float]]:
         """(part, level) of each extreme at which samples pile up, as they do when clipped."""

@@ -1,5 +1,7 @@
 """Simulated photodetector records (eqs. 2–13)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -8,6 +10,8 @@ from ldv.doppler.record import check_carrier
 from ldv.simulate import Seed, generator
 from ldv.support import checks
 from ldv.support.labels import describe
+
+STRAY_LIGHT = 0.02  # of the dimmest particle's: what photon noise has between bursts
 
 
 def simulate_record(
@@ -29,13 +33,17 @@ def simulate_record(
     brightness_spread: float = 1.0,
     mean_gap: float = 2.0,
     overlaps: bool = False,
+    harmonics: Sequence[float] = (),
+    cross_flow: float = 0.0,
+    photon_noise: bool = False,
+    interference: Sequence[tuple[float, float]] = (),
 ) -> xr.Dataset:
     """A record of `n_bursts` particles that arrive at random, with the truth about each.
 
     Parameters
     ----------
     frequency, sample_rate, carrier, fringe_spacing, probe_length, mean_flow, amplitude, phase
-        In Hz, m, m/s and rad. The mean flow has either sign, but is not 0.
+        In Hz, m, m/s and rad. The mean flow has either sign, and is 0 only with a cross flow.
     snr_db
         Signal power over noise power at the envelope's peak, for the dimmest particle.
     iq, pedestal
@@ -47,6 +55,15 @@ def simulate_record(
     mean_gap, overlaps
         Gaps are exponential, with this mean in times of flight. They run from one burst's end to
         the next one's start or, if `overlaps`, between centres.
+    harmonics
+        The amplitudes of orders 2, 3, … over that of the wave. Order k has k times its phase.
+    cross_flow
+        In m/s, along the fringes. It carries a particle through the probe, but shifts no frequency.
+    photon_noise
+        Count photons in place of adding noise: the variance follows the light, and `snr_db` holds
+        at the peak. It needs a real signal with a `pedestal` of at least 1.
+    interference
+        (frequency in Hz, amplitude over the dimmest particle's) of each steady line.
 
     Returns
     -------
@@ -64,15 +81,25 @@ def simulate_record(
         checks.positive_scalar(name, value)
     checks.at_least("amplitude", amplitude, 0)
     checks.at_least("brightness_spread", brightness_spread, 1)
-    checks.require(
-        checks.scalar("mean_flow", mean_flow) != 0, "mean_flow", mean_flow, "other than 0"
-    )
+    speed = np.hypot(checks.scalar("mean_flow", mean_flow), checks.scalar("cross_flow", cross_flow))
+    checks.require(speed != 0, "mean_flow", mean_flow, "other than 0")
+    shares = checks.finite("harmonics", harmonics)
+    lines = checks.finite("interference", interference)
+    if shares.ndim != 1 or (lines.size and lines.shape[1:] != (2,)):
+        raise ValueError(
+            "harmonics must be a list of numbers and interference a list of pairs, got shapes "
+            f"{shares.shape} and {lines.shape}"
+        )
+    if photon_noise and (iq or pedestal < 1):
+        raise ValueError(f"photon_noise needs iq=False and pedestal ≥ 1, got {iq} and {pedestal}")
     checks.require(0 <= turbulence <= 0.3, "turbulence", turbulence, "from 0 to 0.3")
     noise_std = model.noise_from_snr(1.0, checks.scalar("snr_db", snr_db))
     wave = {"amplitude": amplitude, "frequency": frequency, "phase": checks.scalar("phase", phase)}
 
     flows = mean_flow * (1 + turbulence * rng.standard_normal(count).clip(-3, 3))
-    flight, typical = (model.transit_time(flow, probe_length) for flow in (flows, mean_flow))
+    flight, typical = (
+        model.transit_time(flow, probe_length) for flow in (np.hypot(flows, cross_flow), speed)
+    )
     gaps = rng.exponential(mean_gap * typical, count)
     centres = flight.max() + np.cumsum(gaps) + (0 if overlaps else np.cumsum(flight) - flight / 2)
     starts, stops = (
@@ -82,20 +109,32 @@ def simulate_record(
 
     size = stops.max() + int(typical * sample_rate)
     signal = rng.standard_normal(2 * size).view(complex) if iq else rng.standard_normal(size)
-    signal *= noise_std
+    signal *= 0 if photon_noise else noise_std
     snr, particles = np.zeros(size), np.zeros(size, np.int16)
     for start, stop, centre, flow, peak in zip(
         starts, stops, centres, flows, brightness, strict=True
     ):
         time = np.arange(start, stop) / sample_rate
         position = model.displacement(time, centre=centre, mean_flow=flow, **wave)
-        envelope = peak * model.envelope(position, probe_length)
+        for order, share in enumerate(shares, 2):
+            own = {"amplitude": share * amplitude, "frequency": order * frequency}
+            position += model.displacement(time, centre=0, mean_flow=0, phase=order * phase, **own)
+        envelope = peak * model.envelope(
+            np.hypot(position, cross_flow * (time - centre)), probe_length
+        )
         angle = model.doppler_phase(position, fringe_spacing) + 2 * np.pi * (
             carrier * time + rng.uniform()
         )
         signal[start:stop] += envelope * (np.exp(1j * angle) if iq else pedestal + np.cos(angle))
-        snr[start:stop] += envelope**2 / (2 * noise_std**2)
+        light = envelope + STRAY_LIGHT if photon_noise else 1
+        snr[start:stop] += envelope**2 / (2 * noise_std**2 * light)
         particles[start:stop] += 1
+    if photon_noise:
+        photon = noise_std**2 / pedestal  # what one of them adds to the signal
+        signal = photon * rng.poisson((signal.clip(0) + STRAY_LIGHT * pedestal) / photon)
+    for line, height in lines:
+        turn = model.rotation(line, np.arange(size), sample_rate)
+        signal += height * (turn if iq else turn.real)
 
     truth = {
         "burst_time": centres,

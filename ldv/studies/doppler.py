@@ -70,15 +70,17 @@ def _particle_of(result: xr.Dataset, record: xr.Dataset, sample_rate: float) -> 
     return particle
 
 
+def _known(setting: dict[str, Any]) -> dict[str, Any]:
+    """What an experimenter knows of a simulated record."""
+    names = ("frequency", "sample_rate", "fringe_spacing", "carrier")
+    return {name: setting[name] for name in names if name in setting}
+
+
 def score(n_bursts: int, *, with_paper_chain: bool = True, **setting: Any) -> dict[str, float]:
     """The SCORES on one record; `setting` holds the arguments of `simulate_record`."""
     record = simulate_record(n_bursts, **setting)
     rate, truth = setting["sample_rate"], setting["amplitude"]
-    known = {
-        name: setting[name]
-        for name in ("frequency", "sample_rate", "fringe_spacing", "carrier")
-        if name in setting
-    }
+    known = _known(setting)
     wave = {name: setting[name] for name in ("frequency", "fringe_spacing", "amplitude", "phase")}
     wave["iq"] = np.iscomplexobj(record.signal)
     isolated, snr = record.isolated.values, record.snr.values
@@ -134,3 +136,32 @@ def score_table(
     ]
     columns = {name: (dim, [row[name] for row in rows]) for name in SCORES}
     return describe(xr.Dataset(columns, {dim: list(settings)}), **SCORES)
+
+
+def recover(settings: dict[str, dict], n_bursts: int, seed: int, **common: Any) -> xr.Dataset:
+    """The pooled wave from one record for each labelled setting of `simulate_record`.
+
+    A setting may also hold `stated`: the arguments of `fit_doppler` that differ from the truth.
+    """
+    rows = []
+    for own, given in zip(
+        np.random.SeedSequence(seed).spawn(len(settings)), settings.values(), strict=True
+    ):
+        setting = common | given
+        stated = setting.pop("stated", {})
+        record = simulate_record(n_bursts, seed=own, **setting)
+        result = fit_doppler(record.signal, **_known(setting) | stated)
+        particles = _particle_of(result, record, setting["sample_rate"])
+        used = len(np.unique(particles[particles >= 0])) / n_bursts
+        rows.append(
+            [used, setting["amplitude"], result.amplitude.item(), result.amplitude_std.item()]
+        )
+    names = ["used", "true_amplitude", "amplitude", "amplitude_std"]
+    columns = {
+        name: ("case", column) for name, column in zip(names, np.transpose(rows), strict=True)
+    }
+    return describe(
+        xr.Dataset(columns, {"case": list(settings)}),
+        used=("1", "share of the particles that are used"),
+        true_amplitude=("m/s", "amplitude that was simulated"),
+    )

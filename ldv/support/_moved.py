@@ -12,6 +12,8 @@ MOVED = {
     "centred": "burst_sums",
     "checks": "support.checks",
     "design": "burst_length",
+    "doppler.combination": "doppler.weighting",
+    "doppler.phase_fit": "doppler.tracking",
     "doppler.study": "studies.doppler",
     "explorer": "plots.widget",
     "lab.clock": "readers.clock",
