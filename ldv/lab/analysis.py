@@ -1,27 +1,25 @@
 """Mean flow and acoustic wave from a file."""
 
 import os
-import warnings
 from dataclasses import asdict, dataclass
-from fractions import Fraction
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from ldv import model, phasor
-from ldv.doppler.estimate import fit_doppler
 from ldv.lab import doubts
+from ldv.lab.forcing import Timing, find_timing
 from ldv.lab.options import Options
+from ldv.lab.raw import fit_raw, velocities
+from ldv.lab.velocity import fit_velocity
 from ldv.readers.columns import Choice
 from ldv.readers.recording import Recording, read_recording
 from ldv.readers.table import Log, printable
-from ldv.support import checks, storage
+from ldv.support import storage
 from ldv.support.checks import Array
-from ldv.support.labels import describe, in_unit
-from ldv.wave import tone
+from ldv.wave import doubts as wave_doubts
+from ldv.wave.stage import Wave, describe_wave
+from ldv.wave.tone import phase_average
 
-MOST_OUTLIERS, MOST_OUTLIERS_IN_TRACE = 0.25, 0.1  # beyond these shares they are the signal
 DESCRIPTIONS = {
     "file": ("1", "file analysed"),
     "unit": ("1", "unit of the mean flow and the amplitude"),
@@ -30,8 +28,16 @@ DESCRIPTIONS = {
     "reading": ("1", "how the file was read, a line for each fact"),
     "warnings": ("1", "doubts about the result, a line for each"),
     "error": ("1", "why the file could not be analysed"),
+    "phase_zero": ("1", "the instant at which the phase is given"),
+    "phase_bin": ("rad", "phase of the forcing at the middle of the bin"),
+    "phase_bin_count": ("1", "samples in the bin"),
     "burst_mean_flow": ("m/s", "mean flow of this burst"),
     "burst_file": ("1", "file that the burst is from"),
+}
+IN_SIGNAL_UNIT = {
+    "residual_rms": "root mean square of the velocity less the fit",
+    "phase_bin_mean": "mean in the bin",
+    "phase_bin_rms": "root mean square about that mean",
 }
 
 
@@ -42,167 +48,68 @@ class Analysis:
     result: xr.Dataset
     recording: Recording
     options: Options
-    outliers: Array | None  # None for a Doppler record
+    timing: Timing
+    wave: Wave
+    outliers: Array | None  # their indices; None for a Doppler record
 
-
-def turn_to_zero(frequency: float, origin: Fraction) -> complex:
-    """The factor that refers a phasor at `origin` (s) to t = 0, without rounding the product."""
-    return np.exp(-2j * np.pi * float(Fraction(str(frequency)) * origin % 1))
-
-
-def _transit_share(data: Recording, weights: Array, keep: Array, frequency: float) -> float:
-    """What is left of the wave in a burst processor's mean velocity over each transit."""
-    if data.transit is None or not data.transit_in_seconds:
-        return 1.0
-    transit = data.transit[keep]
-    known = np.isfinite(transit)
-    if not known.any():
-        return 1.0
-    return float(np.average(np.sinc(frequency * transit[known]), weights=weights[known]))
-
-
-def _outliers(data: Recording, frequency: float, log: Log) -> Array:
-    far = tone.find_outliers(data.time, data.values, frequency, is_trace=bool(data.grid))
-    too_many = far.mean() > (MOST_OUTLIERS_IN_TRACE if data.grid else MOST_OUTLIERS)
-    log.warnings += doubts.of_outliers(far, too_many, bool(data.grid))
-    far &= not too_many
-    log.notes.append(
-        f"outliers: {far.sum()} set aside" + (" (--keep-outliers keeps them)" if far.any() else "")
-    )
-    return far
-
-
-def _from_velocity(data: Recording, options: Options, log: Log) -> tuple[dict[str, Any], Array]:
-    frequency, nyquist = options.frequency, np.inf
-    if data.grid:
-        nyquist = 0.5 / data.grid.step
-        checks.below_nyquist(frequency, float(f"{2 * nyquist:.9g}"))
-    outliers = (
-        np.zeros(len(data.values), bool)
-        if options.keep_outliers
-        else _outliers(data, frequency, log)
-    )
-    keep = ~outliers
-    weights = np.ones(keep.sum())
-    if data.transit is not None:
-        if options.transit_weighting:
-            weights = data.transit[keep] / data.transit[keep].mean()
-            log.notes.append("weights: transit time")
-        else:
-            log.notes.append("weights: none (--transit-weighting counters velocity bias)")
-    fitted = tone.fit_tone(data.time[keep], data.values[keep], frequency, weights, nyquist)
-    log.warnings += doubts.of_times(data, frequency)
-    log.warnings += doubts.of_tone(fitted, data.time[keep], frequency, data.unit)
-    log.warnings += doubts.of_transit(_transit_share(data, weights, keep, frequency))
-    wave = (fitted.parts, fitted.covariance, fitted.dof)
-    flow = {"mean_flow": fitted.mean, "mean_flow_std": np.sqrt(fitted.mean_var)}
-    counts = {"n_samples": keep.sum(), "n_outliers": outliers.sum()}
-    return flow | phasor.polar(*wave) | phasor.tone_verdict(*wave) | counts, outliers
-
-
-def even_signal(data: Recording) -> tuple[Array, float]:
-    """(signal, sample rate in Hz) from the first usable row on; lost samples rest at the mean."""
-    if data.grid is None or data.grid.has_jumps:
-        raise ValueError("a raw Doppler record must be evenly sampled, and its times are not")
-    place = (data.row - data.row[0]).astype(int)
-    if place[-1] + 1 == len(place):
-        return data.values, 1 / data.grid.step
-    checks.require(
-        place[-1] < 2 * len(place), "the lost samples", place[-1] + 1 - len(place), "under half"
-    )
-    signal = np.full(place[-1] + 1, data.values.mean())
-    signal[place] = data.values
-    return signal, 1 / data.grid.step
-
-
-def _warn_of_drift(fitted: xr.Dataset, log: Log) -> None:
-    """Bursts that agree on the amplitude but not on the phase pool to less than each shows."""
-    own = fitted.burst_amplitude.values
-    each = np.median(own)
-    scatter = 1.5 * np.median(np.abs(own - each))
-    beyond_chance = max(0.01 * each, 5 * scatter / np.sqrt(len(own)))
-    if len(own) >= 5 and scatter < 0.1 * each and each - fitted.amplitude > beyond_chance:
-        log.warnings.append(
-            f"each burst shows a tone of about {each:.3g} m/s, but their phases disagree: "
-            "the tone lies near, not at, the stated frequency, or a clock drifts"
+    def folded(self) -> tuple[Array, Array, Array, Array | None]:
+        """(time in s, the forcing's phase in cycles, velocity, weight) of the samples used."""
+        series, shift = self.wave.fit.series, self.wave.epoch_turns(self.timing.origin)
+        if series.is_position:
+            time, cycles, swing, weights = velocities(self.wave)
+            return time, cycles + shift, swing + self.result.mean_flow.item(), weights
+        return (
+            series.time,
+            series.cycles(self.wave.frequency) + shift,
+            series.values,
+            series.weights,
         )
-
-
-def _from_doppler(
-    data: Recording, options: Options, fringe_spacing: float, log: Log
-) -> dict[str, Any]:
-    signal, rate = even_signal(data)
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        fitted = fit_doppler(
-            signal,
-            frequency=options.frequency,
-            sample_rate=rate,
-            fringe_spacing=fringe_spacing,
-            carrier=options.carrier,
-        )
-    log.warnings += [str(warning.message) for warning in caught]
-    count = fitted.sizes["burst"]
-    log.notes.append(f"bursts: {count} used, {fitted.sizes['rejected']} rejected")
-    if not np.iscomplexobj(signal) and not options.carrier:
-        log.notes.append(
-            "a real record without a carrier shows no direction: flow is taken as positive"
-        )
-    _warn_of_drift(fitted, log)
-    flows, stds = fitted.mean_flow.values, fitted.mean_flow_std.values
-    scatter = flows.var(ddof=1) if count > 1 else 0
-    scalars = {
-        str(name): variable.item()
-        for name, variable in fitted.data_vars.items()
-        if not variable.ndim
-    }
-    scalars["phase"] = np.angle(
-        np.exp(1j * scalars["phase"]) * model.rotation(-options.frequency, data.time[0])
-    )
-    return scalars | {
-        "mean_flow": flows.mean(),
-        "mean_flow_std": np.sqrt(max(scatter, np.mean(stds**2)) / count),
-        "n_samples": len(data.values),
-        "n_outliers": fitted.sizes["rejected"],
-        "n_bursts": count,
-        "burst_mean_flow": ("burst", flows),
-        "burst_mean_flow_std": ("burst", stds),
-        "burst_time": ("burst", fitted.burst_time.values + data.time[0] + float(data.origin)),
-        "burst_start": ("burst", fitted.burst_start.values),
-        "burst_stop": ("burst", fitted.burst_stop.values),
-    }
 
 
 def label(dataset: xr.Dataset, unit: str) -> xr.Dataset:
     """Describe a result whose signal is in `unit`."""
-    return describe(dataset.drop_attrs(), **DESCRIPTIONS | in_unit(unit))
+    own = {name: (unit, text) for name, text in IN_SIGNAL_UNIT.items()}
+    return describe_wave(dataset.drop_attrs(), unit, **DESCRIPTIONS | own)
+
+
+def _examine(path: Any, options: Options) -> Analysis:
+    data = read_recording(path, options.for_reading(), log := Log())
+    if options.fringe_spacing is None:
+        timing = find_timing(data, options)
+        variables, wave, outliers = fit_velocity(data, timing, options, log)
+    else:
+        timing, variables, wave = fit_raw(data, options, log)
+        outliers = None
+    log.warnings += doubts.of_reference(timing) + wave_doubts.doubts(wave, data.unit)
+    timing_var = timing.forcing.timing_var if timing.forcing else 0.0
+    variables |= wave.variables(timing.origin, timing_var) | timing.variables(options)
+    variables |= {"unit": data.unit, "n_dropped": data.n_dropped}
+    texts = {"reading": log.notes, "warnings": log.warnings}
+    variables |= {name: "\n".join(map(printable, lines)) for name, lines in texts.items()}
+    coords = {"file": printable(str(path)), "frequency": timing.frequency}
+    analysis = Analysis(xr.Dataset(variables, coords), data, options, timing, wave, outliers)
+    if options.phase_bins:
+        analysis.result.update(phase_average(*analysis.folded()[1:], options.phase_bins))
+    analysis.result = label(analysis.result, data.unit)
+    analysis.result.attrs["parameters"] = storage.as_json(asdict(options))
+    return analysis
 
 
 def examine(path: str | os.PathLike[str], options: Options) -> Analysis:
     """`analyze`, keeping the samples. Warnings are only stored."""
-    path, log, outliers = storage.as_path("path", path), Log(), None
+    path = storage.as_path("path", path)
     try:
-        data = read_recording(path, options.for_reading(), log)
-        if options.fringe_spacing is None:
-            variables, outliers = _from_velocity(data, options, log)
-        else:
-            variables = _from_doppler(data, options, options.fringe_spacing, log)
+        return _examine(path, options)
+    except MemoryError:
+        raise ValueError(printable(f"{path}: out of memory: use a shorter record")) from None
     except (ValueError, OSError) as error:
         raise ValueError(printable(f"{path}: {error}")) from None
-    variables["phase"] = model.phase_of(
-        np.exp(1j * variables["phase"]) * turn_to_zero(options.frequency, data.origin)
-    )
-    texts = {"reading": log.notes, "warnings": log.warnings}
-    variables |= {"unit": data.unit, "n_dropped": data.n_dropped}
-    variables |= {name: "\n".join(map(printable, lines)) for name, lines in texts.items()}
-    result = xr.Dataset(variables, {"file": printable(str(path)), "frequency": options.frequency})
-    result = label(result, data.unit).assign_attrs(parameters=storage.as_json(asdict(options)))
-    return Analysis(result, data, options, outliers)
 
 
 def analyze(
     path: str | os.PathLike[str],
     *,
-    frequency: float,
+    frequency: float | None = None,
     column: Choice = None,
     time_column: Choice = None,
     time_unit: str | None = None,
@@ -213,15 +120,21 @@ def analyze(
     transit_weighting: bool = False,
     transit_column: Choice = None,
     transit_unit: str | None = None,
+    harmonics: int | None = None,
+    refine_frequency: bool = False,
+    phase_bins: int | None = None,
+    reference: Choice = None,
+    phase_column: Choice = None,
+    unit: str | None = None,
 ) -> xr.Dataset:
     """Mean flow and acoustic wave from one file: what `ldv analyze` does.
 
     Parameters
     ----------
     path
-        Delimited text, .npy, .npz, NetCDF, .mat or WAV, of at most 2 GiB.
+        Delimited text, Excel, .npy, .npz, NetCDF, HDF5, .mat, TDMS or WAV.
     frequency
-        Of the forcing, in Hz, above 0.
+        Of the forcing, in Hz, above 0. With `reference` or `phase_column` it may be left out.
     column, time_column, transit_column
         A name, or a number from 1, where the file leaves it open. "I,Q" names a pair.
     time_unit, transit_unit
@@ -232,18 +145,27 @@ def analyze(
         In m and Hz. With a fringe spacing the file is a raw record for `fit_doppler`.
     keep_outliers, transit_weighting
         Use every point; weight each particle by its transit time, against velocity bias.
+    harmonics, refine_frequency
+        Also report the orders 1 to this one; fit the frequency too, within 5 %.
+    phase_bins
+        The number of bins of a phase average, 2 to 3600.
+    reference
+        A column that holds the forcing. The phase follows it, from the maximum of its fundamental
+        or from a trigger's rising edge.
+    phase_column
+        A column of angles, in its header's unit. The phase counts from angle 0.
+    unit
+        Of the signal, in place of the file's.
 
     Returns
     -------
-    `mean_flow`, `amplitude` and `phase` (at t = 0 of the file's clock), each with `*_std`;
-    `tone_detected`, `amplitude_limit`, `amplitude_resolved`; `n_samples`, `n_dropped`,
-    `n_outliers`; and the texts `unit`, `reading` and `warnings`, the last also issued as warnings.
+    `mean_flow`, `amplitude` and `phase` (of a cosine, at `phase_zero`), each with `*_std`;
+    `tone_detected`, `amplitude_limit`, `amplitude_resolved`, `residual_rms`; `n_samples`,
+    `n_dropped`, `n_outliers`; and the texts `unit`, `reading` and `warnings`, the last also issued
+    as warnings. If asked for: `harmonic_amplitude`, `harmonic_phase` and `fitted_frequency`, each
+    with `*_std`; `phase_bin_mean`, `phase_bin_rms` and `phase_bin_count`.
     """
-    options = Options(
-        frequency, column, time_column, time_unit, sample_rate, fringe_spacing, carrier,
-        keep_outliers, transit_weighting, transit_column, transit_unit,
-    )  # fmt: skip
+    options = Options(**{name: value for name, value in locals().items() if name != "path"})
     result = examine(path, options).result
-    for message in result.warnings.item().splitlines():
-        warnings.warn(f"{path}: {message}", stacklevel=2)
+    wave_doubts.issue(f"{path}: {message}" for message in result.warnings.item().splitlines())
     return result

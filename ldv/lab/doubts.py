@@ -2,76 +2,97 @@
 
 import numpy as np
 
+from ldv.lab.forcing import Timing
 from ldv.readers.recording import Recording
-from ldv.support.checks import Array
-from ldv.wave import tone
+from ldv.wave.solution import FEW_PERIODS
+from ldv.wave.tone import Tone
 
-NOTABLE_SHRINKAGE = NOTABLE_OUTLIERS = 0.01
-COARSE = 0.05  # periods: times rounded to this shrink the amplitude by 0.4 %
+NOTABLE_SHRINKAGE = 0.01
+NOTABLE_OUTLIERS, NOTABLE_OUTLIERS_IN_TRACE = 0.05, 0.01
+COARSE = 0.02  # periods: times cut to this shift the phase by 0.06 rad
 
 
-def of_times(data: Recording, frequency: float) -> list[str]:
-    doubts, backward = [], np.diff(data.time) < 0
-    if backward.any():
+def of_times(data: Recording, timing: Timing) -> list[str]:
+    doubts = []
+    if timing.has_clock and (backward := data.time[1:] < data.time[:-1]).any():
         doubts.append(
             f"time runs backward {backward.sum()} times (first after data row "
-            f"{backward.argmax() + 1}); times are used as given, which is wrong if the clock "
-            "was reset"
+            f"{backward.argmax() + 1}); times are used as given, which is wrong if the clock was "
+            "reset other than by the forcing"
         )
-    if (periods := data.time_resolution * frequency) > COARSE:
+    if data.angle is None and (periods := data.time_resolution * timing.frequency) > COARSE:
         doubts.append(
-            f"the times are multiples of {data.time_resolution:.4g} s, or {periods:.2g} periods: "
-            "if they were rounded, the amplitude is too small"
+            f"the times are multiples of {data.time_resolution:.4g} s, or {periods:.2g} periods, "
+            "which is too coarse for this frequency: if they were rounded, the amplitude is too "
+            "small and the phase may be shifted. Export them with more digits"
         )
     return doubts
 
 
-def of_outliers(far: Array, too_many: bool, is_trace: bool) -> list[str]:
-    if too_many:
-        return [
-            f"{100 * far.mean():.0f} % of the points lie far from the rest, too many for "
-            "outliers, so all are kept: the signal is not a steady flow plus a sine (a raw "
-            "Doppler record needs --fringe-spacing)"
-        ]
-    doubts = []
-    if is_trace and far[0]:
-        doubts.append("the first value is an outlier: if it is a header, it shifts the phase")
-    if is_trace and far.mean() > NOTABLE_OUTLIERS:
-        doubts.append(
-            f"{100 * far.mean():.0f} % of an even trace are outliers: if it is a raw Doppler "
-            "record, pass --fringe-spacing"
-        )
-    return doubts
-
-
-def of_transit(share: float) -> list[str]:
-    if share >= 1 - NOTABLE_SHRINKAGE:
+def of_reference(timing: Timing) -> list[str]:
+    if not timing.forcing or timing.forcing.jitter_var / 2 < NOTABLE_SHRINKAGE:
         return []
     return [
-        "averaging over each particle's transit time shrinks the amplitude to about "
-        f"{100 * share:.0f} % of the true one; it is not corrected"
+        f"the reference is so noisy that its phase is followed only to "
+        f"{np.sqrt(timing.forcing.jitter_var):.2g} rad, which shrinks the amplitude: record a "
+        "cleaner one, such as the drive signal"
     ]
 
 
-def of_tone(fitted: tone.Tone, time: Array, frequency: float, unit: str) -> list[str]:
-    doubts = []
-    for found, amplitude in fitted.strays:
-        ratio = found / frequency
-        if ratio > 2:
-            cause = "2π times the stated frequency: are Hz and rad/s mixed up?"
-        elif ratio < 0.4:
-            cause = "the stated frequency over 2π: was that given in rad/s?"
-        else:
-            cause = (
-                f"near but not at {frequency:.10g} Hz: is the frequency off, or does a clock drift?"
-            )
-        doubts.append(f"a strong tone of {amplitude:.3g} {unit} lies at {found:.8g} Hz, {cause}")
-    if (span := np.ptp(time)) > 2 * fitted.covered:
+def of_outliers(tone: Tone, size: int, is_trace: bool) -> list[str]:
+    if tone.far is None:
+        return []
+    doubts, share = [], len(tone.far.outliers) / size
+    raw = " (a raw Doppler record needs --fringe-spacing)" if is_trace else ""
+    if share and not tone.n_outliers:
         doubts.append(
-            f"long gaps take up most of the record's {span:.6g} s: check for a damaged time. The "
-            "fit assumes that the clock ran on in step with the tone, and drift is not looked for"
+            f"{100 * share:.0f} % of the points lie far from the rest, too many for outliers, so "
+            f"all are kept: the signal is not a steady flow plus a wave{raw}"
         )
-    if (periods := frequency * fitted.covered) < tone.FEW_PERIODS:
+    elif share > (NOTABLE_OUTLIERS_IN_TRACE if is_trace else NOTABLE_OUTLIERS):
+        doubts.append(
+            f"{100 * share:.0f} % of the points were set aside as outliers: if they are flow, such "
+            f"as brief puffs, pass --keep-outliers{raw}"
+        )
+    if is_trace and tone.n_outliers and tone.far.outliers[0] == 0:
+        doubts.append("the first value is an outlier: if it is a header, it shifts the phase")
+    if count := len(tone.far.lasting):
+        doubts.append(
+            f"{count} points lie far from the rest, but in runs, so they are kept as flow: if they "
+            f"are drop-outs of the instrument, write NaN in their place{raw}"
+        )
+    return doubts
+
+
+def of_transit(share: float, moved: dict[str, tuple[float, float]]) -> list[str]:
+    doubts = []
+    if share < 1 - NOTABLE_SHRINKAGE:
+        doubts.append(
+            "averaging over each particle's transit time shrinks the amplitude to about "
+            f"{100 * share:.0f} % of the true one; it is not corrected"
+        )
+    if moved:
+        changes = " and ".join(
+            f"the {name.replace('_', ' ')} from {plain:.4g} to {weighted:.4g}"
+            for name, (plain, weighted) in moved.items()
+        )
+        doubts.append(
+            f"fast fluid brings more particles (velocity bias): weighting by transit time would "
+            f"change {changes}, which is over two errors. Pass --transit-weighting"
+        )
+    return doubts
+
+
+def of_span(tone: Tone, timing: Timing) -> list[str]:
+    series, doubts = tone.wave.fit.series, []
+    if not timing.has_clock:
+        return []
+    if series.duration > 2 * series.covered:
+        doubts.append(
+            f"long gaps take up most of the record's {series.duration:.6g} s: check for a damaged "
+            "time. The fit assumes that the clock ran on in step with the tone"
+        )
+    if (periods := timing.frequency * series.covered) < FEW_PERIODS:
         doubts.append(
             f"the record covers only {periods:.2f} periods: the errors hold only if the noise is "
             "about white"

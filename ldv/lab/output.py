@@ -16,16 +16,21 @@ from ldv.readers.table import printable
 from ldv.support import storage
 
 DATASET, TABLE = "analysis.nc", "analysis.csv"
+PHASE_TABLE = "phase_average.csv"
 ESTIMATES = [
     name + suffix for name in ("mean_flow", "amplitude", "phase") for suffix in ("", "_std")
 ]
 # The fields of every file's row, with what stands there if the file failed.
 FIELDS: dict[str, Any] = (
-    dict.fromkeys([*ESTIMATES, "amplitude_limit"], np.nan)
+    dict.fromkeys([*ESTIMATES, "amplitude_limit", "residual_rms"], np.nan)
     | dict.fromkeys(["tone_detected", "amplitude_resolved"], False)
     | dict.fromkeys(["n_samples", "n_dropped", "n_outliers", "n_bursts"], 0)
-    | dict.fromkeys(["unit", "reading", "warnings", "error"], "")
+    | dict.fromkeys(["unit", "reading", "warnings", "error", "phase_zero"], "")
 )
+# These are in a result only if they were asked for.
+REFINED = ("fitted_frequency", "fitted_frequency_std")
+LISTS = ("harmonic", "phase_bin")
+LONGEST_STEM = 180  # bytes: file systems allow 255 for a name
 
 
 def with_error(value: float, std: float) -> str:
@@ -56,25 +61,51 @@ def of_one_file(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
+def at_frequency(result: xr.Dataset) -> str:
+    """Such as " at 50 Hz"; nothing if only an angle is known."""
+    if REFINED[0] in result and not result.tone_detected:
+        return f" near {result.frequency.item():.10g} Hz"
+    frequency = result.get(REFINED[0], result.frequency).item()
+    is_given = REFINED[0] not in result and as_row(result)["phase_zero"] in ("", "t = 0")
+    return f" at {frequency:.{10 if is_given else 7}g} Hz" if np.isfinite(frequency) else ""
+
+
+def _table(result: xr.Dataset, dim: str) -> pd.DataFrame:
+    """The coordinate and the variables along `dim`, as columns; empty if it was not asked for."""
+    names = [dim, *(name for name in result.data_vars if dim in result[name].dims)]
+    return pd.DataFrame({name: result[name].values for name in names if name in result.variables})
+
+
 def summary(result: xr.Dataset) -> str:
     """The text that `ldv analyze` prints for a `result` of `analyze`."""
     result = of_one_file(result)
     row = as_row(result)
-    unit, frequency = row["unit"], result.frequency.item()
+    unit, where = row["unit"], at_frequency(result)
     lines = [f"  {line}" for line in row["reading"].splitlines()]
     lines.append(f"mean flow  {with_error(row['mean_flow'], row['mean_flow_std'])} {unit}")
     if row["tone_detected"]:
         weak = "" if row["amplitude_resolved"] else " (barely resolved, so likely too high)"
-        lines.append(
-            f"amplitude  {with_error(row['amplitude'], row['amplitude_std'])} {unit} at "
-            f"{frequency:.10g} Hz{weak}"
-        )
-        lines.append(f"phase      {with_error(row['phase'], row['phase_std'])} rad at t = 0")
+        amplitude, phase = (with_error(row[n], row[f"{n}_std"]) for n in ("amplitude", "phase"))
+        lines.append(f"amplitude  {amplitude} {unit}{where}{weak}")
+        lines.append(f"phase      {phase} rad, of a cosine, at {row['phase_zero'] or 't = 0'}")
+        if REFINED[0] in row:
+            lines.append(f"frequency  {with_error(*(row[name] for name in REFINED))} Hz")
     else:
         lines.append(
-            f"no tone detected at {frequency:.10g} Hz: amplitude below "
-            f"{row['amplitude_limit']:.3g} {unit} (95 % upper limit)"
+            f"no tone detected{where}: amplitude below {row['amplitude_limit']:.3g} {unit} "
+            "(95 % upper limit)"
         )
+    if np.isfinite(row["residual_rms"]):
+        lines.append(f"residual   {row['residual_rms']:.3g} {unit} rms")
+    for order, *numbers in _table(result, "harmonic").values[1:]:
+        lines.append(
+            f"harmonic {order:<2.0f}{with_error(*numbers[:2])} {unit}, "
+            f"phase {with_error(*numbers[2:])} rad"
+        )
+    if "phase_bin" in result.dims:
+        lines.append(f"{'phase (°)':>10}{'mean':>12}{'rms':>12}{'count':>10}")
+    for angle, mean, rms, count in _table(result, "phase_bin").values:
+        lines.append(f"{np.degrees(angle):10.1f}{mean:12.5g}{rms:12.3g}{count:10.0f}")
     return "\n".join(
         [row["file"], *lines, *(f"warning: {line}" for line in row["warnings"].splitlines())]
     )
@@ -88,7 +119,12 @@ def as_row(result: xr.Dataset) -> dict[str, Any]:
     given = {
         name: result[name].item() if name in result else blank for name, blank in FIELDS.items()
     }
-    return {"file": result.file.item()} | given
+    refined = {name: result[name].item() for name in REFINED if name in result}
+    return {"file": result.file.item()} | given | refined
+
+
+def _frequency(result: xr.Dataset) -> float:
+    return result.frequency.item() if "frequency" in result.coords else np.nan
 
 
 def as_json(result: xr.Dataset) -> dict[str, Any]:
@@ -96,14 +132,30 @@ def as_json(result: xr.Dataset) -> dict[str, Any]:
     row |= {name: row[name].splitlines() for name in ("reading", "warnings")} | {
         "error": row["error"] or None
     }
-    return {name: storage.for_json(value) for name, value in row.items()}
+    row["frequency"] = _frequency(result)
+    lists = {name: column.tolist() for dim in LISTS for name, column in _table(result, dim).items()}
+    return {name: storage.for_json(value) for name, value in row.items()} | {
+        str(name): list(map(storage.for_json, values)) for name, values in lists.items()
+    }
 
 
-def combine(results: Sequence[xr.Dataset], frequency: float) -> xr.Dataset:
-    """One dataset along `file`, with the Doppler bursts of all files along `burst`."""
+def combine(results: Sequence[xr.Dataset], frequency: float | None) -> xr.Dataset:
+    """One dataset along `file`, with the Doppler bursts of all files along `burst`.
+
+    Without a `frequency`, each file has the one that was measured.
+    """
     table = pd.DataFrame([as_row(result) for result in results])
-    columns = {name: ("file", np.array(table[name].tolist())) for name in FIELDS}
-    dataset = xr.Dataset(columns, {"file": np.array(table.file.tolist()), "frequency": frequency})
+    columns = {name: ("file", np.array(table[name].tolist())) for name in table}
+    dataset = xr.Dataset(columns).assign_coords(
+        frequency=frequency or ("file", [_frequency(result) for result in results])
+    )
+    for dim in LISTS:
+        tables = [_table(result, dim) for result in results]
+        if len(some := max(tables, key=len)):
+            dataset.coords[dim] = some[dim].values
+            for name in some.columns[1:]:
+                blank = np.full(len(some), 0 if name.endswith("count") else np.nan)
+                dataset[name] = (("file", dim), [each.get(name, blank) for each in tables])
     bursts = [
         result[[name for name in result if "burst" in result[name].dims]]
         .reset_coords(drop=True)
@@ -127,7 +179,10 @@ def _as_text(cell: Any) -> Any:
 
 def figure_paths(files: Sequence[Path], out: Path) -> list[Path]:
     """Where each file's figure goes. Raises, before any write, if an input is in the way."""
-    stems = [path.stem[:100] for path in files]
+    stems = [
+        path.stem[:100].encode(errors="replace")[:LONGEST_STEM].decode(errors="ignore")
+        for path in files
+    ]
     folded = [stem.casefold() for stem in stems]
     if len(set(folded)) < len(stems):
         stems = [f"{number}_{stem}" for number, stem in enumerate(stems, 1)]
@@ -135,7 +190,7 @@ def figure_paths(files: Sequence[Path], out: Path) -> list[Path]:
     if out.exists() and not out.is_dir():
         raise ValueError(f"--out must be a folder, got the file {out}")
     inputs = {path.resolve() for path in files}
-    for target in (out / DATASET, out / TABLE, *figures):
+    for target in (out / DATASET, out / TABLE, out / PHASE_TABLE, *figures):
         if target.resolve() in inputs or (
             target.exists() and any(p.exists() and target.samefile(p) for p in files)
         ):
@@ -143,9 +198,20 @@ def figure_paths(files: Sequence[Path], out: Path) -> list[Path]:
     return figures
 
 
-def save(results: Sequence[xr.Dataset], options: Options, out: Path) -> None:
-    storage.save_result(combine(results, options.frequency), out / DATASET, asdict(options))
-    table = (
-        pd.DataFrame([as_row(result) for result in results]).drop(columns="reading").map(_as_text)
+def _write_table(table: pd.DataFrame, path: Path) -> None:
+    storage.write_text(
+        path, "\ufeff" + table.map(_as_text).to_csv(index=False, lineterminator="\n")
     )
-    storage.write_text(out / TABLE, "\ufeff" + table.to_csv(index=False, lineterminator="\n"))
+
+
+def save(results: Sequence[xr.Dataset], options: Options, out: Path) -> None:
+    dataset = combine(results, options.frequency)
+    storage.save_result(dataset, out / DATASET, asdict(options))
+    rows = [as_row(result) | {"frequency": _frequency(result)} for result in results]
+    for row, result in zip(rows, results, strict=True):
+        for order, each in _table(result, "harmonic").iloc[1:, 1:].iterrows():
+            row |= {name.replace("_", f"_{order + 1}_", 1): value for name, value in each.items()}
+    _write_table(pd.DataFrame(rows).drop(columns="reading"), out / TABLE)
+    if options.phase_bins:
+        tables = {result.file.item(): _table(result, "phase_bin") for result in results}
+        _write_table(pd.concat(tables, names=["file"]).reset_index("file"), out / PHASE_TABLE)

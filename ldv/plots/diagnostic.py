@@ -2,125 +2,145 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ldv import model
-from ldv.doppler import demodulate, to_baseband
-from ldv.doppler.record import SHORTEST
-from ldv.lab.analysis import Analysis, even_signal, turn_to_zero
-from ldv.lab.output import with_error
+from ldv.lab.analysis import Analysis
+from ldv.lab.output import at_frequency, with_error
+from ldv.lab.raw import evenly
 from ldv.plots.style import BLUE, GREEN, GREY, ORANGE, STYLE, WIDTH, save_figure
 from ldv.support.checks import Array
+from ldv.wave.blocks import Series
+from ldv.wave.spectrum import highest_frequency, spectrum
+from ldv.wave.tone import phase_average
 
-MOST_POINTS, MOST_BURSTS, PHASE_BINS, RECORD_COLUMNS = 4000, 60, 24, 1500
-DOTS = {"marker": ".", "linestyle": "", "markersize": 1.5, "color": GREY, "alpha": 0.5}
+MOST_POINTS, PHASE_BINS, COLUMNS = 4000, 24, 1500
+DOTS: dict[str, Any] = {"marker": ".", "ls": "", "markersize": 1.5, "color": GREY, "alpha": 0.5}
+# A user's own text.usetex would need LaTeX, and would read file names as its commands.
+PLAIN_STYLE: dict[Any, Any] = STYLE | {"text.usetex": False}
 
 
-def _some(size: int, most: int) -> Array:
-    """At most `most` indices, at random: every n-th could lock on to the wave."""
-    return np.sort(np.random.default_rng(0).choice(size, min(size, most), replace=False))
+def _some(size: int) -> Array:
+    """At most MOST_POINTS indices, at random: every n-th could lock on to the wave."""
+    return np.sort(np.random.default_rng(0).choice(size, min(size, MOST_POINTS), replace=False))
 
 
-def _draw_bursts(panel: Axes, analysis: Analysis) -> tuple[Array, Array]:
-    """Draw the raw record; return (time, velocity less mean flow) demodulated from some bursts."""
-    result, options, first = analysis.result, analysis.options, analysis.recording.time[0]
-    signal, rate = even_signal(analysis.recording)
-    edges = np.unique(np.linspace(0, len(signal), RECORD_COLUMNS, endpoint=False).astype(int))
+def _draw_bursts(panel: Axes, analysis: Analysis) -> None:
+    signal, rate = evenly(analysis.recording, analysis.recording.values)
+    edges = np.unique(np.linspace(0, len(signal), COLUMNS, endpoint=False).astype(int))
     low, high = (extreme.reduceat(signal.real, edges) for extreme in (np.minimum, np.maximum))
-    panel.fill_between(first + edges / rate, low, high, color=GREY, linewidth=0.3)
-    starts, stops = result.burst_start.values, result.burst_stop.values
-    spans = list(zip(first + starts / rate, (stops - starts) / rate, strict=True))
+    panel.fill_between(edges / rate, low, high, color=GREY, linewidth=0.3)
+    starts, stops = analysis.result.burst_start.values, analysis.result.burst_stop.values
+    spans = list(zip(starts / rate, (stops - starts) / rate, strict=True))
     panel.broken_barh(
         spans, (0, 1), transform=panel.get_xaxis_transform(), color=GREEN, alpha=0.2, linewidth=0
     )
     panel.set(title="(a) Record, with the bursts used", ylabel="signal (a.u.)")
 
-    times, velocities = [np.empty(0)], [np.empty(0)]
-    for k in _some(len(starts), MOST_BURSTS):
-        burst = signal[starts[k] : stops[k]]
-        if len(burst) >= SHORTEST and options.fringe_spacing:
-            ridge = demodulate(
-                to_baseband(burst, sample_rate=rate, carrier=options.carrier).signal,
-                sample_rate=rate,
-                fringe_spacing=options.fringe_spacing,
-                window=int(max(16, min(rate / options.frequency / 8, len(burst) / 4))),
-            )
-            times.append(first + starts[k] / rate + ridge.time.values)
-            velocities.append(ridge.velocity.values - result.burst_mean_flow.values[k])
-    time, swing = np.concatenate(times), np.concatenate(velocities)
-    # In a faint burst the ridge jumps to noise; the phase fit does not use it.
-    usual = np.abs(swing) <= 6 * np.median(np.abs(swing)) if len(swing) else slice(None)
-    return time[usual], swing[usual]
 
-
-def _draw_samples(panel: Axes, analysis: Analysis, outliers: Array) -> tuple[Array, Array]:
-    """Draw the record; return (time, value less mean flow) of the points used."""
-    data = analysis.recording
-    time, values = data.time[~outliers], data.values[~outliers]
-    shown = _some(len(time), MOST_POINTS)
-    panel.plot(time[shown], values[shown], **DOTS)  # type: ignore[arg-type]
-    marked = np.flatnonzero(outliers)[_some(int(outliers.sum()), MOST_POINTS)]
-    panel.plot(data.time[marked], data.values[marked], "x", color=ORANGE)
-    panel.set(title=f"(a) Record, with {outliers.sum()} outliers crossed")
+def _draw_samples(panel: Axes, analysis: Analysis, outliers: Array) -> None:
+    data, series = analysis.recording, analysis.wave.fit.series
+    shown, marked = _some(len(series.time)), outliers[_some(len(outliers))]
+    panel.plot(series.time[shown], series.values[shown], **DOTS)
+    panel.plot(analysis.timing.times(data)[marked], data.values[marked], "x", color=ORANGE)
+    panel.set(title=f"(a) Record, with {len(outliers)} outliers crossed")
     panel.set_ylabel(f"signal ({data.unit})", parse_math=False)
-    return time, values - analysis.result.mean_flow.item()
+
+
+def _draw_fold(panels: dict[str, Axes], analysis: Analysis, series: Series, turns: Array) -> None:
+    """Panels b and c. `series` holds velocities less the mean flow, at the phases `turns`."""
+    wave, shift = analysis.wave, analysis.wave.epoch_turns(analysis.timing.origin)
+    usable = np.arange(len(turns))
+    if analysis.outliers is None and series.weights is not None:  # a burst's faint ends are noise
+        usable = np.flatnonzero(series.weights >= np.median(series.weights) / 3)
+    shown, circle = usable[_some(len(usable))], np.linspace(0, 1, 361)
+    average = phase_average(turns, series.values, series.weights, PHASE_BINS)
+    fold = panels["b"]
+    fold.plot(turns[shown] % 1 * 360, series.values[shown], **DOTS)
+    middles = np.degrees(average["phase_bin"][1])
+    fold.plot(middles, average["phase_bin_mean"][1], "o", color=BLUE, label="phase average")
+    fold.plot(360 * circle, wave.velocity(circle - shift), color=ORANGE, label="fit")
+    fold.set(title="(b) Folded on the phase", xlabel="phase of the forcing (°)")
+    fold.set_xticks(range(0, 361, 90))
+    fold.legend(frameon=True)
+    residual = series.values[shown] - wave.velocity(turns[shown] - shift)
+    panels["c"].plot(series.time[shown], residual, **DOTS)
+    panels["c"].set_title("(c) Residuals")
+
+
+def _draw_spectrum(panel: Axes, analysis: Analysis, series: Series) -> None:
+    panel.set_title("(d) Spectrum")
+    if not analysis.timing.has_clock or not np.ptp(series.values):
+        panel.text(0.5, 0.5, "needs a running clock\nand a signal", ha="center", va="center")
+        panel.set(xticks=[], yticks=[])
+        return
+    frequency = analysis.wave.frequency
+    found = spectrum(series, 0, highest_frequency(series, np.nan_to_num(frequency)))
+    total = len(found.series.time) if found.series.weights is None else found.series.weights.sum()
+    first = np.searchsorted(found.frequency, 1 / found.series.duration).clip(
+        1, len(found.power) - 2
+    )
+    edges = np.unique(np.geomspace(first, len(found.power) - 1, COLUMNS).astype(int))
+    peaks = 2 * np.sqrt(np.maximum.reduceat(found.power, edges)) / total  # no line is lost
+    panel.axvline(frequency, color=ORANGE, linewidth=3, alpha=0.3)
+    panel.loglog(found.frequency[edges], peaks, color=BLUE, linewidth=0.6)
+    panel.set_xlabel("frequency (Hz)")
+
+
+def _draw_history(panels: dict[str, Axes], analysis: Analysis) -> None:
+    time, phasors, errors = analysis.wave.history()
+    amplitude, phase = analysis.result.amplitude.item(), analysis.result.phase.item()
+    lead = np.unwrap(np.angle(phasors * complex(*analysis.wave.fit.parts()).conjugate()))
+    angles = np.minimum(errors / (np.abs(phasors) + 1e-300), np.pi)
+    for name, title, whole, own, bars in (
+        ("e", "Amplitude", amplitude, np.abs(phasors), errors),
+        ("f", "Phase", phase, phase + lead, angles),
+    ):
+        panels[name].errorbar(time, own, bars, fmt="o", color=BLUE, linewidth=0.8)
+        panels[name].axhline(whole, color=ORANGE)
+        panels[name].set_title(f"({name}) {title} over time")
+        panels[name].ticklabel_format(useOffset=False, axis="y")
+    panels["f"].set_ylabel("phase (rad)")
 
 
 def diagnostic_figure(analysis: Analysis, figure: Figure) -> None:
-    """Draw the record, the data folded on the acoustic phase with the fit, and the residuals."""
-    result, data = analysis.result, analysis.recording
-    figure.set_size_inches(WIDTH, 4.6)
-    panels = figure.subplot_mosaic("aa;bc", height_ratios=[2, 3])
+    """Draw the record, its fold on the phase, residuals, spectrum, and the wave against time."""
+    result, unit = analysis.result, analysis.recording.unit
+    figure.set_size_inches(WIDTH, 6.6)
+    panels: Any = figure.subplot_mosaic("aaaaaa;bbbccc;ddeeff", height_ratios=[2, 3, 2.5])
     if analysis.outliers is None:
-        time, swing = _draw_bursts(panels["a"], analysis)
+        _draw_bursts(panels["a"], analysis)
     else:
-        time, swing = _draw_samples(panels["a"], analysis, analysis.outliers)
-    frequency, amplitude, phase = (
-        result[name].item() for name in ("frequency", "amplitude", "phase")
+        _draw_samples(panels["a"], analysis, analysis.outliers)
+    time, turns, values, weights = analysis.folded()
+    order = np.argsort(time) if analysis.outliers is None else slice(None)
+    series = Series(
+        time[order],
+        values[order] - result.mean_flow.item(),
+        None if weights is None else weights[order],
+        nyquist=analysis.wave.fit.series.nyquist,
     )
-    turn = model.rotation(frequency, time) / turn_to_zero(frequency, data.origin)
-    angle, shown = np.angle(turn) % (2 * np.pi), _some(len(time), MOST_POINTS)
+    _draw_fold(panels, analysis, series, turns[order])
+    _draw_spectrum(panels["d"], analysis, series)
+    _draw_history(panels, analysis)
+    labels = {"b": "less the mean flow", "c": "residual", "d": "amplitude", "e": "amplitude"}
+    for name, text in labels.items():
+        panels[name].set_ylabel(f"{text} ({unit})", parse_math=False)
+    for name in "acef":
+        panels[name].set_xlabel("time from the start (s)" if analysis.timing.has_clock else "row")
 
-    bins = np.minimum(angle / (2 * np.pi) * PHASE_BINS, PHASE_BINS - 1).astype(int)
-    counts = np.bincount(bins, minlength=PHASE_BINS)
-    middles, means = (
-        np.bincount(bins, x, PHASE_BINS)[counts > 0] / counts[counts > 0] for x in (angle, swing)
-    )
-    circle = np.linspace(0, 2 * np.pi, 200)
-    panels["b"].plot(np.degrees(angle[shown]), swing[shown], **DOTS)  # type: ignore[arg-type]
-    panels["b"].plot(np.degrees(middles), means, "o", color=BLUE, label="phase average")
-    panels["b"].plot(
-        np.degrees(circle), amplitude * np.cos(circle + phase), color=ORANGE, label="fit"
-    )
-    panels["b"].set(
-        title="(b) Folded on the acoustic phase",
-        xlabel="phase of the forcing (°)",
-        xticks=range(0, 361, 90),
-    )
-    panels["b"].set_ylabel(f"less the mean flow ({data.unit})", parse_math=False)
-    panels["b"].legend(frameon=True)
-    panels["c"].plot(time[shown], (swing - amplitude * np.cos(angle + phase))[shown], **DOTS)  # type: ignore[arg-type]
-    panels["c"].set_title("(c) Residuals")
-    panels["c"].set_ylabel(f"residual ({data.unit})", parse_math=False)
-    for name in "ac":
-        panels[name].set_xlabel("time from the first row (s)")
-
-    found = f"amplitude {with_error(amplitude, result.amplitude_std.item())}"
-    verdict = (
-        found if result.tone_detected else f"no tone; amplitude below {result.amplitude_limit:.3g}"
-    )
-    figure.suptitle(
-        f"{Path(result.file.item()).name:.70}\n{frequency:.10g} Hz: {verdict} {data.unit}",
-        parse_math=False,
-    )
+    found = f"amplitude {with_error(result.amplitude.item(), result.amplitude_std.item())}"
+    limit = f"no tone; amplitude below {result.amplitude_limit:.3g}"
+    verdict = f"{found if result.tone_detected else limit} {unit}{at_frequency(result)}"
+    figure.suptitle(f"{Path(result.file.item()).name:.70}\n{verdict}", parse_math=False)
 
 
 def save_diagnostic(analysis: Analysis, path: Path) -> None:
-    with mpl.rc_context(STYLE), warnings.catch_warnings():
+    with mpl.rc_context(PLAIN_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file name in another script
         figure = Figure()
         diagnostic_figure(analysis, figure)

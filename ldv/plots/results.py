@@ -36,11 +36,10 @@ def plot_diagnostic(result: xr.Dataset) -> "Figure":
     """
     import matplotlib.pyplot as plt
 
-    from ldv.plots.diagnostic import diagnostic_figure
-    from ldv.plots.style import STYLE
+    from ldv.plots.diagnostic import PLAIN_STYLE, diagnostic_figure
 
     analysis = _with_samples(result)
-    with plt.rc_context(STYLE):
+    with plt.rc_context(PLAIN_STYLE):
         diagnostic_figure(analysis, figure := plt.figure())
     return figure
 

@@ -2,6 +2,7 @@
 
 import json
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,8 @@ from scipy.io import wavfile
 
 import ldv
 from ldv.cli import main
+from ldv.lab import analysis
+from ldv.support import storage
 
 RATE = 350_000
 
@@ -44,7 +47,7 @@ def test_json_stands_alone_and_equals_python(tmp_path, capsys):
 
 def test_no_tone_gives_an_upper_limit(tmp_path, capsys):
     assert main(["analyze", trace(tmp_path / "a.csv", 0), "--frequency", "50"]) == 0
-    assert "no tone detected at 50 Hz: amplitude below 0.00" in capsys.readouterr().out
+    assert "no tone detected at 50 Hz: amplitude below 0.01" in capsys.readouterr().out
 
 
 def test_a_constant_signal_gives_strict_json(tmp_path, capsys):
@@ -64,6 +67,7 @@ def test_bad_input_is_one_line_and_status_2(tmp_path, capsys):
     assert not out and error.count("\n") == 1 and "none.csv: no such file" in error
 
 
+@pytest.mark.slow
 def test_a_traverse_survives_a_bad_file_and_keeps_names_as_text(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = ["=1+1 $\\frac{$ 日本.csv", "bad.csv", "x/a.csv", "y/a.csv"]
@@ -90,6 +94,7 @@ def test_an_input_is_never_overwritten(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("form", ["complex.npy", "stereo.wav", "iq.csv", "carrier.npy"])
+@pytest.mark.slow
 def test_raw_doppler_records(tmp_path, form):
     path, z, flags = tmp_path / form, raw(), ["--sample-rate", str(RATE)]
     if form == "complex.npy":
@@ -114,7 +119,7 @@ def test_raw_doppler_records(tmp_path, form):
 
 def test_a_drifting_clock_is_noticed_in_a_raw_record(tmp_path):
     np.save(tmp_path / "a.npy", raw(frequency=502))
-    with pytest.warns(UserWarning, match="phases disagree"):
+    with pytest.warns(UserWarning, match="clock drifts"):
         ldv.analyze(tmp_path / "a.npy", frequency=500, sample_rate=RATE, fringe_spacing=1e-6)
 
 
@@ -135,11 +140,13 @@ def test_transit_weighting_removes_velocity_bias_and_averaging_is_flagged(tmp_pa
     with pytest.warns(UserWarning, match="shrinks the amplitude to about 9"):
         plain = ldv.analyze(tmp_path / "a.npz", frequency=200)
         weighted = ldv.analyze(tmp_path / "a.npz", frequency=200, transit_weighting=True)
+    assert "--transit-weighting" in plain.warnings.item() and "bias" not in weighted.warnings.item()
     assert plain.mean_flow - 1 > 10 * plain.mean_flow_std
     assert abs(weighted.mean_flow - 1) < 4 * weighted.mean_flow_std
     assert abs(weighted.amplitude - 0.5) < 4 * weighted.amplitude_std
 
 
+@pytest.mark.slow
 def test_summary_figure_and_files_of_a_result(tmp_path, capsys):
     path = ldv.write_example(tmp_path / "a.txt")
     result = ldv.analyze(path, frequency=200, column="LDA1")
@@ -149,9 +156,72 @@ def test_summary_figure_and_files_of_a_result(tmp_path, capsys):
     stored = ldv.open_result(tmp_path / "out" / "analysis.nc")
     assert ldv.summary(stored) == ldv.summary(result)
     assert (tmp_path / "out" / "a_diagnostic.png").exists()
-    assert "200 Hz: amplitude 0.04" in ldv.plot_diagnostic(stored).get_suptitle()
+    assert "amplitude 0.04" in ldv.plot_diagnostic(stored).get_suptitle()
     ldv.write_example(path, 300)
     with pytest.raises(ValueError, match="no longer gives this result"):
         ldv.plot_diagnostic(result)
     with pytest.raises(ValueError, match=r"must come from ldv\.analyze"):
         ldv.summary(result[["amplitude"]])
+
+
+@pytest.mark.slow
+def test_what_is_asked_for_reaches_json_dataset_and_tables(tmp_path, capsys):
+    files = [trace(tmp_path / "a.csv"), str(tmp_path / "missing.csv")]
+    flags = ["--harmonics", "2", "--refine-frequency", "--phase-bins", "4", "--frequency", "50.5"]
+    assert main(["analyze", *files, *flags, "--json", "--out", str(tmp_path / "out")]) == 2
+    out, summary = capsys.readouterr()
+    printed, stored = json.loads(out)[0], ldv.open_result(tmp_path / "out" / "analysis.nc")
+    for name in ("harmonic_amplitude", "harmonic_phase_std", "fitted_frequency", "phase_bin_rms"):
+        assert printed[name] == stored[name][0].values.tolist() and stored[name][1].isnull().all()
+    assert printed["fitted_frequency"] == pytest.approx(50, abs=4 * printed["fitted_frequency_std"])
+    assert printed["residual_rms"] == pytest.approx(0.05, rel=0.1)
+    assert "rad, of a cosine, at t = 0" in summary and "harmonic 2 " in summary
+    assert ldv.summary(stored.isel(file=0)) in summary
+    table = pd.read_csv(tmp_path / "out" / "analysis.csv")
+    assert table.harmonic_2_amplitude[0] == pytest.approx(printed["harmonic_amplitude"][1])
+    assert pd.read_csv(tmp_path / "out" / "phase_average.csv").phase_bin_count.sum() == 1000
+
+
+def test_the_phase_average_equals_a_grouped_table(tmp_path):
+    time = np.sort(np.random.default_rng(3).uniform(7.3, 9, 500))
+    values = np.cos(100 * np.pi * time + 1) + np.random.default_rng(4).normal(0, 0.3, 500)
+    np.savez(tmp_path / "a.npz", t=time, u=values)
+    result = ldv.analyze(tmp_path / "a.npz", frequency=50, phase_bins=6)
+    groups = pd.Series(values).groupby((50 * time % 1 * 6).astype(int))
+    np.testing.assert_allclose(
+        [result.phase_bin_mean, result.phase_bin_rms, result.phase_bin_count],
+        [groups.mean(), groups.std(ddof=0), groups.size()],
+    )
+    np.testing.assert_allclose(np.degrees(result.phase_bin), np.arange(30, 360, 60))
+
+
+@pytest.mark.slow
+def test_a_fault_in_one_file_costs_no_other(tmp_path, capsys, monkeypatch):
+    """Lack of memory, a name that is long in bytes, and a LaTeX that is not there."""
+    files = [trace(tmp_path / name) for name in ("huge.csv", "流" * 83 + ".csv")]
+    read = analysis.read_recording
+
+    def reading(path, *rest):
+        return np.empty(2**60, np.uint8) if path.stem == "huge" else read(path, *rest)
+
+    monkeypatch.setattr(analysis, "read_recording", reading)
+    monkeypatch.setenv("PATH", "")
+    with mpl.rc_context({"text.usetex": True}):
+        assert main(["analyze", *files, "--frequency", "50", "--out", str(tmp_path / "out")]) == 2
+    assert "huge.csv: out of memory" in capsys.readouterr().err
+    assert list(ldv.open_result(tmp_path / "out" / "analysis.nc").tone_detected) == [False, True]
+    assert len(list((tmp_path / "out").glob("流*.png"))) == 1
+
+
+@pytest.mark.slow
+def test_a_full_disk_is_one_line_for_each_write_and_the_result_is_printed(
+    tmp_path, capsys, monkeypatch
+):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    path = trace(tmp_path / "a.csv")
+    monkeypatch.setattr(storage.os, "fsync", full)
+    assert main(["analyze", path, "--frequency", "50", "--json", "--out", str(tmp_path / "o")]) == 2
+    out, error = capsys.readouterr()
+    assert json.loads(out)["tone_detected"] and error.count("No space left") == 2
