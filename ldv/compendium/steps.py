@@ -70,11 +70,21 @@ OWN_DATA = (
     "carrier",
     "keep_outliers",
     "transit_weighting",
+    "harmonics",
+    "refine_frequency",
+    "reference",
+    "phase_column",
+    "phase_bins",
     "save_to",
 )
 
 # What --quick changes.
-QUICK: dict[str, Any] = {"n_bursts": 500, "pooling_trials": 8, "doppler_bursts": 30}
+QUICK: dict[str, Any] = {
+    "n_bursts": 500,
+    "pooling_trials": 8,
+    "doppler_bursts": 30,
+    "condition_repeats": 2,
+}
 
 # Steps start in this order once their inputs are made, so the long ones come first.
 # The report rests on the COMPUTED ones.
@@ -86,6 +96,16 @@ COMPUTED = (
         "43_doppler",
         results("doppler_example", "doppler_snr", "doppler_cases"),
         tolerance=SINGLE_PRECISION,
+    ),
+    Step(
+        "45_real_flows", results("conditions") + figures("conditions"), tolerance=SINGLE_PRECISION
+    ),
+    Step(
+        "46_measured_records",
+        results("measured") + figures("measured"),
+        tolerance=SINGLE_PRECISION,
+        stored="LDV_REAL_DATA names the files to compute it from",
+        environment=("LDV_REAL_DATA",),
     ),
     Step("00_tutorial", figures("story")),
     Step("01_fisher_matrix", results("checks_fisher_matrix")),
