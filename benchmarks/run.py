@@ -182,7 +182,7 @@ def grid():
 def reproduce():
     with tempfile.TemporaryDirectory() as out:
         for job, flags, target in (
-            ("cold `ldv reproduce`", [f"{out}/a"], "≤ 180 s, < 2 GB"),
+            ("cold `ldv reproduce`", [f"{out}/a"], "≤ 120 s, < 2 GB"),
             ("a second run", [f"{out}/a"], "< 5 s"),
             ("cold `--quick`", [f"{out}/b", "--quick"], "≤ 60 s"),
             ("the derivations and the ledger alone", [f"{out}/c", "--only", "07_"], "≤ 60 s"),

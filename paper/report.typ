@@ -297,8 +297,8 @@ and assume that its changes are independent of the sound.
 
 The paper describes detection and demodulation but simulates only velocity. We simulate the signal and
 run that chain, reading the velocity from the peak of a short-time spectrum (_demodulation_). But the Doppler phase is itself linear in the
-flow and the wave's parts, so we also fit it directly, weighted by the envelope and started from the data
-alone. With $g_n$ the gradient of that phase, a complex record holds the information
+flow and the wave's parts, so we also follow it through each burst and fit it directly, weighted by the
+envelope. With $g_n$ the gradient of that phase, a complex record holds the information
 
 #derived($ J = 2 sum_n "SNR"_n g_n g_n^T. $, "40_pooled_bounds")
 
@@ -313,6 +313,40 @@ ones. Its error is at most #doppler.excess_db~dB above the bound, and
 #doppler.coverage.dedup().join("–")~% of its 95~% intervals hold the truth.
 
 #plot("doppler", width: 92%)[The two chains from the raw signal to the amplitude.] <chain>
+
+== When the model is wrong
+
+A laboratory's flow is seldom one sine of exactly known frequency in white noise. For pooled bursts, long
+records and raw signals we therefore take the errors from the data's own scatter, fit the harmonics that stand
+out, and test for a frequency that is off, a wave that changes, and a stronger tone elsewhere. We simulated
+#facts.conditions.count conditions that break the model, #facts.conditions.repeats times each. Two errors of a plain
+least-squares fit cover the truth in #facts.conditions.plain~% of these runs, and in the worst condition it is typically
+#facts.conditions.worst errors off. Ours cover it in #facts.conditions.mended~%, once the remedy that a warning names is
+applied.
+
+#if drawn("conditions") [
+  #plot("conditions", width: 84%)[The miss of each estimate, in its own stated errors. The grey band is two errors.]
+]
+
+== Measurements
+
+#let measured = facts.measured
+We have no recording of sound measured by laser, so we tried the fits on the nearest public data, from the
+GitHub repositories named here. Water waves of 1~Hz in a flume (zam7/CoastalEngineering), measured by ultrasound at
+three depths, give amplitudes within #measured.flume~% of the profile of linear wave theory. In three unforced
+turbulent flows measured by LDV (EU97/Aero-Messure), tried at #measured.flow_trials frequencies each, at most
+#measured.flow_false~% give a false tone, for a nominal 1~%. An added tone lies within two errors in at least
+#measured.flow_coverage~%.
+
+We also tried #measured.records raw photodetector records of one rig (Baptiste-Ch/TP-3-Laser-Doppler-Anemometry), at
+#measured.raw_trials frequencies each. Every mean flow is within #measured.speed~% of the speed that a spectrogram
+gives, and #measured.raw_false~% of the trials give a false tone. A sound that we put into these records comes back within
+two errors in #measured.raw_coverage~%, and at worst #measured.worst errors off. We developed the detection on the same
+records, so they are not an independent test.
+
+#if drawn("measured") [
+  #plot("measured", width: 84%)[Results on measured data. The error bars in (a) are two errors.]
+]
 
 = Other methods
 
@@ -343,9 +377,9 @@ either: for a constant velocity, an approximate maximum-likelihood fit is known 
 
 The bounds assume white Gaussian noise, one tone of exactly known frequency, and a mean flow that is
 constant during a burst. Demodulated velocity does not have such noise, so the paper's SNR is not that of
-the photodetector. Our figures' horizontal axis is a reconstruction. The raw-signal model has no shot
-noise and no uneven fringes. Recovery of a tone has been tested on simulated and injected signals and on
-electrical sines, not yet on a measured acoustic flow.
+the photodetector. Our figures' horizontal axis is a reconstruction. The raw-signal model has no uneven
+fringes, and the delay of a filter in the instrument shifts the phase unnoticed. No result here rests on sound
+measured by laser.
 
 The command `ldv reproduce` regenerates the datasets, the figures and this report, and says whether they agree
 with the committed ones. With `--full` it simulates the whole grid too.

@@ -209,6 +209,37 @@ def _doppler(work: Workspace) -> dict[str, Any]:
     }
 
 
+def _conditions(work: Workspace) -> dict[str, Any]:
+    study = work.load("conditions")
+    broken = study.sel(condition=[not name.startswith("clean") for name in study.condition.values])
+    typical, covered = abs(broken.miss).median("repeat"), abs(broken.miss) < 2
+    return {
+        "count": broken.sizes["condition"],
+        "repeats": broken.sizes["repeat"],
+        "worst": _fixed(typical.sel(fit="plain fit").max(), 0),
+        "plain": _fixed(100 * covered.sel(fit="plain fit").mean(), 0),
+        "mended": _fixed(100 * covered.sel(fit="after the remedy").mean(), 0),
+    }
+
+
+def _measured(work: Workspace) -> dict[str, Any]:
+    scores = work.load("measured")
+    made = parameters_of(scores)
+    speeds = xr.concat([scores.lowest_speed, scores.highest_speed], "end")
+    return {
+        "flume": _fixed(100 * abs(scores.flume_amplitude / scores.flume_theory - 1).max(), 1),
+        "flow_trials": made["turbulence_trials"],
+        "flow_false": _fixed(100 * scores.flow_false_tones.max(), 1),
+        "flow_coverage": _fixed(100 * scores.flow_coverage.min(), 0),
+        "records": scores.sizes["record"],
+        "raw_trials": made["raw_trials"],
+        "speed": _fixed(100 * abs(speeds / scores.speed - 1).max(), 0),
+        "raw_false": _fixed(100 * scores.raw_false_tones.mean(), 1),
+        "raw_coverage": _fixed(100 * scores.raw_coverage.mean(), 0),
+        "worst": _fixed(scores.worst_miss.max(), 1),
+    }
+
+
 def facts(work: Workspace) -> dict[str, Any]:
     return {
         "changed": parameters.listed(cache.changes_behind(COMPUTED, work.root)),
@@ -218,6 +249,8 @@ def facts(work: Workspace) -> dict[str, Any]:
         "mathematics": _mathematics(work),
         "pooling": _pooling(work),
         "doppler": _doppler(work),
+        "conditions": _conditions(work),
+        "measured": _measured(work),
     }
 
 

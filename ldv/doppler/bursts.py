@@ -63,7 +63,10 @@ def _reaches_nyquist(tracks: Tracks, noise: Array, record: Record) -> Array:
 
 
 def _reaches_zero(tracks: Tracks, noise: Array, record: Record) -> Array:
-    return record.is_real & (_strong_frequencies(tracks).min(axis=1) < NEAR_ZERO * record.cutoff)
+    frequencies = _strong_frequencies(tracks)
+    unresolved = np.minimum(tracks.resolution, 0.1 * frequencies.max(axis=1))
+    lowest = np.maximum(NEAR_ZERO * record.cutoff, unresolved)
+    return record.is_real & (frequencies.min(axis=1) < lowest)
 
 
 GATES = {"weak": _is_weak, "Nyquist": _reaches_nyquist, "zero frequency": _reaches_zero}

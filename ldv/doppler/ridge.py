@@ -42,10 +42,10 @@ def _noise(record: Record, taper: Array) -> tuple[Array, Array]:
     seen = np.zeros(size, complex)
     seen[lags] = scipy.fft.ifft(record.noise)[lags] * overlap
     noise = scipy.fft.fft(seen).real
-    # No frequency counts as quieter than most, or the edges of a filter would stand out.
-    usual = max(
-        np.quantile(noise, 0.75 if record.is_real else 0.5), SINGLE_PRECISION * (taper @ taper)
-    )
+    # No frequency counts as quieter than most, or as far quieter than an instrument's pass band:
+    # what leaks there would stand out.
+    most, pass_band = np.quantile(noise, [0.75 if record.is_real else 0.5, 0.98])
+    usual = max(most, pass_band / 10, SINGLE_PRECISION * (taper @ taper))
     return np.maximum(noise, usual).astype(np.float32), (
         noise >= min(usual, noise.max()) / 2
     ).astype(np.float32)

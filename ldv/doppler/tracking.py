@@ -25,6 +25,7 @@ class Tracks(NamedTuple):
     envelope: Array  # the amplitude, 0 outside the burst
     energy: Array  # of each row: what follows the phase
     frequency: Array  # smoothed
+    resolution: float  # of that frequency, at worst
 
 
 def _cells(values: Array, cell: int) -> Array:
@@ -158,4 +159,4 @@ def track(rows: Array, ridge: Array, snr: Array, cycles: float, cell: int, windo
         rest[fits], envelope[fits], in_phase[fits] = _follow(cells, own, is_lit[fits], smoothing)
         frequency[fits] = np.gradient(base[fits], cell, axis=1) / (2 * np.pi)
     energy = cell * np.vecdot(envelope, in_phase) ** 2 / (np.vecdot(envelope, envelope) + 1e-100)
-    return Tracks(base + rest, envelope, energy, frequency)
+    return Tracks(base + rest, envelope, energy, frequency, 0.5 / window)

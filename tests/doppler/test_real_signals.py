@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy
 from helpers import assert_share, wrapped
 
 import ldv
@@ -177,7 +178,7 @@ def test_a_long_stretch_of_interference_is_no_particle():
 def test_a_few_bursts_among_many_rejected_are_an_error():
     with pytest.raises(ValueError, match=r"only \d bursts can be used.* with a Doppler"):
         ldv.fit_doppler(
-            with_events(*[event(2000, 0, sweep=0.1)] * 12, count=3), **KNOWN | {"carrier": 0}
+            with_events(*[event(6000, 0, sweep=0.15)] * 12, count=3), **KNOWN | {"carrier": 0}
         )
 
 
@@ -209,3 +210,12 @@ def test_the_simulator_adds_what_it_is_asked_to():
     np.testing.assert_allclose(crossing.burst_stop - crossing.burst_start, 707, atol=1)
     with pytest.raises(ValueError, match="photon_noise needs iq=False"):
         doppler.simulate_record(3, snr_db=3, photon_noise=True, **setup | {"iq": True})
+
+
+def test_a_filters_delay_shifts_the_phase_by_its_group_delay():
+    rng = np.random.default_rng(7)
+    band = scipy.signal.butter(4, [150e3, 190e3], "bandpass", fs=500e3)
+    result = ldv.fit_doppler(scipy.signal.lfilter(*band, noisy(rng, light(rng))), **KNOWN)
+    delay = scipy.signal.group_delay(band, [170e3], fs=500e3)[1].item() / 500e3
+    assert 0.8 - result.phase == pytest.approx(2 * np.pi * 500 * delay, rel=0.1)
+    assert 0.8 - result.phase > 20 * result.phase_std
