@@ -33,6 +33,7 @@ EVENT = np.dtype(
         ("overlap", bool),  # it holds a second frequency
         ("snr", float),  # its energy over the noise power
         ("speed", float),  # in fringes per sample
+        ("swing", float),  # the standard deviation of that speed
         ("fringes", float),  # the standard deviation of its position
         ("cell", int),  # samples in each
         ("n_cells", int),
@@ -59,7 +60,8 @@ def _strong_frequencies(tracks: Tracks) -> Array:
 
 
 def _reaches_nyquist(tracks: Tracks, noise: Array, record: Record) -> Array:
-    return np.abs(_strong_frequencies(tracks)).max(axis=1) > NEAR_NYQUIST
+    power = tracks.envelope**2  # one stray frame in a faint end does not count
+    return np.vecdot(power, np.abs(tracks.frequency) > NEAR_NYQUIST) > 0.01 * power.sum(axis=1)
 
 
 def _reaches_zero(tracks: Tracks, noise: Array, record: Record) -> Array:
@@ -124,7 +126,7 @@ def _track_batch(
     beyond = np.abs(middles - np.clip(middles, lit_start, lit_stop)) / ridge.hop
     snr = 1.5 * cell / ridge.window * per_frame * np.maximum(1 - beyond, 0) ** 2
     tracks = track(rows, along(ridge.frequency, index), snr, cycles, cell, ridge.window)
-    noise = cell * along(ridge.power, middles).max(axis=1) / snr.max(axis=1)
+    noise = cell * along(ridge.power, middles).max(axis=1) / (snr.max(axis=1) + 1e-30) + 1e-30
 
     tracks.envelope[~(inside[:, ::cell] & inside[:, cell - 1 :: cell])] = 0
     failed = [np.asarray(gate(tracks, noise, record)) for gate in GATES.values()]
@@ -142,7 +144,8 @@ def _track_batch(
     facts = {
         "status": np.select(failed, list(GATES), "ok"),
         "snr": tracks.energy / noise,
-        "speed": np.vecdot(share, tracks.frequency) - record.carrier,
+        "speed": (mean := np.vecdot(share, tracks.frequency)) - record.carrier,
+        "swing": np.sqrt(np.vecdot(share, (tracks.frequency - mean[:, None]) ** 2)),
         "fringes": np.sqrt(np.vecdot(share, (fringes - np.vecdot(share, fringes)[:, None]) ** 2)),
         "cell": cell,
         "n_cells": np.count_nonzero(weight, axis=1),
@@ -152,21 +155,30 @@ def _track_batch(
     return cells
 
 
+def _is_tone(events: Array, sound: Array) -> Array:
+    """Whether an event is steady, and both faster and richer in fringes than several others."""
+    others = np.sort(sound[sound["snr"] > BRIGHT / 4], order="snr")[-200:]
+    speed = np.abs(events["speed"])
+    is_slower = np.abs(others["speed"]) < speed[:, None] / 2
+    has_fewer = others["fringes"] < events["fringes"][:, None] / MOST_FRINGES
+    return (np.sum(is_slower & has_fewer, axis=1) >= 4) & (speed > 5 * events["swing"])
+
+
 def _is_interference(events: Array) -> Array:
     """Whether an event has far more fringes than the bright particles, or a speed unlike theirs."""
-    tracked = ~np.isin(events["status"], ["weak", "clipped", "interference"])
-    if not tracked.any():
-        return tracked
-    bright = events[
-        tracked & (events["snr"] >= min(BRIGHT, np.sort(events["snr"][tracked])[-3:][0]))
-    ]
+    is_sound = events["status"] == "ok"
+    if not is_sound.any():
+        return is_sound
+    is_tone = _is_tone(events, events[is_sound])
+    sound = events[is_sound & ~is_tone]
+    bright = sound[sound["snr"] >= min(BRIGHT, np.sort(sound["snr"])[-3:][0])]
     low, high = bright["speed"].min(), bright["speed"].max()
-    swing = 2.5 * np.median(bright["fringes"] / (bright["stop"] - bright["start"] + 1))
-    margin = max((high - low) / 2, swing)  # in a plain flow, about half its speed
+    usual = 2.5 * np.median(bright["fringes"] / (bright["stop"] - bright["start"] + 1))
+    margin = max((high - low) / 2, usual)  # in a plain flow, about half its speed
     is_far = (events["speed"] < low - margin) | (events["speed"] > high + margin)
-    return tracked & (
-        is_far | (events["fringes"] > MOST_FRINGES * np.quantile(bright["fringes"], 0.8))
-    )
+    is_long = events["fringes"] > MOST_FRINGES * np.quantile(bright["fringes"], 0.8)
+    is_odd = is_tone | is_long | is_far & (events["snr"] < BRIGHT)
+    return is_odd & ~np.isin(events["status"], ["weak", "clipped"])
 
 
 def _is_clipped(record: Record, rails: list[tuple[str, float]], events: Array) -> Array:

@@ -8,6 +8,7 @@ from ldv.doppler.record import Record
 from ldv.support.checks import Array
 
 FEW, MANY = 8, 3  # under FEW bursts are no result beside MANY times as many that were spoilt
+APART = 2  # ratio of two speeds with none between them
 PHASE_RISK = 1e-3  # that rejection is said to depend on the phase, when it does not
 NO_DIRECTION = "without a carrier or I/Q the direction of the flow cannot be known"
 REASONS = {
@@ -39,7 +40,7 @@ def require_bursts(status: Array, record: Record, sample_rate: float) -> None:
     good, clipped, aliased, folded = (
         np.sum(status == name) for name in ("ok", "clipped", "Nyquist", "zero frequency")
     )
-    if aliased > 0.02 * good:
+    if aliased > good / 10:
         raise ValueError(
             f"the Doppler frequency runs into the Nyquist frequency, {sample_rate / 2:g} Hz, in "
             f"{aliased} bursts: raise sample_rate or move the carrier"
@@ -79,3 +80,22 @@ def of_rejections(status: Array, cycles: Array, record: Record) -> list[str]:
     folded = np.sum(status == "zero frequency") > 0.2 * good
     is_notable = np.isin(status, ["clipped", "Nyquist"]).any() or spoilt.sum() > good or folded
     return [told] if is_notable else []
+
+
+def of_speeds(flows: Array, stds: Array) -> list[str]:
+    """Speeds in two groups far apart are more often interference than flow."""
+    known = np.sort(np.abs(flows[np.abs(flows) > 10 * stds]))
+    if len(known) < 4 or np.ptp(np.sign(flows)):
+        return []
+    few = max(len(known) // 30, 2)
+    gaps = known[few : len(known) - few + 1] / known[few - 1 : len(known) - few]
+    if gaps.max() < APART:
+        return []
+    split = few + int(gaps.argmax())
+    slow, fast = (
+        f"{len(part)} near {np.median(part):.3g} m/s" for part in np.split(known, [split])
+    )
+    return [
+        f"the bursts' speeds fall into two groups, {slow} and {fast}. Unless the flow jumped, one "
+        "group is interference: filter its frequency out of the record"
+    ]

@@ -122,9 +122,10 @@ def fit_record(
         "rejected_reason": ("rejected", status[status != "ok"]),
     }
     cycles = turns(middle) if turns else wave.frequency * middle
-    return RawFit(
-        wave, variables, doubts.of_rejections(status, cycles, record), record.is_continuous
-    )
+    found = doubts.of_rejections(status, cycles, record)
+    if not record.is_continuous:
+        found += doubts.of_speeds(per_burst["mean_flow"], per_burst["mean_flow_std"])
+    return RawFit(wave, variables, found, record.is_continuous)
 
 
 def fit_doppler(

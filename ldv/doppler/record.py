@@ -12,9 +12,8 @@ from ldv.support.checks import Array
 
 CHUNK = 2**17  # samples worked on at a time
 SHORTEST = 64
-# The pedestal is slower than the fringes by about their number. A real record is high-passed:
-# nothing passes below this share of the Doppler frequency, and all above twice that.
-CUTOFF_SHARE = 1 / 20
+# A real record is high-passed: nothing passes below the pedestal's edge, and all above twice that.
+CARRIER_SHARE = 1 / 20  # with a carrier the edge is no higher, so that a particle may turn back
 SPIKE_BLOCK, SPIKE_SIGMAS = 8, 4.5
 TOP_TAPER = 0.01  # cycles per sample below Nyquist
 
@@ -88,8 +87,7 @@ class Record:
         self._gains: dict[int, Array] = {}
         self.cutoff, self.passed, self.crossed = 0.0, np.ones(length), np.zeros(length, bool)
         if self.is_real:
-            doppler = survey.doppler_frequency(spectra)
-            self.cutoff = CUTOFF_SHARE * min(doppler, self.carrier or doppler)
+            self.cutoff = min(survey.pedestal_edge(spectra), CARRIER_SHARE * self.carrier or 1)
         frames = np.concatenate(
             [self.analytic(at, length) for at in (spread[::8], self.liveliest[:32])]
         )

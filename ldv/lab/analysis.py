@@ -80,7 +80,8 @@ def _examine(path: Any, options: Options) -> Analysis:
     else:
         timing, variables, wave = fit_raw(data, options, log)
         outliers = None
-    log.warnings += doubts.of_reference(timing) + wave_doubts.doubts(wave, data.unit)
+    tracking_var = timing.forcing.tracking_var if timing.forcing else 0.0
+    log.warnings += doubts.of_reference(timing) + wave_doubts.doubts(wave, data.unit, tracking_var)
     timing_var = timing.forcing.timing_var if timing.forcing else 0.0
     variables |= wave.variables(timing.origin, timing_var) | timing.variables(options)
     variables |= {"unit": data.unit, "n_dropped": data.n_dropped}

@@ -33,7 +33,7 @@ def of_reference(timing: Timing) -> list[str]:
     if not timing.forcing or timing.forcing.jitter_var / 2 < NOTABLE_SHRINKAGE:
         return []
     return [
-        f"the reference is so noisy that its phase is followed only to "
+        "the reference holds so much noise or hum that its phase is followed only to "
         f"{np.sqrt(timing.forcing.jitter_var):.2g} rad, which shrinks the amplitude: record a "
         "cleaner one, such as the drive signal"
     ]

@@ -12,18 +12,22 @@ from ldv.wave.stage import Wave
 CHANGE_RISK = 0.003  # that a steady wave is said to change
 UNSEEN_RISK = 1e-4  # of a warning about a wave that is not there at all
 SLOW_COSINES = (1, 3, 8)  # a trend, a swell, and a wander
+HIDDEN_BIAS = 4  # errors
 REFINE = "refine_frequency=True (--refine-frequency)"
 
 
-def _changes(wave: Wave) -> bool:
+def _changes(wave: Wave, tracking_var: float) -> bool:
     """Whether the slowest cosines pull on the wave harder than the rest do."""
     noise = wave.fit.noises[1][1]
     powers, risk = noise.powers, CHANGE_RISK / len(SLOW_COSINES) if wave.detected else UNSEEN_RISK
     share = min(noise.dof / max(len(powers), 1), 2)  # degrees of freedom of each
+    # The errors of following a reference are slow, and are no change of the wave.
+    parts, covariance, _ = wave.fit.wave()
+    followed = 2 * tracking_var * (parts @ parts) / np.trace(covariance)
     for slow in SLOW_COSINES:
         if len(powers) >= 3 * slow + 2:
             usual = max(powers[slow:].mean(), wave.fit.rounding / np.trace(noise.level))
-            ratio = powers[:slow].mean() / usual
+            ratio = powers[:slow].mean() / (usual + followed)
             if scipy.special.fdtrc(2 * slow, share * (len(powers) - slow), ratio) < risk:
                 return True
     return False
@@ -95,8 +99,11 @@ def _of_search(wave: Wave) -> list[str]:
     return []
 
 
-def doubts(wave: Wave, unit: str) -> list[str]:
-    """A sentence for each way in which the record, in `unit`, is not one steady wave."""
+def doubts(wave: Wave, unit: str, tracking_var: float = 0.0) -> list[str]:
+    """A sentence for each way in which the record, in `unit`, is not one steady wave.
+
+    `tracking_var` (rad²) is the error with which a reference's mean phase was followed.
+    """
     found, steady = [], wave
     if not (wave.fit.white and wave.fit.series.duration and wave.fit.spare > 3):
         return []
@@ -105,8 +112,14 @@ def doubts(wave: Wave, unit: str) -> list[str]:
     elif better := search.offset(wave.fit):
         steady = Wave(wave.request, wave.stated, better)
         found.append(_of_offset(steady, wave.frequency, unit))
-    if _changes(steady):
+    if _changes(steady, tracking_var):
         found.append(_of_change(steady, unit))
+    if wave.hidden_bias > HIDDEN_BIAS:
+        found.append(
+            "the samples cover only some phases of the wave, so a harmonic could shift it by "
+            f"{wave.hidden_bias:.0f} errors unnoticed: pass harmonics=3 (--harmonics 3) or more, "
+            "or let the particles arrive at all phases"
+        )
     if np.isfinite(wave.frequency):
         found += _of_other_tone(wave, unit)
     return found

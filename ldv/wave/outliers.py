@@ -33,6 +33,18 @@ def _centre_and_scale(values: Array) -> tuple[float, float]:
     return centre, max(scale, np.median(steps) if len(steps) else 0)
 
 
+def _beyond_the_tail(distance: Array, limit: float) -> float:
+    """`limit`, or further if the bulk thins out gradually there, as skewed turbulence does."""
+
+    def approaching() -> int:
+        return int(np.sum((distance > limit / 1.5) & (distance <= limit)))
+
+    if approaching() > max(int(np.sum(distance > limit)) / 2, 10):
+        while approaching():
+            limit *= 1.5
+    return limit
+
+
 def _lasts(far: Array, residual: Array, size: int) -> Array:
     """Whether each far point is flow that lasts; `size` counts all points.
 
@@ -87,6 +99,7 @@ def find_far(series: Series, frequency: float) -> Far:
         limit = max(FAR_SIGMAS * scale, 1e-9 * np.abs(values[near]).max())  # not rounding
         near = np.abs(residual - centre) <= limit
 
+    below, above = (_beyond_the_tail(side * (residual - centre), limit) for side in (-1, 1))
     found, counts = [], np.zeros(PHASE_BINS, int)
     for part in series.chunks():
         cycles, values = series.cycles(frequency, part), series.values[part]
@@ -97,7 +110,7 @@ def find_far(series: Series, frequency: float) -> Far:
         )
         bins = ((cycles + 0.5) * PHASE_BINS).astype(int) % PHASE_BINS
         counts += np.bincount(bins, minlength=PHASE_BINS)
-        far = np.flatnonzero(np.abs(residual) > limit)
+        far = np.flatnonzero((residual < -below) | (residual > above))
         if np.isfinite(series.nyquist):
             far = far[np.abs(values[far] - bulk) > FAR_SIGMAS / 2 * spread]
         found.append((far + part.start, residual[far], bins[far]))

@@ -13,6 +13,8 @@ from ldv.wave.spectrum import spectrum
 FEWEST_PERIODS = 2
 RATES_SEARCHED = 32  # random arrivals resolve tones far above their mean rate
 MOST_SAMPLES = 2**20  # that are enough to tell a trigger and to place its edge
+BETWEEN_LEVELS = 0.1  # of a trigger's rarer level: samples in the middle third; a sine has 0.3
+FEWEST_TRIGGER_SAMPLES = 5  # in a period; with fewer, a sine may keep to two levels too
 SMALLEST_SHARE = 30  # of the tone's power over that of the reference's noise in one frequency step
 
 
@@ -23,6 +25,7 @@ class Forcing(NamedTuple):
     lead: Array  # cycles by which the forcing is ahead of frequency·time there
     timing_var: float  # rad²: of the phase's zero
     jitter_var: float  # rad²: of the phase that is followed, about the true one
+    tracking_var: float  # rad²: of that jitter's mean over the record
     is_trigger: bool
 
     def turns(self, time: Array) -> Array:
@@ -33,12 +36,14 @@ class Forcing(NamedTuple):
 def _trigger_level(values: Array) -> float | None:
     """The level halfway between low and high, if the values keep to those two."""
     ordered = np.sort(values[:MOST_SAMPLES]).astype(float)
-    high = ordered > (ordered[1] + ordered[-2]) / 2
-    if high.all() or not high.any():
-        return None
-    levels = np.median(ordered[~high]), np.median(ordered[high])
-    on_level = np.abs(ordered - np.where(high, levels[1], levels[0])) < 0.15 * np.ptp(levels)
-    return float(np.mean(levels)) if on_level.mean() > 0.8 else None
+    for glitches in (len(ordered) // 200, len(ordered) // 5000):  # or are the pulses that brief?
+        high = ordered > (ordered[glitches] + ordered[-1 - glitches]) / 2
+        if (rarer := min(high.sum(), (~high).sum())) > FEWEST_PERIODS:
+            low, top = np.median(ordered[~high]), np.median(ordered[high])
+            between = np.sum(np.abs(ordered - (low + top) / 2) < (top - low) / 6)
+            if between < BETWEEN_LEVELS * rarer:
+                return float(low + top) / 2
+    return None
 
 
 def _first_guess(series: Series, stated: float | None, is_trigger: bool) -> float:
@@ -83,8 +88,19 @@ def _smooth(sums: Array, counts: Array) -> tuple[Array, float, float]:
     return best[1], whole_var * max(len(sums) / best[2], 1), whole_var
 
 
-def _rising_edge(cycles: Array, high: Array) -> tuple[float, float]:
-    """(phase, its variance) in cycles at which a trigger goes high."""
+def _sampled_edge(cycles: Array, high: Array) -> tuple[float, float]:
+    """(phase, its variance) in cycles at which an evenly sampled trigger goes high."""
+    rough, step = _folded_edge(cycles, high)[0], np.mean(np.diff(cycles))
+    rises = np.flatnonzero(high[1:] & ~high[:-1])
+    off = ((cycles[rises] + cycles[rises + 1]) / 2 - rough + 0.5) % 1 - 0.5
+    off = off[np.abs(off) <= max(2 * step, 4 * np.median(np.abs(off)))]  # not glitches
+    # Each edge is known to one sample. That averages out only as the edges move over the samples.
+    moves = len(off) * abs(1 / step - round(1 / step))
+    return rough + off.mean(), step**2 / 12 / np.clip(moves**2, 1, len(off)) + off.var() / len(off)
+
+
+def _folded_edge(cycles: Array, high: Array) -> tuple[float, float]:
+    """(phase, its variance) in cycles at which a trigger goes high, from samples at any times."""
     order = np.argsort(cycles % 1)
     rough = cycles[order[np.argmin(np.cumsum(high[order] - high.mean()))]]
     since = (cycles - rough + 0.5) % 1 - 0.5
@@ -110,11 +126,15 @@ def follow(time: Array, values: Array, frequency: float | None, nyquist: float =
     level = _trigger_level(values)
     series = Series(time, values, nyquist=nyquist)
     frequency = _first_guess(series, frequency, level is not None)
+    level = level if 2 * nyquist > FEWEST_TRIGGER_SAMPLES * frequency else None
     width = max(1 / frequency, 4 * series.duration / len(time))  # s: whole periods, if they fill
     size = max(int(series.duration / width), 2)
     width = series.duration / size if size == 2 else width
     knots = time[0] + (np.arange(size) + 0.5) * width
-    forcing, amplitude = Forcing(frequency, 0, knots, np.zeros(size), 0, 0, level is not None), 0.0
+    forcing, amplitude = (
+        Forcing(frequency, 0, knots, np.zeros(size), 0, 0, 0, level is not None),
+        0.0,
+    )
     for _ in range(8):  # each round demodulates what the last one left
         sums, counts = np.zeros(size, complex), np.zeros(size)
         for part in series.chunks():
@@ -134,17 +154,24 @@ def follow(time: Array, values: Array, frequency: float | None, nyquist: float =
         if 2 * np.pi * np.abs(step).max() < max(np.sqrt(whole_var) / amplitude / 2, 1e-7):
             break
 
-    timing_var, jitter_var = whole_var / amplitude**2, local_var / amplitude**2
-    if timing_var > 1 / SMALLEST_SHARE:
+    tracking_var, jitter_var = whole_var / amplitude**2, local_var / amplitude**2
+    if tracking_var > 1 / SMALLEST_SHARE:
         raise ValueError("the reference holds no clear tone: check the column and the unit of time")
     spread = np.sqrt(np.cov(knots, aweights=counts, ddof=0))
-    forcing = forcing._replace(frequency_std=np.sqrt(timing_var) / (2 * np.pi * spread))
-    if level is not None:
-        edge, variance = _rising_edge(
-            forcing.turns(time[:MOST_SAMPLES]), values[:MOST_SAMPLES] > level
-        )
-        forcing, timing_var = (
-            forcing._replace(lead=forcing.lead - edge),
-            (2 * np.pi) ** 2 * variance,
-        )
-    return forcing._replace(timing_var=timing_var, jitter_var=jitter_var)
+    if level is None:
+        # A second tone beats with the forcing, and moves its phase as much as its size.
+        sizes = np.abs(local[filled]) / amplitude
+        ripple = sizes - scipy.ndimage.uniform_filter1d(sizes, max(len(sizes) // 4, 1))
+        edge, timing_var, jitter_var = 0.0, tracking_var, max(jitter_var, np.median(ripple**2))
+    else:
+        cycles, high = forcing.turns(time[:MOST_SAMPLES]), values[:MOST_SAMPLES] > level
+        is_even = np.ptp(steps := np.diff(cycles)) < np.median(steps) / 2
+        edge, variance = (_sampled_edge if is_even else _folded_edge)(cycles, high)
+        timing_var = (2 * np.pi) ** 2 * variance
+    return forcing._replace(
+        frequency_std=np.sqrt(tracking_var) / (2 * np.pi * spread),
+        lead=forcing.lead - edge,
+        timing_var=timing_var,
+        jitter_var=jitter_var,
+        tracking_var=tracking_var,
+    )

@@ -91,7 +91,8 @@ def offset(fit: Solution) -> Solution | None:
     level = np.trace(free.noises[1][1].level) / 2
     needed = scipy.special.stdtrit(free.noises["step"][1].dof, OFFSET_RISK / 2) ** 2
     is_far = abs(best.blocks.frequency - stated) * series.duration > 1  # it may be noise's peak
-    is_better = fit.residual - best.residual > needed * level * (2 if is_far else 1)
+    rounding = 100 * fit.rounding * len(series.time)  # of the sums of squares
+    is_better = fit.residual - best.residual > needed * level * (2 if is_far else 1) + rounding
     is_real = is_tone(free, 10 * ELSEWHERE_RISK, high - low if is_far else 0)
     return free if is_better and is_real else None
 

@@ -18,7 +18,7 @@ COSINES = (8, 128)  # about one for each period or burst, within these limits
 MEAN_COSINES = 16  # the mean's noise is the slowest
 FEW_SAMPLES = 40  # with fewer to spare, the noise is taken as white
 FEW_PERIODS = 4  # with fewer, neighbouring frequencies cannot vouch for a quiet one
-OTHER_TONE = 12  # a pull this far over the usual power is another tone's
+OTHER_TONE, TONE_COSINES = 12, 4  # so many pulls this far over the usual power are another tone's
 CLEARLY = 0.01  # chance below which the noise is taken as quieter than white, or as uneven
 ROUNDING = 1e-15  # of the values' power: noise below this is that of the arithmetic
 
@@ -119,6 +119,8 @@ class Solution:
         quiet = np.ones(len(powers), bool)
         if width == 2:
             quiet = powers <= OTHER_TONE * max(np.median(powers) / np.log(2), self.rounding)
+            # A tone lifts a few pulls. What lifts many, or the slowest, also moves the estimate.
+            quiet[np.argsort(powers)[: len(powers) - TONE_COSINES]] = quiet[:MEAN_COSINES] = True
         unbias = _root(expected[quiet].sum(axis=0) + 1e-9 * np.eye(width), -0.5)
         levels, axes = np.linalg.eigh(unbias @ pulls[quiet].T @ pulls[quiet] @ unbias)
 

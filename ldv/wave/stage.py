@@ -14,11 +14,12 @@ from ldv.support.checks import Array
 from ldv.support.labels import describe, in_unit
 from ldv.wave import search
 from ldv.wave.blocks import Blocks, Series, reduce
-from ldv.wave.solution import Solution, solve, with_frequency
+from ldv.wave.solution import FEW_PERIODS, Solution, solve, with_frequency
 
 PROBED_ORDERS = 8  # orders up to this one join the fit unasked, if they stand out
 HARMONIC_RISK = 1e-4  # that one of them joins by chance
 MOST_HARMONICS = 64
+USUAL_HARMONIC, MANY_BURSTS = 0.1, 8  # of the wave's amplitude; bursts
 SMALLEST_OWN_SHARE = 1e-6  # of a harmonic's columns, that the other unknowns cannot mimic
 
 
@@ -63,6 +64,7 @@ class Wave:
     request: Request
     stated: float  # Hz
     fit: Solution
+    hidden_bias: float = 0.0  # errors by which a harmonic that does not show could move the wave
     rival: Solution | None = None  # the next best frequency of a search
 
     @property
@@ -109,7 +111,7 @@ class Wave:
             lever = 2 * np.pi * order * (float(origin) + fit.series.epoch)
             linked = across @ fit.covariance[fit.place(order), -1]
             variance += (lever * self.frequency_std) ** 2 - 2 * lever * linked
-        return found | {"phase": model.phase_of(turn), "phase_std": np.sqrt(variance)}
+        return found | {"phase": model.phase_of(turn), "phase_std": np.sqrt(np.abs(variance))}
 
     @property
     def frequency_std(self) -> float:
@@ -187,12 +189,17 @@ def _require_wave(series: Series, blocks: Blocks, orders: tuple[int, ...]) -> No
             )
 
 
+def _columns(series: Series, orders: tuple[int, ...]) -> list[int]:
+    """Where the unknowns of a fit of `orders` stand in blocks that hold all orders."""
+    return [0] * series.has_mean + [2 * k + part for k in orders for part in (-1, 0)]
+
+
 def _with_harmonics(series: Series, blocks: Blocks, orders: tuple[int, ...]) -> Solution:
     """Fit `orders`, and add the others one by one while they stand out of the noise."""
     total = blocks.normal.sum(axis=0)
     fit = solve(series, blocks.with_orders(orders))
     while fit.spare > 8:
-        used = [0] * series.has_mean + [2 * k + part for k in orders for part in (-1, 0)]
+        used = _columns(series, orders)
         left = total - total[:, used] @ fit.inverse @ total[used]  # what the fit cannot explain
         gains = {0: 0.0}
         for order in set(blocks.orders) - set(orders):
@@ -214,14 +221,41 @@ def _with_harmonics(series: Series, blocks: Blocks, orders: tuple[int, ...]) -> 
     return fit
 
 
+def _hidden_bias(fit: Solution, blocks: Blocks) -> float:
+    """How many errors the lowest harmonic that `fit` leaves out could move the wave by.
+
+    Only in a record that could have covered all phases: a shorter one has no choice.
+    """
+    series = fit.series
+    is_long = len(series.bounds) > MANY_BURSTS or blocks.frequency * series.covered > FEW_PERIODS
+    left_out = [order for order in blocks.orders[:3] if order not in fit.blocks.orders]
+    if not left_out or blocks.frequency * left_out[0] >= series.nyquist:
+        return 0.0
+    if not is_long or not fit.white:
+        return 0.0
+    total, used = blocks.normal.sum(axis=0), _columns(series, fit.blocks.orders)
+    hidden = slice(2 * left_out[0] - 1, 2 * left_out[0] + 1)
+    mimic = fit.inverse @ total[used, hidden]
+    own = np.linalg.eigvalsh(total[hidden, hidden] - total[hidden, used] @ mimic)[0]
+    parts, covariance, _ = fit.wave()
+    unseen = 3 * np.sqrt(np.trace(fit.noises[1][1].level) / 2 / max(own, 1e-100))
+    shift = mimic[fit.place(1)] * min(unseen, USUAL_HARMONIC * np.hypot(*parts))
+    return float(
+        np.sqrt(np.linalg.eigvalsh(shift.T @ np.linalg.solve(covariance, shift))[-1].clip(0))
+    )
+
+
 def fit_wave(series: Series, frequency: float, request: Request) -> Wave:
     """Fit the wave at `frequency` (Hz), or at the best one near it."""
     n_orders = max(request.probed, len(request.orders))
     blocks = reduce(series, frequency, n_orders)
     _require_wave(series, blocks, request.orders)
     if not request.refine_frequency or series.turns is not None:
-        return Wave(request, frequency, _with_harmonics(series, blocks, request.orders))
+        fit = _with_harmonics(series, blocks, request.orders)
+        return Wave(request, frequency, fit, _hidden_bias(fit, blocks))
 
+    if (spare := solve(series, blocks.with_orders(request.orders)).spare) < 4:
+        raise ValueError(f"refine_frequency needs at least {4 - spare} more samples")
     limits = search.band(series, frequency)
     fit, *rivals = search.nearby(solve(series, blocks.with_orders((1,))), limits)
     single = fit
@@ -238,4 +272,6 @@ def fit_wave(series: Series, frequency: float, request: Request) -> Wave:
         if abs(rival.blocks.frequency - exact.blocks.frequency) * series.duration > 0.5
         and rival.residual - single.residual < -2 * np.log(phasor.FALSE_ALARM) * level
     ]
-    return Wave(request, frequency, free, rivals[0] if rivals else None)
+    return Wave(
+        request, frequency, free, _hidden_bias(exact, blocks), rivals[0] if rivals else None
+    )

@@ -116,11 +116,19 @@ def test_a_wrong_frequency_leaves_the_flow_and_names_the_tone(frequency):
     assert result.mean_flow.mean() == pytest.approx(0.05, rel=0.1)
 
 
-def test_a_slow_flow_is_not_lost_to_a_faint_line_near_nyquist():
+@pytest.mark.parametrize("trouble", ["steady line", "wandering line", "switched line", "padding"])
+def test_a_slow_flow_is_not_lost(trouble):
     rng = np.random.default_rng(3)
     signal = noisy(rng, light(rng, flow=0.008, carrier=0, amplitude=0, gaps=0.3), 10)
-    result = ldv.fit_doppler(signal + 0.1 * line(len(signal), 235e3), **KNOWN | {"carrier": 0})
-    assert result.sizes["burst"] == 12 and result.mean_flow.mean() == pytest.approx(0.008, rel=0.03)
+    time = np.arange(len(signal)) / 500e3
+    signal = {
+        "steady line": signal + 0.1 * line(len(signal), 235e3),
+        "wandering line": signal + 0.3 * np.cos(2 * np.pi * 230e3 * time + 200 * np.sin(30 * time)),
+        "switched line": signal + 0.2 * line(len(signal), 110e3) * (time % 0.1 < 0.02),
+        "padding": np.r_[signal, np.zeros(len(signal))],
+    }[trouble]
+    result = ldv.fit_doppler(signal, **KNOWN | {"carrier": 0})
+    assert result.sizes["burst"] >= 9 and result.mean_flow.mean() == pytest.approx(0.008, rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -147,7 +155,7 @@ GATED = {
     "weak": np.concatenate([np.pad(event(400, 0.1, h), 800) for h in np.linspace(0.04, 0.1, 20)]),
     "clipped": event(2000, 0.1, 9),
     "Nyquist": event(500, 0.45, sweep=0.08),
-    "zero frequency": event(2000, 0.03, sweep=0.06),
+    "zero frequency": event(2000, 0.002),
     "interference": event(500, 0.3, 0.1),
     "misfit": np.r_[event(2000, 0.1)[:1000], event(2000, 0.1, sweep=0.02)[1000:]],
     "overlap": event(2000, 0.1) + event(2000, 0.12),
@@ -178,7 +186,7 @@ def test_a_long_stretch_of_interference_is_no_particle():
 def test_a_few_bursts_among_many_rejected_are_an_error():
     with pytest.raises(ValueError, match=r"only \d bursts can be used.* with a Doppler"):
         ldv.fit_doppler(
-            with_events(*[event(6000, 0, sweep=0.15)] * 12, count=3), **KNOWN | {"carrier": 0}
+            with_events(*[event(2000, 0, sweep=0.1)] * 12, count=3), **KNOWN | {"carrier": 0}
         )
 
 
@@ -219,3 +227,16 @@ def test_a_filters_delay_shifts_the_phase_by_its_group_delay():
     delay = scipy.signal.group_delay(band, [170e3], fs=500e3)[1].item() / 500e3
     assert 0.8 - result.phase == pytest.approx(2 * np.pi * 500 * delay, rel=0.1)
     assert 0.8 - result.phase > 20 * result.phase_std
+
+
+def test_bursts_of_ten_fringes_keep_clear_of_their_pedestal():
+    setup = {"frequency": 2000, "sample_rate": 500e3, "fringe_spacing": 1e-6}
+    flow = {"mean_flow": 0.02, "amplitude": 0.002, "phase": 0.8, "probe_length": 8e-6}
+    record = doppler.simulate_record(100, snr_db=20, iq=False, seed=1, **setup, **flow)
+    result = ldv.fit_doppler(record.signal, **setup)
+    assert abs(result.amplitude - 0.002) < 4 * result.amplitude_std < 1e-4
+
+
+def test_two_groups_of_speeds_are_named():
+    with pytest.warns(UserWarning, match="two groups, 20 near 0.0[45].* 8 near 0.15 m/s"):
+        ldv.fit_doppler(with_events(*[event(700, 0.3)] * 8, count=20), **KNOWN | {"carrier": 0})

@@ -78,7 +78,7 @@ def test_a_useless_reference_is_refused(reference, stated, message):
 def test_a_noisy_reference_is_named():
     data, cycles = forced(1)
     noisy = np.cos(2 * np.pi * cycles) + np.random.default_rng(2).normal(0, 8, 4000)
-    assert "reference is so noisy" in " ".join(run(data | {"ref": noisy}, reference="ref")[1])
+    assert "so much noise or hum" in " ".join(run(data | {"ref": noisy}, reference="ref")[1])
 
 
 @pytest.mark.parametrize(
@@ -131,3 +131,12 @@ def test_a_raw_record_follows_its_reference(tmp_path):
 def test_options_that_cannot_work_are_refused_before_reading(arguments, message):
     with pytest.raises(ValueError, match=message):
         ldv.analyze("no such file", **arguments)
+
+
+def test_glitches_do_not_hide_a_trigger_and_hum_in_a_microphone_is_named():
+    data, cycles = forced(4, even=True)
+    trigger = REFERENCES["square"](cycles)
+    trigger[[100, 3000]] = 15
+    assert np.abs(misses(run(data | {"ref": trigger}, reference="ref")[0])).max() < 4
+    humming = np.cos(2 * np.pi * cycles) + 0.5 * np.cos(2 * np.pi * 42 * data["t"])
+    assert "noise or hum" in " ".join(run(data | {"ref": humming}, reference="ref")[1])

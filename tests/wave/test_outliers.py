@@ -44,3 +44,9 @@ def test_many_bad_points_make_runs_by_chance_which_are_no_flow():
     bad = np.random.default_rng(4).random(3000) < 0.1
     bad[99:104] = [False, True, True, True, False]
     assert set(far(bad + NOISE).outliers) == {*np.flatnonzero(bad), *BAD}
+
+
+def test_the_tail_of_skewed_turbulence_is_flow():
+    skewed = 0.01 * np.random.default_rng(5).lognormal(0, 0.8, 3000)
+    assert skewed.max() > np.median(skewed) + 12 * 0.0075  # twelve robust deviations
+    assert list(far(skewed).outliers) == BAD

@@ -210,3 +210,25 @@ def test_bad_requests_say_why(asked, message):
         ldv.fit_bursts(
             *bursts(np.random.default_rng(1), 500, count=4), **{"frequency": 500} | asked
         )
+
+
+@pytest.mark.parametrize(
+    "other",
+    [lambda t: 0.05 * t, lambda t: 0.3 * np.cos(2 * np.pi * 4.13 * t)],
+    ids=["trend", "tone"],
+)
+def test_what_leaks_into_the_wave_is_in_its_error(other):
+    time = np.arange(10_000) / 1e3
+    result = fit(time, other(time) + np.random.default_rng(1).normal(0, 0.01, 10_000), 4, 500)[1]
+    assert 0.003 < result["amplitude"] < 3 * result["amplitude_std"]
+
+
+def test_bursts_that_favour_some_phases_are_named_and_mended():
+    rng = np.random.default_rng(2)
+    time = (np.arange(200) + rng.uniform(0, 0.15, 200))[:, None] / 500 + np.arange(8) / 1e5
+    values = wave(500 * time, [(0.5, 1), (0.03, 0)]) + rng.normal(0, 0.002, time.shape)
+    data = time.ravel(), values.ravel(), np.repeat(np.arange(200), 8)
+    with pytest.warns(UserWarning, match="only some phases.*harmonics=3"):
+        ldv.fit_bursts(*data, frequency=500)
+    result = ldv.fit_bursts(*data, frequency=500, harmonics=3)
+    assert abs(result.amplitude - 0.5) < 4 * result.amplitude_std
