@@ -152,9 +152,9 @@ def _window(record: Record) -> int:
         return window
     ridge = find_ridge(record, samples, window // 8)
     found = _bursts(ridge, len(samples), record.carrier)
-    peaks = np.array(
-        [ridge.snr[a // ridge.hop : b // ridge.hop + 1].max() for a, b in found[["start", "stop"]]]
-    )
+    clear = ridge.snr / ridge.excess
+    frames = zip(found["start"] // ridge.hop, found["stop"] // ridge.hop + 1, strict=True)
+    peaks = np.array([clear[start:stop].max() for start, stop in frames])
     lengths = (found["stop"] - found["start"])[peaks > 10 * ridge.faint]  # their ends stand out too
     while len(lengths) and window > max(np.quantile(lengths, 0.2) / 2, ridge.window):
         window //= 2
