@@ -23,6 +23,7 @@ NEAR_ZERO = 2.5  # times the high-pass filter's cutoff, which passes all from 2 
 CLIPPED_SAMPLES = 5
 
 BRIGHT = 10 * SMALLEST_SIGNAL  # events above this show what a particle is like
+FEWEST_SLOWER = 4  # events that make a group
 MOST_FRINGES = 3  # of a particle, over those of the bright ones
 
 EVENT = np.dtype(
@@ -156,12 +157,17 @@ def _track_batch(
 
 
 def _is_tone(events: Array, sound: Array) -> Array:
-    """Whether an event is steady, and both faster and richer in fringes than several others."""
-    others = np.sort(sound[sound["snr"] > BRIGHT / 4], order="snr")[-200:]
-    speed = np.abs(events["speed"])
-    is_slower = np.abs(others["speed"]) < speed[:, None] / 2
-    has_fewer = others["fringes"] < events["fringes"][:, None] / MOST_FRINGES
-    return (np.sum(is_slower & has_fewer, axis=1) >= 4) & (speed > 5 * events["swing"])
+    """Whether an event is steady, far faster than a group of others, and far richer in fringes."""
+    others = sound[sound["snr"] > BRIGHT / 4]
+    others, speed = others[np.argsort(np.abs(others["speed"]))], np.abs(events["speed"])
+    speeds = np.abs(others["speed"])
+    gaps = FEWEST_SLOWER + np.flatnonzero(
+        speeds[FEWEST_SLOWER:] > 2 * speeds[FEWEST_SLOWER - 1 : -1]
+    )
+    if not len(gaps):
+        return np.zeros(len(events), bool)
+    is_richer = events["fringes"] > MOST_FRINGES * np.median(others["fringes"][: gaps[0]])
+    return is_richer & (speed > 2 * speeds[gaps[0] - 1]) & (speed > 5 * events["swing"])
 
 
 def _is_interference(events: Array) -> Array:

@@ -158,6 +158,11 @@ def test_one_burst_or_no_noise(changes):
     assert result.amplitude == pytest.approx(0.005, rel=5e-3 if "n_bursts" in changes else 1e-6)
 
 
+def test_particles_that_the_sound_stalls_do_not_make_the_others_interference():
+    setting = KNOWN | FLOW | {"amplitude": 0.05, "frequency": 125, "snr_db": 10}
+    assert score(150, seed=3, with_paper_chain=False, **setting)["found"] > 0.95
+
+
 def test_bursts_of_very_different_lengths():
     signal = np.concatenate(
         [record(4, mean_flow=v, amplitude=0).signal for v in (0.005, 0.15, 0.02)]
