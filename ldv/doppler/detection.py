@@ -21,6 +21,7 @@ FAINTEST = 1e-5  # of the strongest burst's power: below it lie filter ripples
 APART = 0.25  # a valley below this share of the lower peak separates two bursts
 SECOND = 0.1  # a second frequency with this share of the power is a second particle
 BEAT = 0.25  # of a burst's usual length: peaks that follow each other faster are beats
+JUMP = 6  # frequency steps from one frame to the next; the window is chosen so that a sweep has 2
 EDGE = np.exp(-2)  # of the peak power, where a burst is said to start and stop
 TAIL = 0.55  # the faint tails reach this many burst lengths further on each side
 
@@ -36,11 +37,17 @@ class Stretch(NamedTuple):
     found: Array  # of CANDIDATE
 
 
+def _jumps(ridge: Ridge, frames: slice) -> Array:
+    """The frames at which the ridge has left its track, as for the step of a pedestal."""
+    steps = np.abs(np.diff(ridge.frequency[frames]))
+    return frames.start + 1 + np.flatnonzero(np.minimum(steps, 1 - steps) > JUMP / ridge.window)
+
+
 def _turns_back(ridge: Ridge, carrier: float, frame: int) -> bool:
     """Whether the velocity changes sign around `frame`. One particle dims and brightens only so."""
     velocity = ridge.frequency[near := slice(max(frame - 2, 0), frame + 3)] - carrier
     is_seen = np.all(ridge.snr[near] > ridge.faint * ridge.excess[near])
-    return bool(is_seen and velocity.min() < 0 < velocity.max())
+    return bool(is_seen and not len(_jumps(ridge, near)) and velocity.min() < 0 < velocity.max())
 
 
 def _groups(
@@ -123,6 +130,11 @@ def _bursts(ridge: Ridge, size: int, carrier: float) -> Array:
     ]
     usual, rows = np.quantile([stop - start + 1 for start, stop in cores] or [0], 0.9), []
     for (first, begin, peak, end, last), core in zip(spans, cores, strict=True):
+        jumps = _jumps(ridge, slice(begin, end))
+        begin, end = (
+            jumps[jumps <= core[0]].max(initial=begin),
+            jumps[jumps > core[1]].min(initial=end),
+        )
         own, second = level[begin:end], ridge.second[begin:end]
         start, stop = core[0] - 0.5, core[1] + 0.5
         # A particle that the sound hurries through the centre may linger, dim, before or after.
