@@ -139,6 +139,8 @@ def _bursts(ridge: Ridge, size: int, carrier: float) -> Array:
         start, stop = core[0] - 0.5, core[1] + 0.5
         # A particle that the sound hurries through the centre may linger, dim, before or after.
         tail = TAIL * (stop - start) + min(max(usual - (stop - start), 0), 2 * (stop - start))
+        # Where two bursts touch, the border between them is known only to half a frame.
+        first, last = first + 0.5 * (0 < first == begin), last - 0.5 * (end == last < len(level))
         outer = max(first, min(start - tail, begin - 1)), min(last, max(stop + tail, end))
         share = second[second > ridge.faint * ridge.excess[begin:end]].sum() / own.sum()
         frames = (outer[0], start, begin, end - 1, stop, outer[1])

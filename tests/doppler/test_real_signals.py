@@ -240,3 +240,9 @@ def test_bursts_of_ten_fringes_keep_clear_of_their_pedestal():
 def test_two_groups_of_speeds_are_named():
     with pytest.warns(UserWarning, match="two groups, 20 near 0.0[45].* 8 near 0.15 m/s"):
         ldv.fit_doppler(with_events(*[event(700, 0.3)] * 8, count=20), **KNOWN | {"carrier": 0})
+
+
+def test_harmonics_cost_no_burst_even_where_pedestals_end_sharply():
+    flow = {"mean_flow": 0.05, "amplitude": 0.005, "phase": 0.8, "harmonics": [0.3, 0.1]}
+    record = doppler.simulate_record(100, snr_db=20, iq=False, seed=1, **KNOWN, **flow)
+    assert ldv.fit_doppler(record.signal, **KNOWN).sizes["burst"] == 100
