@@ -7,7 +7,7 @@ import numpy as np
 from ldv.doppler.record import Record
 from ldv.support.checks import Array
 
-FEW, MANY = 8, 3  # under FEW bursts are no result beside MANY times as many that were spoilt
+FEW, MANY = 8, 3  # under FEW bursts are no result beside MANY times as many that were rejected
 APART = 2  # ratio of two speeds with none between them
 PHASE_RISK = 1e-3  # that rejection is said to depend on the phase, when it does not
 NO_DIRECTION = "without a carrier or I/Q the direction of the flow cannot be known"
@@ -52,8 +52,8 @@ def require_bursts(status: Array, record: Record, sample_rate: float) -> None:
     if not good:
         listing = f"rejected: {_listing(status, record)}" if len(status) else ""
         raise ValueError(f"no bursts found in signal; {listing or 'nothing rises above the noise'}")
-    spoilt = _is_spoilt(status).sum()
-    if (good < FEW and spoilt > MANY * good) or spoilt > MANY**2 * good or folded > good:
+    lost = np.sum(~np.isin(status, ["ok", "interference"]))
+    if (good < FEW and lost > MANY * good) or folded > good:
         raise ValueError(
             f"only {good} bursts can be used, too few beside those rejected: "
             + _listing(status, record)

@@ -7,6 +7,8 @@ from helpers import assert_share, wrapped
 
 import ldv
 from ldv import doppler
+from ldv.doppler.bursts import GATES
+from ldv.doppler.tracking import Tracks
 
 KNOWN = {"frequency": 500, "sample_rate": 500e3, "fringe_spacing": 1e-6, "carrier": 120e3}
 RADIUS = 50e-6  # of the beams, in m
@@ -184,9 +186,30 @@ def test_a_long_stretch_of_interference_is_no_particle():
 
 
 def test_a_few_bursts_among_many_rejected_are_an_error():
-    with pytest.raises(ValueError, match=r"only \d bursts can be used.* with a Doppler"):
-        ldv.fit_doppler(
-            with_events(*[event(2000, 0, sweep=0.1)] * 12, count=3), **KNOWN | {"carrier": 0}
+    events = [np.pad(event(400, 0.1, 0.06), 800)] * 90  # so faint that few are even found
+    with pytest.raises(ValueError, match=r"only \d bursts can be used, too few"):
+        ldv.fit_doppler(with_events(*events, count=2), **KNOWN | {"carrier": 0})
+
+
+def test_a_bright_event_of_a_few_cells_is_too_short_to_fit():
+    envelope = np.ones((2, 40))
+    envelope[1, 5:] = 0
+    tracks = Tracks(0 * envelope, envelope, np.array([1e6, 1e6]), 0.1 * envelope, 0.01)
+    assert list(GATES["weak"](tracks, np.ones(2), None)) == [False, True]
+
+
+@pytest.mark.filterwarnings("error")
+def test_tones_that_outnumber_the_bursts_are_still_interference():
+    result = ldv.fit_doppler(
+        with_events(*[event(3000, 0.3)] * 20, count=8), **KNOWN | {"carrier": 0}
+    )
+    assert list(result.rejected_reason.values) == ["interference"] * 20
+
+
+def test_the_ringing_of_a_line_at_the_records_ends_is_no_burst():
+    for seed in (1, 4):
+        assert (
+            ldv.fit_doppler(with_lines(np.random.default_rng(seed)), **KNOWN).sizes["burst"] == 12
         )
 
 
