@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ldv.support import parallel
 from ldv.support.checks import Array
 
 CHUNK = 2**13  # samples at a time: their columns stay in the processor's cache
+TASK_CHUNKS = 32  # for one thread at a time; fixed, so that no sum depends on the cores
 BLOCKS = (256, 1024)  # for a short record and for a long one
 FEWEST_BLOCKS = 4  # fewer bursts than this are cut up, however short they are
 BLOCK_PERIODS = 2  # otherwise a burst is cut only into pieces this long
@@ -194,30 +196,48 @@ def block_starts(series: Series, frequency: float) -> Array:
     return cuts[np.unique(np.arange(most) * len(cuts) // most)]
 
 
+def _rows(series: Series, part: slice, frequency: float, n_orders: int) -> tuple[Array, Array]:
+    """The weighted columns of one chunk with the bursts' flows taken off, and those flows."""
+    width = 2 * n_orders + 2
+    rows = np.empty((width, part.stop - part.start))
+    rows[0], rows[-1] = 1, series.values[part] - series.offset
+    wave = wave_rows(series.cycles(frequency, part), n_orders, rows[1:-1])
+    if series.is_position:  # the integral of each row
+        angular = 2 * np.pi * frequency * np.arange(1, n_orders + 1)[:, None]
+        wave[::2], wave[1::2] = -wave[1::2] / angular, wave[::2] / angular
+    if series.averaging is not None:
+        bursts = series.bursts(part)
+        gains = np.sinc(frequency * np.outer(np.arange(2, width) // 2, series.averaging[bursts]))
+        wave *= np.repeat(gains, np.diff(series.bounds[bursts.start : bursts.stop + 1]), 1)
+    flows = series.remove_flows(rows, part)
+    if series.weights is not None:
+        rows *= np.sqrt(series.weights[part])
+    return rows, flows
+
+
 def reduce(series: Series, frequency: float, n_orders: int, starts: Array | None = None) -> Blocks:
     """One pass over the samples, for orders 1 … n_orders. Blocks begin at the indices `starts`."""
-    starts = block_starts(series, frequency) if starts is None else starts
-    edges, width = np.r_[starts, len(series.time)], 2 * n_orders + 2
-    normal, flows = np.zeros((len(starts), width, width)), []
-    for part in series.chunks():
-        rows = np.empty((width, part.stop - part.start))
-        rows[0], rows[-1] = 1, series.values[part] - series.offset
-        wave = wave_rows(series.cycles(frequency, part), n_orders, rows[1:-1])
-        if series.is_position:  # the integral of each row
-            angular = 2 * np.pi * frequency * np.arange(1, n_orders + 1)[:, None]
-            wave[::2], wave[1::2] = -wave[1::2] / angular, wave[::2] / angular
-        if series.averaging is not None:
-            bursts = series.bursts(part)
-            gains = np.sinc(
-                frequency * np.outer(np.arange(2, width) // 2, series.averaging[bursts])
-            )
-            wave *= np.repeat(gains, np.diff(series.bounds[bursts.start : bursts.stop + 1]), 1)
-        flows.append(series.remove_flows(rows, part))
-        if series.weights is not None:
-            rows *= np.sqrt(series.weights[part])
-        first = int(np.searchsorted(starts, part.start, "right")) - 1
-        cuts = edges[first : np.searchsorted(starts, part.stop) + 1] - part.start
-        for block, (start, stop) in enumerate(pairwise(cuts.clip(0).tolist()), first):
-            normal[block] += np.dot(piece := rows[:, start:stop], piece.T)
-    time = np.add.reduceat(series.time, starts) / np.diff(edges) - series.epoch
-    return Blocks(frequency, tuple(range(1, n_orders + 1)), time, normal, np.concatenate(flows))
+    heads = block_starts(series, frequency) if starts is None else starts
+    edges, width = np.r_[heads, len(series.time)], 2 * n_orders + 2
+
+    def sums(parts: list[slice]) -> tuple[int, Array, Array]:
+        """(the first block that `parts` touch, their sums from that block on, their flows)."""
+        lowest = int(np.searchsorted(heads, parts[0].start, "right")) - 1
+        own, flows = np.zeros((np.searchsorted(heads, parts[-1].stop) - lowest, width, width)), []
+        for part in parts:
+            rows, removed = _rows(series, part, frequency, n_orders)
+            flows.append(removed)
+            first = int(np.searchsorted(heads, part.start, "right")) - 1
+            cuts = edges[first : np.searchsorted(heads, part.stop) + 1] - part.start
+            for block, (start, stop) in enumerate(pairwise(cuts.clip(0).tolist()), first - lowest):
+                own[block] += np.dot(piece := rows[:, start:stop], piece.T)
+        return lowest, own, np.concatenate(flows)
+
+    chunks, normal = series.chunks(), np.zeros((len(heads), width, width))
+    tasks = [chunks[k : k + TASK_CHUNKS] for k in range(0, len(chunks), TASK_CHUNKS)]
+    done = parallel.thread_map(sums, tasks)
+    for lowest, own, _ in done:
+        normal[lowest : lowest + len(own)] += own
+    time = np.add.reduceat(series.time, heads) / np.diff(edges) - series.epoch
+    flows = np.concatenate([each for _, _, each in done])
+    return Blocks(frequency, tuple(range(1, n_orders + 1)), time, normal, flows)

@@ -1,6 +1,6 @@
 """Outliers are isolated bad points. Flow that lasts, or that repeats with the phase, is not."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -100,22 +100,28 @@ def find_far(series: Series, frequency: float) -> Far:
         near = np.abs(residual - centre) <= limit
 
     below, above = (_beyond_the_tail(side * (residual - centre), limit) for side in (-1, 1))
-    found, counts = [], np.zeros(PHASE_BINS, int)
+    # What is nearer to the centre than this cannot be far from the wave, whatever its phase.
+    reach = min(below, above) - np.hypot(*parts)
+    found = []
     for part in series.chunks():
-        cycles, values = series.cycles(frequency, part), series.values[part]
-        residual = (
-            values
-            - centre
-            - np.hypot(*parts) * np.cos(2 * np.pi * cycles + np.arctan2(*parts[::-1]))
-        )
-        bins = ((cycles + 0.5) * PHASE_BINS).astype(int) % PHASE_BINS
-        counts += np.bincount(bins, minlength=PHASE_BINS)
-        far = np.flatnonzero((residual < -below) | (residual > above))
+        far = part.start + np.flatnonzero(np.abs(series.values[part] - centre) > reach)
+        angle = 2 * np.pi * series.cycles(frequency, far) + np.arctan2(*parts[::-1])
+        residual = series.values[far] - centre - np.hypot(*parts) * np.cos(angle)
+        is_far = (residual < -below) | (residual > above)
         if np.isfinite(series.nyquist):
-            far = far[np.abs(values[far] - bulk) > FAR_SIGMAS / 2 * spread]
-        found.append((far + part.start, residual[far], bins[far]))
-    far, residual, bins = map(np.concatenate, zip(*found, strict=True))
+            is_far &= np.abs(series.values[far] - bulk) > FAR_SIGMAS / 2 * spread
+        found.append((far[is_far], residual[is_far]))
+    far, residual = map(np.concatenate, zip(*found, strict=True))
+    if not len(far):
+        return Far(none, none, none)
 
+    def bins_of(samples: Any) -> Array:
+        return ((series.cycles(frequency, samples) + 0.5) * PHASE_BINS).astype(int) % PHASE_BINS
+
+    bins = bins_of(far)
+    counts = np.sum(
+        [np.bincount(bins_of(part), minlength=PHASE_BINS) for part in series.chunks()], 0
+    )
     repeats = _repeats(bins, residual, counts)
     lasts = np.zeros(len(far), bool)
     lasts[~repeats] = _lasts(far[~repeats], residual[~repeats], size)

@@ -232,3 +232,16 @@ def test_bursts_that_favour_some_phases_are_named_and_mended():
         ldv.fit_bursts(*data, frequency=500)
     result = ldv.fit_bursts(*data, frequency=500, harmonics=3)
     assert abs(result.amplitude - 0.5) < 4 * result.amplitude_std
+
+
+def test_a_record_long_enough_for_threads_equals_dense_least_squares():
+    rng = np.random.default_rng(3)
+    time = np.sort(rng.uniform(0, 10, 600_000))
+    values = wave(50 * time) + rng.standard_normal(time.size)
+    columns = np.column_stack(
+        [1 + 0 * time, np.cos(100 * np.pi * time), -np.sin(100 * np.pi * time)]
+    )
+    mean, *parts = np.linalg.lstsq(columns, values)[0]
+    result = fit(time, values, 50)[1]
+    found = [result["mean_flow"], result["amplitude"]]
+    np.testing.assert_allclose(found, [mean, np.hypot(*parts)], rtol=1e-8)
