@@ -4,9 +4,10 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -21,11 +22,16 @@ def workers() -> int:
     return min(cores or 1, MAX_WORKERS)
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 def thread_map(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`map` over threads, in order."""
     if len(items) < 2 or workers() < 2:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(workers()) as pool:
+    with _blas().limit(limits=1), ThreadPoolExecutor(workers()) as pool:  # they fill the cores
         return list(pool.map(function, items))
 
 
@@ -35,7 +41,7 @@ def as_finished(
     """(key, function(*arguments)) for each task as it finishes; a failure cancels the rest."""
     with ExitStack() as stack:
         if executor is None:
-            stack.enter_context(threadpool_limits(1))  # the tasks already fill the cores
+            stack.enter_context(_blas().limit(limits=1))  # the tasks already fill the cores
             executor = stack.enter_context(ThreadPoolExecutor(workers()))
         futures = {}
         for key, arguments in tasks.items():
