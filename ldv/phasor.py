@@ -8,18 +8,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ldv.model import phase_of, rotation
+from ldv.model import phase_of
 from ldv.support.checks import Array
 
 RESOLVED_SIGMAS = 3
 FALSE_ALARM = 0.01  # chance that noise alone is called a tone
 CONFIDENCE = 0.95  # of an upper limit
-
-
-def wave_columns(frequency: float, time: Array) -> Array:
-    """The columns that `parts` multiply, shape (2, n), at `time` in s."""
-    turn = rotation(frequency, time)
-    return np.stack([turn.real, -turn.imag])
 
 
 def is_resolved(amplitude: Any, worst_std: Any, dof: float) -> Array:

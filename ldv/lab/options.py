@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from ldv.readers.columns import Choice
 from ldv.readers.recording import ReadOptions
 from ldv.support import checks
-from ldv.wave.stage import Request, require_flag
+from ldv.wave.stage import Request
 
 MOST_PHASE_BINS = 3600
 CONFLICTS = (
@@ -44,7 +44,7 @@ class Options:
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, checks.positive_scalar(name, value))
         for name in ("keep_outliers", "transit_weighting"):
-            require_flag(name, getattr(self, name))
+            checks.flag(name, getattr(self, name))
         object.__setattr__(self, "harmonics", self.request().harmonics)
         if self.phase_bins is not None:
             bins = checks.count("phase_bins", self.phase_bins, 2)

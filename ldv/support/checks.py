@@ -77,6 +77,11 @@ def count(name: str, value: Any, lowest: int) -> int:
     return int(value) if isinstance(value, int | np.integer) else int(number)
 
 
+def flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+
+
 def sample_index(name: str, value: Any) -> Array:
     array = finite(name, value)
     require(np.abs(array) < LARGEST_INDEX, name, array, "between -2^52 and 2^52")

@@ -79,7 +79,7 @@ def _dataset(bursts: Bursts, wave: Wave, flow: Array, flow_var: Array, **more: A
 
 def _slow_noise(wave: Wave) -> float:
     """The variance for one sample that a burst's mean has, in noise that may be correlated."""
-    return max(wave.fit.white, np.trace(wave.fit.noises[1][1].level) / 2)
+    return max(wave.fit.white, wave.fit.noise_level)
 
 
 def fit_free(bursts: Bursts, frequency: float, request: Request) -> tuple[xr.Dataset, Wave]:

@@ -88,7 +88,7 @@ def offset(fit: Solution) -> Solution | None:
     if best.blocks is fit.blocks or not best.parts().any():
         return None
     free = with_frequency(best)
-    level = np.trace(free.noises[1][1].level) / 2
+    level = free.noise_level
     needed = scipy.special.stdtrit(free.noises["step"][1].dof, OFFSET_RISK / 2) ** 2
     is_far = abs(best.blocks.frequency - stated) * series.duration > 1  # it may be noise's peak
     rounding = 100 * fit.rounding * len(series.time)  # of the sums of squares

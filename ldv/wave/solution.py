@@ -151,6 +151,11 @@ class Solution:
             for name, place in places.items()
         }
 
+    @property
+    def noise_level(self) -> float:
+        """The noise variance for unit weight at the fundamental, averaged over its two parts."""
+        return float(np.trace(self.noises[1][1].level) / 2)
+
     @cached_property
     def covariance(self) -> Array:
         """That of white noise, with each group of unknowns scaled to its own noise."""

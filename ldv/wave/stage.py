@@ -23,11 +23,6 @@ USUAL_HARMONIC, MANY_BURSTS = 0.1, 8  # of the wave's amplitude; bursts
 SMALLEST_OWN_SHARE = 1e-6  # of a harmonic's columns, that the other unknowns cannot mimic
 
 
-def require_flag(name: str, value: Any) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, got {value!r}")
-
-
 def describe_wave(result: xr.Dataset, unit: str, /, **more: tuple[str, str]) -> xr.Dataset:
     """Set the units and long names of a result whose velocities are in `unit`."""
     known = {
@@ -48,7 +43,7 @@ class Request:
     probed: int = PROBED_ORDERS
 
     def __post_init__(self) -> None:
-        require_flag("refine_frequency", self.refine_frequency)
+        checks.flag("refine_frequency", self.refine_frequency)
         if self.harmonics is not None:
             count = checks.count("harmonics", self.harmonics, 1)
             checks.require(count <= MOST_HARMONICS, "harmonics", count, f"1 to {MOST_HARMONICS}")
@@ -150,7 +145,7 @@ class Wave:
             + (inverse @ np.add.reduceat(fit.scores[:, place], starts)[..., None])[..., 0]
         )
         time = np.array([part.mean() for part in np.split(fit.blocks.time, starts[1:])])
-        variance = np.trace(inverse, axis1=1, axis2=2) * np.trace(fit.noises[1][1].level) / 4
+        variance = np.trace(inverse, axis1=1, axis2=2) * fit.noise_level / 2
         return time + fit.series.epoch, parts @ [1, 1j], np.sqrt(variance)
 
 
@@ -238,7 +233,7 @@ def _hidden_bias(fit: Solution, blocks: Blocks) -> float:
     mimic = fit.inverse @ total[used, hidden]
     own = np.linalg.eigvalsh(total[hidden, hidden] - total[hidden, used] @ mimic)[0]
     parts, covariance, _ = fit.wave()
-    unseen = 3 * np.sqrt(np.trace(fit.noises[1][1].level) / 2 / max(own, 1e-100))
+    unseen = 3 * np.sqrt(fit.noise_level / max(own, 1e-100))
     shift = mimic[fit.place(1)] * min(unseen, USUAL_HARMONIC * np.hypot(*parts))
     return float(
         np.sqrt(np.linalg.eigvalsh(shift.T @ np.linalg.solve(covariance, shift))[-1].clip(0))
@@ -265,7 +260,7 @@ def fit_wave(series: Series, frequency: float, request: Request) -> Wave:
         if (fit := search.climb(series, exact.blocks, limits)).blocks is exact.blocks:
             break
     free = with_frequency(exact) if exact.parts().any() else exact
-    level = np.trace(free.noises[1][1].level) / 2
+    level = free.noise_level
     rivals = [
         rival
         for rival in rivals
