@@ -35,6 +35,23 @@ def test_an_analysis_of_format_1_opens_whole():
     assert storage.parameters_of(stored)["fringe_spacing"] == 1e-6
 
 
+def test_an_analysis_with_harmonics_and_phase_bins_opens_whole():
+    """Two simulated traces that follow a reference, and a file that failed."""
+    stored = ldv.open_result(DATA / "a74d549_analysis.nc")
+    assert dict(stored.sizes) == {"file": 3, "harmonic": 2, "phase_bin": 4}
+    assert len(stored.variables) == 32
+    np.testing.assert_allclose(stored.frequency, [50, 53, np.nan], rtol=1e-6)
+    np.testing.assert_allclose(stored.harmonic_amplitude[:2], [[0.5, 0.1]] * 2, atol=1e-3)
+    assert stored.phase_bin_count[0].sum() == 2000
+    assert f"amplitude  {stored.amplitude[0]:.5f} ± 0.00032 m/s" in ldv.summary(stored.isel(file=0))
+
+
+def test_a_study_of_an_own_setup_opens_whole():
+    stored = ldv.open_result(DATA / "a74d549_own_setup.nc")
+    assert len(stored.variables) == 30 and stored.n_samples.item() == 99
+    assert stored.periods_needed[0, 0, 0] == pytest.approx(0.7971, abs=1e-4)
+
+
 def test_a_checkpoint_of_format_1_resumes_and_only_for_its_own_settings(tmp_path, monkeypatch):
     """It holds the burst of 990 samples, from a sweep that was interrupted before that of 99."""
     settings = {"frequencies": [500], "amplitudes": [0.05], "velocity_ratios": [0.1, 1]}
