@@ -68,7 +68,7 @@ $(BIN)/uv: | $(BIN)/pip
 .venv/.ready: requirements.lock pyproject.toml | $(BIN)/uv
 	@echo "Installing ldv into .venv"
 	@$(call install,.)
-	@$(BIN)/python -c "import ldv.cli"  # leaves the command's bytecode
+	@$(BIN)/python -c "import ldv.cli, ldv_runner.command"  # leaves the command's bytecode
 	@touch $@
 
 .venv/.with-%: .venv/.ready

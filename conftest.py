@@ -12,8 +12,8 @@ import pytest
 import xarray as xr
 
 import ldv
-from ldv.compendium.steps import STEPS
-from ldv.compendium.workspace import Workspace
+from ldv.support.workspace import Workspace
+from ldv_runner.steps import STEPS
 
 ROOT = Path(__file__).parent
 

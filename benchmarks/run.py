@@ -22,9 +22,9 @@ from scipy.optimize import curve_fit
 
 import ldv
 from ldv import model, paper
-from ldv.plots.widget import Explorer
 from ldv.studies import shared_noise
 from ldv.support import parallel
+from ldv_lab.plots.widget import Explorer
 
 CLOCK = {"frequency": 500.0, "sample_rate": paper.SAMPLE_RATE}
 WAVE = {"mean_flow": 0.05, "amplitude": 0.05, "phase": 0.7, "noise_std": 0.01}

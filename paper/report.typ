@@ -1,7 +1,7 @@
 // Results come from facts.json, which notebooks/70_report.ipynb writes from the datasets.
 // Paths start at the output folder: by hand, run typst compile --root . paper/report.typ
 // A sentence that draws a conclusion tests its facts first, so that it holds for any parameters.
-// To add a section, add a function to ldv/compendium/report.py and its key to `facts` there.
+// To add a section, add a function to ldv_runner/report.py and its key to `facts` there.
 #let facts = json("/paper/facts.json")
 #let (simulation: sim, grid: full, tables, mathematics: maths, pooling, doppler) = facts
 #let title = "[Re] Joint measurement of acoustic and mean flow velocities by laser Doppler velocimetry"

@@ -10,13 +10,20 @@ from helpers import ROOT, python
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import ldv
 from ldv.support import _moved
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-# The paper, at the top level, is "". Each layer may import from those before it.
-LAYERS = ["support", "", "wave", "doppler", "readers", "lab", "studies", "plots", "compendium"]
-LAYERS += ["symbolic", "cli"]
-MODULES = [p for p in (ROOT / "ldv").rglob("*.py") if not p.match("ldv/__*__.py")]
+PACKAGES = ("ldv", "ldv_lab", "ldv_runner")
+MODULES = [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
+# Within a package, each layer may import from those before it. Its top level is "".
+LAYERS = {
+    "ldv": ["support", "", "studies", "plots", "symbolic", "cli"],
+    "ldv_lab": ["", "wave", "doppler", "readers", "lab", "studies", "plots", "commands"],
+    "ldv_runner": [""],
+}
+# These only hand out public names, or start the command.
+FRONT_DOORS = [ROOT / "ldv" / name for name in ("__init__.py", "__main__.py", "doppler.py")]
 
 
 def test_environment_yml_matches_pyproject():
@@ -42,15 +49,23 @@ def test_the_lock_pins_every_dependency_within_its_range():
 
 
 @pytest.mark.slow
-def test_import_is_light():
+def test_import_is_light_and_loads_neither_sibling():
     loaded = python("-c", "import sys, ldv; print(*sys.modules)").stdout.split()
     heavy = {"matplotlib", "sympy", "IPython", "papermill", "jupyter_client", "distributed"}
-    assert "ldv.bounds" in loaded and not heavy & set(loaded)
+    assert "ldv.bounds" in loaded and not {*heavy, "ldv_lab", "ldv_runner"} & set(loaded)
 
 
-def layer(name):
-    part = name.split(".")[1]
-    return LAYERS.index(part if (ROOT / "ldv" / part).is_dir() else "")
+def test_type_checkers_see_the_same_public_names_as_python():
+    seen = set(imported((ROOT / "ldv" / "__init__.py").read_bytes()))
+    for name in ldv.__all__:
+        assert f"{getattr(getattr(ldv, name), '__module__', 'ldv')}.{name}" in seen
+    assert set(ldv.__all__) <= set(dir(ldv))
+
+
+def place(name):
+    """(package, rank of the layer) of a dotted name."""
+    package, part = [*name.split("."), ""][:2]
+    return package, LAYERS[package].index(part if (ROOT / package / part).is_dir() else "")
 
 
 def imported(source):
@@ -60,19 +75,29 @@ def imported(source):
             yield from (prefix + alias.name for alias in node.names)
 
 
-def test_each_layer_imports_only_from_those_before_it():
-    for path in MODULES:
-        own = layer(".".join(path.relative_to(ROOT).parts))
-        for name in imported(path.read_bytes()):
-            assert name != "ldv" and (name[:4] != "ldv." or layer(name) <= own), (path, name)
+def test_each_layer_imports_only_from_those_before_it_and_from_ldv():
+    for path in set(MODULES) - set(FRONT_DOORS):
+        package, layer = place(".".join(path.relative_to(ROOT).parts))
+        ours = [name for name in imported(path.read_bytes()) if name.split(".")[0] in PACKAGES]
+        for name in ours:
+            source, rank = place(name)
+            assert rank <= layer if source == package else source == "ldv", (path, name)
+            assert name not in ("ldv", "ldv.doppler"), path  # a way around the boundary
 
 
-def test_the_top_level_stays_small_and_each_folder_says_its_job():
-    top = list((ROOT / "ldv").glob("*.py"))
-    assert sum(not path.stem.startswith("__") for path in top) <= 9
-    assert sum(len(path.read_bytes().splitlines()) for path in top) <= 1000
-    for name in filter(None, LAYERS):
-        assert ast.get_docstring(ast.parse((ROOT / "ldv" / name / "__init__.py").read_bytes()))
+def lines_of_code(path):
+    """Lines that hold more than a docstring, a comment or nothing."""
+    source = path.read_text(encoding="utf-8")
+    lines = dict(enumerate(source.splitlines(), 1))
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            lines |= dict.fromkeys(range(node.lineno, node.end_lineno + 1), "")
+    return sum(line.strip()[:1] not in ("", "#") for line in lines.values())
+
+
+def test_ldv_stays_small_and_each_module_says_its_job():
+    assert sum(map(lines_of_code, (ROOT / "ldv").rglob("*.py"))) <= 2300
+    assert all(ast.get_docstring(ast.parse(path.read_bytes())) for path in MODULES)
 
 
 def test_the_project_itself_uses_no_old_import_path():
@@ -80,7 +105,7 @@ def test_the_project_itself_uses_no_old_import_path():
     for path in (ROOT / "notebooks").glob("*.ipynb"):
         cells = json.loads(path.read_bytes())["cells"]
         sources += ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
-    old = tuple(f"{name}." for name in _moved.PLACES)
+    old = tuple(f"{name}." for name in _moved.MOVED)
     assert not [
         name for source in sources for name in imported(source) if f"{name}.".startswith(old)
     ]

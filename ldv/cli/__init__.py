@@ -6,10 +6,18 @@ import io
 import re
 import sys
 from collections.abc import Sequence
-from importlib import metadata
+from importlib import import_module, metadata
 from typing import Any, NoReturn
 
-from ldv.cli import analyze, plan, reproduce
+from ldv.support import _moved
+from ldv.support.warning_types import on_command_line
+
+# Each command's module, which has `add_arguments(parser)` and `run(arguments)`.
+COMMANDS = {
+    "reproduce": "ldv_runner.command",
+    "plan": "ldv_lab.commands.plan",
+    "analyze": "ldv_lab.commands.analyze",
+}
 
 SPELLED = {"π": "pi", "σ": "sigma", "φ": "phi", "μ": "u", "µ": "u", "±": "+/-", "−": "-"}
 SPELLED |= {"≤": "<=", "≥": ">=", "≈": "~", "→": "->", "…": "...", "·": "*", "×": "x", "°": "deg"}
@@ -41,13 +49,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = Parser(prog="ldv", description="Acoustic and mean-flow velocity from LDV signals.")
     parser.add_argument("--version", action="version", version=metadata.version("ldv-compendium"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"reproduce": reproduce, "plan": plan, "analyze": analyze}.items():
+    words = sys.argv[1:] if arguments is None else arguments
+    # Only the command that is asked for is loaded. The general help lists them all.
+    for name in [words[0]] if words and words[0] in COMMANDS else COMMANDS:
+        module = import_module(COMMANDS[name])
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     try:
         options = parser.parse_args(arguments)
-        return options.run(options)
+        with on_command_line():
+            return options.run(options)
     except (ValueError, OSError) as error:
         print(f"ldv: {' '.join(str(error).split())}", file=sys.stderr)
         return 2
@@ -57,3 +69,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("ldv: interrupted; what was finished is kept", file=sys.stderr)
         return 130
+
+
+_moved.keep_old_paths(__name__)

@@ -1,1 +1,5 @@
-"""Plots shared between notebooks and the command line."""
+"""The style of every figure, and the figures of the paper that several notebooks draw."""
+
+from ldv.support import _moved
+
+_moved.keep_old_paths(__name__)

@@ -1,13 +1,9 @@
 """The one style of every figure: made for print, with the Okabe-Ito colour-blind-safe palette."""
 
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from cycler import cycler
-from matplotlib.figure import Figure
-
-from ldv.support import storage
 
 BLUE, ORANGE, GREEN, SKY, GREY = "#0072B2", "#D55E00", "#009E73", "#56B4E9", "#777777"
 COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", SKY, "#E69F00", GREY)
@@ -40,11 +36,3 @@ STYLE: dict[Any, Any] = {
 def use_style() -> None:
     """Apply the style to the figures that follow. For notebooks."""
     mpl.rcParams.update(STYLE)
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write a PDF or PNG atomically, with no date in it, so that it repeats byte for byte."""
-    kind = path.suffix.lstrip(".")
-    metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None}
-    with storage.atomic(path) as scratch:
-        figure.savefig(scratch, format=kind, dpi=200, metadata=metadata)

@@ -1,1 +1,5 @@
-"""The compendium's experiments: Monte Carlo runs, and comparisons with the paper's numbers."""
+"""The paper's experiments: Monte Carlo runs, and comparisons with its published numbers."""
+
+from ldv.support import _moved
+
+_moved.keep_old_paths(__name__)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ldv.support.warning_types import ReadingWarning
+
 # name: (units, long_name). Names that end in a suffix below are derived from their stem.
 QUANTITIES = {
     "mean_flow": ("m/s", "mean flow velocity"),
@@ -121,7 +123,8 @@ def require_samples_last(name: str, values: Any, sample_rate: np.ndarray) -> Non
         if np.allclose(step * sample_rate, 1, rtol=0.01):
             raise ValueError(advice)
         # Times at another spacing may label the bursts.
-        warnings.warn(f"{advice}, or rename {last!r} to 'sample' if it holds them", stacklevel=3)
+        advice += f", or rename {last!r} to 'sample' if it holds them"
+        warnings.warn(ReadingWarning(advice), stacklevel=3)
     if last == "burst":
         raise ValueError(message)
 

@@ -11,10 +11,13 @@ from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 PACKAGES = ("ldv-compendium", "numpy", "scipy", "xarray", "pandas", "sympy", "matplotlib", "typst")
@@ -32,11 +35,12 @@ def package_versions() -> dict[str, str]:
 
 
 @cache
-def library_fingerprint(package: Path = Path(__file__).parents[1]) -> str:
-    """Changes with the ldv source and with the versions of the packages under it."""
+def library_fingerprint(root: Path = Path(__file__).parents[2]) -> str:
+    """Changes with the source of our three packages below `root`, and with their libraries."""
     digest = hashlib.sha256(json.dumps(package_versions()).encode())
-    for path in sorted(package.rglob("*.py")):
-        digest.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
+    for package in ("ldv", "ldv_lab", "ldv_runner"):
+        for path in sorted((root / package).rglob("*.py")):
+            digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
     return digest.hexdigest()
 
 
@@ -71,6 +75,14 @@ def write_bytes(path: Path, content: bytes | memoryview) -> None:
 
 def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode())
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    """Write a PDF or PNG atomically, with no date in it, so that it repeats byte for byte."""
+    kind = path.suffix.lstrip(".")
+    metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None}
+    with atomic(path) as scratch:
+        figure.savefig(scratch, format=kind, dpi=200, metadata=metadata)
 
 
 def for_json(value: Any) -> Any:

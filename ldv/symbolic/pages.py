@@ -4,7 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from ldv import paper
-from ldv.compendium.render import markdown
+from ldv.support.render import markdown
 
 GENERATED = "<!-- Written by notebooks/07_ledger.ipynb. Edit the checks, not this page. -->"
 STATUSES = {

@@ -6,8 +6,8 @@ from helpers import assert_share, assert_variance, real_file, variance_interval,
 
 import ldv
 from ldv import doppler
-from ldv.doppler import detection
-from ldv.studies.doppler import paper_chain, score
+from ldv_lab.doppler import detection
+from ldv_lab.studies.doppler import paper_chain, score
 
 KNOWN = {"frequency": 500, "sample_rate": 350e3, "fringe_spacing": 1e-6}
 FLOW = {"mean_flow": 0.05, "amplitude": 0.005, "phase": -2.2, "snr_db": 15, "turbulence": 0.03}

@@ -7,8 +7,8 @@ from helpers import assert_share, wrapped
 
 import ldv
 from ldv import doppler
-from ldv.doppler.bursts import GATES
-from ldv.doppler.tracking import Tracks
+from ldv_lab.doppler.phase_tracking import Tracks
+from ldv_lab.doppler.rejection import GATES
 
 KNOWN = {"frequency": 500, "sample_rate": 500e3, "fringe_spacing": 1e-6, "carrier": 120e3}
 RADIUS = 50e-6  # of the beams, in m

@@ -10,8 +10,8 @@ from scipy.io import wavfile
 
 import ldv
 from ldv.cli import main
-from ldv.lab import analysis
 from ldv.support import storage
+from ldv_lab.lab import analysis
 
 RATE = 350_000
 

@@ -10,7 +10,7 @@ from scipy.io import wavfile
 
 import ldv
 from ldv.cli import main
-from ldv.studies.conditions import run
+from ldv_lab.studies.conditions import run
 
 REFERENCES = {
     "drive": lambda cycles: 3 + np.cos(2 * np.pi * cycles) + 0.2 * np.cos(4 * np.pi * cycles + 1),

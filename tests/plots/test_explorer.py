@@ -5,8 +5,8 @@ import pytest
 from helpers import assert_share
 from matplotlib.path import Path
 
-from ldv.plots.explorer import Setting, ellipse, run_trial
-from ldv.plots.widget import Explorer, presets
+from ldv_lab.plots.explorer import Setting, ellipse, run_trial
+from ldv_lab.plots.widget import Explorer, presets
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@ import re
 import pytest
 
 import ldv
-from ldv.readers.recording import ReadOptions, read_recording
-from ldv.readers.table import Log
+from ldv_lab.readers.recording import ReadOptions, read_recording
+from ldv_lab.readers.table import Log
 
 
 @pytest.fixture
@@ -38,7 +38,7 @@ def read(save, recwarn, capfd):
             data = read_recording(save(content), ReadOptions(**options), log)
         finally:
             assert not recwarn.list and capfd.readouterr() == ("", "")
-        assert re.search(warns, "\n".join(log.warnings)) if warns else not log.warnings
+        assert re.search(warns, "\n".join(map(str, log.warnings))) if warns else not log.warnings
         data.log = log
         return data
 

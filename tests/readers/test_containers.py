@@ -7,7 +7,7 @@ import pytest
 from samples import EVEN, assert_is_even
 from writers import hdf5, mat, mat73, matlab_object, netcdf, npz, tdms, wav, xlsx
 
-from ldv.readers import table
+from ldv_lab.readers import table
 
 T = np.arange(400) / 1000
 DATES = np.datetime64("2024-02-01T23:59:59.750") + np.arange(400)

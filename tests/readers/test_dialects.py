@@ -8,8 +8,8 @@ import pytest
 from samples import EVEN
 from writers import hdf5, mat, mat73, netcdf, npz, tdms, wav, xlsx
 
-from ldv.readers.recording import ReadOptions, read_recording
-from ldv.readers.table import Log
+from ldv_lab.readers.recording import ReadOptions, read_recording
+from ldv_lab.readers.table import Log
 
 TRIALS = int(os.environ.get("LDV_DIALECT_TRIALS", "150"))
 COUNT = 60

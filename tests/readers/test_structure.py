@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from samples import EVEN, assert_is_even, even
 
-from ldv.readers import rows
+from ldv_lab.readers.delimited import rows
 
 HEAD = "Run 7\nGain,2\nt [s],u [m/s]\n"
 NOTES = even("t,u,note\n", "{t},{v},ok").split("ok")

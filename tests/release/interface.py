@@ -152,7 +152,7 @@ def flags():
     """Each command's flags, with whether they are required and how many values they take."""
     found = {}
     for command in ("reproduce", "plan", "analyze"):
-        getattr(cli, command).add_arguments(parser := argparse.ArgumentParser())
+        load(f"ldv.cli.{command}:add_arguments")(parser := argparse.ArgumentParser())
         found[command] = {
             flag: [action.required, action.nargs]
             for action in parser._actions

@@ -2,12 +2,14 @@
 
 import importlib
 import json
+import sys
 
 import interface
 import pytest
 from helpers import ROOT, python
 
 import ldv
+from ldv.support import _moved
 
 FROZEN = sorted((ROOT / "tests" / "data").glob("interface_*.json"))
 
@@ -88,7 +90,18 @@ def test_a_renamed_function_argument_or_parameter_is_caught(released, monkeypatc
 def test_an_old_path_is_the_moved_module_also_as_a_plain_attribute():
     program = (
         "import ldv; assert ldv.storage is ldv.support.storage and ldv.lab.units.lookup('ms');"
+        "assert ldv.wave.stage.fit_wave and ldv.studies.pooling and ldv.doppler.estimate;"
         "from ldv.lab.recording import Options, Recording; assert not hasattr(ldv, 'nothing')"
     )
     done = python("-W", "error", "-c", program)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_no_module_is_loaded_twice_through_an_old_package():
+    for old, new in _moved.MOVED.items():
+        module = importlib.import_module(old)
+        if " " not in new and not hasattr(module, "__path__"):
+            assert module is sys.modules[new], old
+    ours = {module for name, module in sys.modules.items() if name.startswith("ldv")}
+    files = [module.__file__ for module in ours if hasattr(module, "__file__")]
+    assert len(files) == len(set(files))

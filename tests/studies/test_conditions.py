@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import assert_share
 
-from ldv.studies.conditions import CONDITIONS, try_conditions
+from ldv_lab.studies.conditions import CONDITIONS, try_conditions
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import pytest
 from helpers import assert_share, real_file, wrapped
 
 import ldv
-from ldv.studies import measured
+from ldv_lab.studies import measured
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 

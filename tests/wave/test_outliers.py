@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ldv.wave.blocks import Series
-from ldv.wave.outliers import find_far
+from ldv_lab.wave.normal_equations import Series
+from ldv_lab.wave.outliers import find_far
 
 TIME = np.sort(np.random.default_rng(1).uniform(0, 4, 3000))
 NOISE = 0.01 * np.random.default_rng(2).standard_normal(3000)

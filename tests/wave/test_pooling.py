@@ -8,9 +8,9 @@ from scipy import optimize
 
 import ldv
 from ldv import model, paper
-from ldv.studies.pooling import three_steps
-from ldv.wave import pooling
-from ldv.wave.stage import Request
+from ldv_lab.studies.pooling import three_steps
+from ldv_lab.wave import pooling
+from ldv_lab.wave.fit import Request
 
 NOISE = model.noise_from_snr(0.05, 10)
 

@@ -1,1 +1,0 @@
-"""What turns notebooks into results, figures and the report: `ldv reproduce`."""

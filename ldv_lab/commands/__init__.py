@@ -1,0 +1,1 @@
+"""The commands `ldv analyze` and `ldv plan`."""

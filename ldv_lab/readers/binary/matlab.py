@@ -1,0 +1,168 @@
+"""MATLAB's .mat files: version 4 to 7 through scipy, and 7.3, which is HDF5."""
+
+import math
+import struct
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy
+
+from ldv.support.checks import Array
+from ldv_lab.readers.binary.netcdf import members
+from ldv_lab.readers.binary.variables import Group, Variable, as_text, in_memory
+from ldv_lab.readers.metadata import header_keys
+from ldv_lab.readers.table import Log, check_size, printable
+
+# Codes of version 5: the types of an element, and the classes of an array.
+MATRIX, COMPRESSED, DATA_TYPES = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+NUMERIC_CLASSES, CHAR, SPARSE, IS_COMPLEX = range(6, 16), 4, 5, 0x800
+PARTS = dict.fromkeys([*NUMERIC_CLASSES, CHAR], 3) | {SPARSE: 5}  # dimensions, name and data
+PIECE = 2**20  # bytes
+DEEPEST = 16  # levels of structs and cells
+
+
+def is_version_4(start: bytes) -> bool:
+    """It has no mark, but starts with five small integers: type, rows, columns, complex, name."""
+    return len(start) > 20 and any(
+        kind // 1000 == machine and kind % 1000 in range(53) and min(rows, columns) >= 0
+        for machine, order in enumerate("<>")
+        for kind, rows, columns, is_complex, name in [struct.unpack(f"{order}5i", start[:20])]
+        if is_complex in (0, 1) and 1 < name < 65 and start[20:21].isalpha()
+    )
+
+
+def _inflating(file: BinaryIO) -> Callable[[int], bytes]:
+    inflater = zlib.decompressobj()
+
+    def read(count: int) -> bytes:
+        found = b""
+        while len(found) < count and not inflater.eof:
+            packed = inflater.unconsumed_tail or file.read(2**12)
+            more = inflater.decompress(packed, count - len(found))
+            if not packed and not more:
+                break
+            found += more
+        return found
+
+    return read
+
+
+def _shapes_in(
+    read: Callable[[int], bytes], left: int, order: str, is_last: bool = True
+) -> Iterator[tuple[int, ...]]:
+    """Of the numeric arrays in a matrix of `left` bytes. Nothing is kept, and no more is read
+    than need be. It also refuses the kinds of damage on which scipy would crash."""
+    flags = struct.unpack(f"{order}4I", read(16))[2]
+    array_class, left, parts = flags & 0xFF, left - 16, 0
+    while left > 0:
+        kind, length = struct.unpack(f"{order}2I", tag := read(8))
+        padded = 0 if kind >> 16 else length + -length % 8  # a small element's tag holds its data
+        left, parts = left - 8 - padded, parts + 1
+        if kind == MATRIX and array_class not in PARTS:
+            yield from _shapes_in(read, length, order, is_last and left <= 0) if length else ()
+        elif kind & 0xFFFF not in DATA_TYPES or left < -7:
+            raise ValueError("a variable is damaged")
+        elif parts == 1 and array_class in NUMERIC_CLASSES and padded < PIECE:
+            sides = read(padded)[:length] if padded else tag[4:]
+            yield struct.unpack(f"{order}{len(sides) // 4}I", sides)
+        elif left > 0 or not is_last:
+            for start in range(0, padded, PIECE):
+                read(min(PIECE, padded - start))
+    if array_class in PARTS and parts < PARTS[array_class] + bool(flags & IS_COMPLEX):
+        raise ValueError("a variable is damaged")
+
+
+def _shapes(path: Path) -> Iterator[tuple[int, ...]]:
+    """scipy's whosmat does not look into structs, and fails on an object."""
+    with path.open("rb") as file:
+        order = "<" if file.read(128)[126:] == b"IM" else ">"
+        while len(tag := file.read(8)) == 8:
+            kind, size = struct.unpack(f"{order}2I", tag)
+            if (end := file.tell() + size) > path.stat().st_size:
+                raise ValueError("the file is cut off")
+            read = _inflating(file) if kind == COMPRESSED else file.read
+            if kind == COMPRESSED:
+                kind, size = struct.unpack(f"{order}2I", read(8))
+            if kind == MATRIX:
+                yield from _shapes_in(read, size, order)
+            file.seek(end)
+
+
+def _leave_out(name: str, log: Log) -> None:
+    remark = f"{printable(name)} is a MATLAB object, and is left out: save it as double or char"
+    (log.warn if header_keys.recognise(name.rpartition(".")[2]) else log.notes.append)(remark)
+
+
+def _loaded(group: Group, name: str, value: Any, log: Log) -> Iterator[Variable]:
+    if isinstance(value, scipy.io.matlab.MatlabOpaque | scipy.io.matlab.MatlabFunction):
+        own = as_text(value.reshape(-1)[0][0]) if name == "None" else name
+        _leave_out(".".join((*group, own)), log)
+    elif isinstance(value, scipy.io.matlab.mat_struct):
+        for key, item in vars(value).items():
+            yield from _loaded((*group, name), key, item, log) if key[:1] != "_" else ()
+    elif isinstance(value, np.ndarray) and value.dtype == object:  # cells, or several structs
+        for k, item in enumerate(value.ravel("F"), 1):
+            yield from _loaded(group, f"{name}.{k}" if value.size > 1 else name, item, log)
+    elif isinstance(value, np.ndarray | np.number | int | float | str):
+        yield from in_memory(group, name, value)
+
+
+def read_classic(path: Path, files: ExitStack, log: Log) -> list[Variable]:
+    file = files.enter_context(path.open("rb"))
+    is_old = scipy.io.matlab.matfile_version(file)[0] == 0
+    total = 0
+    for shape in (shape for _, shape, _ in scipy.io.whosmat(file)) if is_old else _shapes(path):
+        check_size(max(shape, default=0), total := total + math.prod(shape))
+    content = scipy.io.loadmat(file, squeeze_me=True, struct_as_record=False)
+    return [
+        variable
+        for name, value in content.items()
+        if not name.startswith("__")
+        for variable in _loaded((), name, value, log)
+    ]
+
+
+def _stored(group: Group, name: str, node: Any, log: Log, depth: int = 0) -> Iterator[Variable]:
+    import h5py
+
+    kind = as_text(node.attrs.get("MATLAB_class", ""))
+    if depth > DEEPEST or {"MATLAB_empty", "MATLAB_sparse"} & set(node.attrs):
+        return
+    if "MATLAB_object_decode" in node.attrs or kind in ("string", "table", "function_handle"):
+        _leave_out(".".join((*group, name)), log)
+    elif isinstance(node, h5py.Group):
+        for key, member in members(node):
+            yield from _stored((*group, name), key, member, log, depth + 1)
+    elif h5py.check_ref_dtype(node.dtype):  # cells, or one field of several structs
+        check_size(node.size)
+        for k, reference in enumerate(np.ravel(node[()]), 1):
+            if kind == "cell" or not group:
+                place = group, f"{name}.{k}" if node.size > 1 else name
+            else:
+                place = (*group[:-1], f"{group[-1]}.{k}"), name
+            yield from _stored(*place, node.file[reference], log, depth + 1)
+    elif kind == "char":
+        if node.size < 256:
+            yield from in_memory(group, name, "".join(map(chr, np.ravel(node[()]))))
+    elif node.dtype.names == ("real", "imag"):
+        dtype = np.result_type(node.dtype["real"], np.complex64)
+
+        def read(index: Any) -> Array:
+            pairs = node[index]
+            return (pairs["real"] + 1j * pairs["imag"]).astype(dtype, copy=False)
+
+        yield Variable(group, name, node.shape, dtype, read)
+    else:
+        yield Variable(group, name, node.shape, node.dtype, node.__getitem__)
+
+
+def read_version_7_3(path: Path, files: ExitStack, log: Log) -> list[Variable]:
+    import h5py
+
+    file = files.enter_context(h5py.File(path, locking=False))
+    own = [(name, node) for name, node in members(file) if not name.startswith("#")]
+    return [variable for name, node in own for variable in _stored((), name, node, log)]

@@ -1,0 +1,102 @@
+"""What recorders stream to disk: WAV, and National Instruments' TDMS."""
+
+import logging
+import re
+import warnings
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ldv.support.checks import Array
+from ldv_lab.readers.binary.variables import Variable, in_memory
+from ldv_lab.readers.table import Log, check_size
+
+FRAMES = 2**18  # read at a time
+CUT_OFF = "the WAV file is cut off: its first {} samples are used"
+
+
+def _channel(sound: Any, number: int, dtype: np.dtype, index: tuple[slice]) -> Array:
+    """One channel, without the others ever being in memory."""
+    values = np.empty(len(range(sound.frames)[index[0]]), dtype)
+    sound.seek(0)
+    for start in range(0, len(values), FRAMES):
+        count = min(FRAMES, len(values) - start)
+        values[start : start + count] = sound.read(count, dtype.name, always_2d=True)[:, number]
+    return values
+
+
+def _as_variables(rate: int, size: int, dtype: np.dtype, readers: list[Any]) -> list[Variable]:
+    return [*in_memory((), "sample_rate", rate)] + [
+        Variable((), f"channel {k}", (size,), dtype, read, {"units": "full scale"})
+        for k, read in enumerate(readers, 1)
+    ]
+
+
+def _read_wide_wav(path: Path, log: Log) -> list[Variable]:
+    """Integers of over 32 bits, which scipy writes for numpy's default and libsndfile refuses."""
+    check_size(0, path.stat().st_size // 8)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        rate, data = scipy.io.wavfile.read(path)
+    if any("EOF" in str(warning.message) for warning in caught):
+        log.warn(CUT_OFF.format(len(data)))
+    channels = data.reshape(len(data), -1).T / 2.0**63
+    return _as_variables(rate, len(data), channels.dtype, [c.__getitem__ for c in channels])
+
+
+def read_wav(path: Path, files: ExitStack, log: Log) -> list[Variable]:
+    import soundfile
+
+    stream = files.enter_context(path.open("rb"))
+    try:
+        sound = files.enter_context(soundfile.SoundFile(stream.fileno(), closefd=False))
+    except soundfile.LibsndfileError as error:
+        if "unimplemented" in error.error_string:
+            return _read_wide_wav(path, log)
+        raise ValueError(error.error_string) from None
+    if not sound.frames:
+        raise ValueError("its header counts no samples, as when a recording is never closed")
+    sizes = re.findall(r"(?im)^\s*(?:data|riff size) *: *(\d+) \(should be (\d+)", sound.extra_info)
+    if any(int(stated) > int(found) for stated, found in sizes):
+        log.warn(CUT_OFF.format(sound.frames))
+    dtype = np.dtype(float if sound.subtype in ("PCM_32", "DOUBLE") else np.float32)
+    readers = [partial(_channel, sound, k, dtype) for k in range(sound.channels)]
+    return _as_variables(sound.samplerate, sound.frames, dtype, readers)
+
+
+def _catch_tdms_log(files: ExitStack, log: Log) -> None:
+    """npTDMS prints what it finds wrong; make that a warning of ours."""
+    from nptdms.log import log_manager
+
+    def keep(record: logging.LogRecord) -> bool:
+        said = record.getMessage()
+        is_cut = re.search("less data|incomplete|not a multiple|Cropping", said)
+        remark = "the TDMS file is cut off: its whole samples are used" if is_cut else said
+        log.warn(remark)
+        return False
+
+    for logger in log_manager.loggers.values():
+        logger.addFilter(keep)
+        files.callback(logger.removeFilter, keep)
+
+
+def read_tdms(path: Path, files: ExitStack, log: Log) -> list[Variable]:
+    from nptdms import TdmsFile
+
+    def read(channel: Any, index: Any) -> Array:
+        return channel[index if index is ... else index[0]]
+
+    _catch_tdms_log(files, log)
+    file = files.enter_context(TdmsFile.open(files.enter_context(path.open("rb"))))
+    found = [v for item in file.properties.items() for v in in_memory((), *item)]
+    for group in file.groups():
+        place = (group.name,)
+        found += [v for item in group.properties.items() for v in in_memory(place, *item)]
+        found += [
+            Variable(place, c.name, (len(c),), np.dtype(c.dtype), partial(read, c), c.properties)
+            for c in group.channels()
+        ]
+    return found

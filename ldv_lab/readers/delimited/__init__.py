@@ -1,0 +1,1 @@
+"""Delimited text: find its layout, then read its titles and its rows."""

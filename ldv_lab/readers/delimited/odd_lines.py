@@ -1,0 +1,220 @@
+"""What a line among the data is, if it is not a plain row."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ldv_lab.readers import units
+from ldv_lab.readers.delimited.cells import (
+    EMPTY,
+    NUMBER,
+    NUMERIC,
+    OVER_RANGE,
+    SPACES,
+    STAMP,
+    TEXT,
+    kind_of,
+    split,
+    split_all,
+)
+from ldv_lab.readers.delimited.layout import Layout
+from ldv_lab.readers.metadata import header_keys
+
+LONGEST_NOTE = 20  # lines that one quoted cell may span
+REMARK = re.compile(r"\s*(?:(?:#(?![A-Z/0]+[!?]|N/A)|%|//).*[^\W\deE].*|[-=*_#\s]{4,})")
+# A line of a repeated header, the titles of another table, a comment, the rest of a note that
+# began on an earlier line, and words where a row should be. Only the last keeps a row's place.
+HEADING, TITLES, COMMENT, NOTE, STRAY = "heading", "titles", "comment", "note", "stray"
+
+
+@dataclass
+class Tally:
+    """How often something was met, and where first."""
+
+    count: int = 0
+    line: int = 0
+    text: str = ""
+
+    def add(self, line: int, text: str = "", count: int = 1) -> None:
+        if count and (not self.count or line < self.line):
+            self.line, self.text = line, text
+        self.count += count
+
+
+def _key(cell: str) -> str:
+    """What a line of a header starts with, however its segment is numbered."""
+    return re.sub(r"[\W\d_]", "", re.split("[:=]", cell)[0].casefold())
+
+
+def _form(cells: Sequence[str]) -> str:
+    """A line of a header, whatever its numbers."""
+    return re.sub(r"[-+]?\d+", "0", " ".join(cells))
+
+
+def _row_pattern(layout: Layout) -> re.Pattern:
+    """Matches the lines that pandas reads as they are meant."""
+    spaced = layout.delimiter == SPACES
+    mark = r" \t" if spaced else re.escape(layout.delimiter)
+    number = NUMBER[layout.decimal].pattern.replace("−", "")
+    if layout.delimiter == layout.decimal:
+        numeric = rf'"{number}"|-?\d+'
+    else:
+        numeric = rf'{number}|"{number}"'
+    worded = rf'"[^"\0]*"|[^{mark}"\0]+'
+    cells = [numeric if kind in (NUMERIC, EMPTY) else worded for kind in layout.kinds]
+    if spaced:
+        return re.compile(r"[ \t]*" + r"[ \t]+".join(f"(?:{c})" for c in cells) + r"[ \t]*", re.A)
+    needed = mark.join(f" *(?:{cell})?" for cell in cells[: layout.needed])
+    optional = "".join(f"(?:{mark} *(?:{cell})?" for cell in cells[layout.needed :])
+    closing = f"(?:{mark} *){{0,{layout.spare}}}" + ")?" * (layout.width - layout.needed)
+    return re.compile(rf"(?=.*\d){needed}{optional}{closing}", re.A)
+
+
+class Mender:
+    """Rewrites odd lines as plain ones, and counts the damage. Lines are numbered from 1."""
+
+    def __init__(self, layout: Layout, head: list[str]) -> None:
+        """`head` is the file's first lines."""
+        self.layout, self.pattern = layout, _row_pattern(layout)
+        *heading, first_row = (split(line, layout.delimiter) for line in head[: layout.start + 1])
+        self.heading = set(map(tuple, filter(None, heading)))
+        self.forms = {form for form in map(_form, heading) if re.search("[a-zA-Z]{2}", form)}
+        keyed = [cells for cells in self.heading if kind_of(cells[0], layout.decimal) == TEXT]
+        self.keys = {_key(cells[0]) for cells in keyed} - {""}
+        # Only these start lines that hold numbers and still are no rows.
+        self.settings = {
+            _key(cells[0]) for cells in keyed if any(re.match(r"[-+]?\d", c) for c in cells[1:])
+        } - {"", *map(_key, first_row[:1])}
+        self.is_labelled = layout.kinds[0] not in (NUMERIC, EMPTY) and not layout.side
+        self.unreadable: dict[int, Tally] = defaultdict(Tally)
+        self.ragged = Tally()
+
+    def may_hide_heading(self, text: str) -> bool:
+        """Where rows start with a word, a line of a header can pass for one."""
+        if not (self.is_labelled and self.settings):
+            return False
+        starts = set(re.findall(rf"^[^\W\d][^\n{self.layout.delimiter}]*", text, re.MULTILINE))
+        return any(_key(start) in self.settings for start in starts)
+
+    def _is_heading(self, cells: list[str], has_numbers: bool) -> bool:
+        first = kind_of(cells[0], self.layout.decimal)
+        if tuple(cells) in self.heading and first != NUMERIC:
+            return True
+        if not has_numbers and _form(cells) in self.forms:
+            return True
+        if first != TEXT:
+            return False
+        if has_numbers and self.layout.kinds[0] not in (NUMERIC, STAMP):  # a row with a label?
+            return _key(cells[0]) in self.settings and not self.layout.side
+        return _key(cells[0]) in self.keys or header_keys.recognise(cells[0]) is not None
+
+    def _is_other_titles(self, cells: list[str]) -> bool:
+        """Whether these are the table's titles, but in another order or with other units."""
+        now, first = (
+            [units.split_header(cell) for cell in row[: self.layout.needed]]
+            for row in (cells, self.layout.headers)
+        )
+        shared = {name for name, _ in now} & {name for name, _ in first} - {""}
+        other_units = any(self.layout.units) and all(map(units.lookup, cells))
+        is_full = len(cells) >= self.layout.needed and tuple(cells) not in self.heading
+        return is_full and ((bool(shared) and now != first) or other_units)
+
+    def _is_ragged(self, kinds: list[str]) -> bool:
+        """Whether the cells of a row may have shifted."""
+        layout, is_spaced = self.layout, self.layout.delimiter == SPACES
+        if any(kinds[layout.width :]):  # but for a note, which may hold the delimiter
+            is_titled = not is_spaced and not any(kinds[layout.titled :])
+            has_room = layout.kinds[-1] == TEXT or is_titled
+            return not has_room or kinds[layout.needed] == NUMERIC or self._is_misfit(kinds)
+        is_short = len(kinds) < layout.usual and self._is_misfit(kinds)
+        return is_short or (is_spaced and len(kinds) < layout.needed)
+
+    def _is_misfit(self, kinds: list[str]) -> bool:
+        pairs = zip(kinds, self.layout.kinds, strict=False)
+        return any(
+            kind not in (wanted, EMPTY) for kind, wanted in pairs if wanted in (NUMERIC, STAMP)
+        )
+
+    def _clean(self, cells: list[str], line: int) -> str:
+        """A row as a plain line, with NaN for each cell that is damaged."""
+        layout, plain = self.layout, []
+        kinds = [kind_of(cell, layout.decimal) for cell in cells]
+        if self._is_ragged(kinds):
+            self.ragged.add(line)
+            cells = kinds = [EMPTY] * (layout.width + layout.spare)
+        for k, (cell, kind, wanted) in enumerate(zip(cells, kinds, layout.kinds, strict=False)):
+            if wanted in (NUMERIC, EMPTY) and kind == NUMERIC:
+                cell = cell.replace("−", "-")
+                cell = "-" * (cell[0] == "-") + "inf" if OVER_RANGE.fullmatch(cell) else cell
+                if len(cell) > 18 and cell.lstrip("+-").isdigit():  # too long for an integer
+                    cell += layout.decimal + "0"
+            elif kind != wanted or wanted in (TEXT, EMPTY):
+                if kind != EMPTY and wanted != TEXT:
+                    self.unreadable[k].add(line, cell)
+                cell = "nan"
+            plain.append(f'"{cell}"')
+        return layout.delimiter.join(plain + [""] * len(cells[layout.width :][: layout.spare]))
+
+    def _join_note(self, lines: list[str], at: int) -> int:
+        """Join the lines of a quoted cell that spans several; returns how many were taken."""
+        for end in range(at + 1, min(at + LONGEST_NOTE, len(lines))):
+            cells = split(lines[end], self.layout.delimiter)
+            pairs = zip(cells, self.layout.kinds, strict=False)
+            found = [kind_of(cell, self.layout.decimal) for cell, kind in pairs if kind == NUMERIC]
+            if NUMERIC in found and TEXT not in found and len(cells) >= self.layout.needed:
+                break  # a row of its own
+            if lines[end].count('"') % 2:
+                lines[at] = " ".join(lines[at : end + 1])
+                return end - at
+        return 0
+
+    def _role(self, line: str) -> str:
+        """Empty for a row, damaged or not, and for a blank line."""
+        layout = self.layout
+        if not (cells := split(line, layout.delimiter)):
+            return ""
+        kinds = [kind_of(cell, layout.decimal) for cell in cells]
+        pairs = zip(kinds, layout.kinds, strict=False)
+        has_numbers = any(kind == wanted and kind in (NUMERIC, STAMP) for kind, wanted in pairs)
+        if not has_numbers and self._is_other_titles(cells):
+            return TITLES
+        if self._is_heading(cells, has_numbers):
+            return HEADING
+        if REMARK.fullmatch(line):
+            return COMMENT
+        is_words = set(kinds) - {EMPTY} == {TEXT} and (layout.width > 1 or " " in line.strip())
+        return STRAY if is_words else ""
+
+    def mend(self, lines: list[str], first: int) -> dict[int, tuple[str, str]]:
+        """Make the lines plain, in place. Returns index → (role, text) of those that are no rows.
+
+        `first` is the number of the first line.
+        """
+        layout, is_plain = self.layout, self.pattern.fullmatch
+        odd: dict[int, tuple[str, str]] = {}
+        for at, line in enumerate(lines):
+            if at in odd or (is_plain(line) and not self.may_hide_heading(line)):
+                continue
+            for later in range(
+                at + 1, at + 1 + (line.count('"') % 2 and self._join_note(lines, at))
+            ):
+                odd[later], lines[later] = (NOTE, ""), ""
+            line = lines[at].replace("\0", "\ufffd").lstrip("\ufeff")
+            if role := self._role(line):
+                odd[at] = role, line
+                lines[at] = layout.delimiter.join(["nan"] * (layout.width + layout.spare))
+            elif split(line, layout.delimiter):
+                lines[at] = self._clean(split_all(line, layout.delimiter), first + at)
+            else:
+                lines[at] = ""
+        # Words and blank lines next to a repeated header are part of it.
+        for at in [at for at, (role, _) in odd.items() if role == HEADING]:
+            for step in (-1, 1):
+                near = at + step
+                while 0 <= near < len(lines):
+                    role, line = odd.get(near, ("", lines[near]))
+                    if role != STRAY and (role or line):
+                        break
+                    odd[near], near = (HEADING, line), near + step
+        return odd

@@ -1,0 +1,262 @@
+"""The one reader of delimited text."""
+
+import codecs
+import csv
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache, partial
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from ldv.support.checks import Array
+from ldv.support.warning_types import (
+    ReadingWarning,
+)
+from ldv_lab.readers import units
+from ldv_lab.readers.delimited import preamble
+from ldv_lab.readers.delimited.cells import DELIMITERS, EMPTY, NUMERIC, STAMP, TEXT, kind_of, split
+from ldv_lab.readers.delimited.data_start import shape
+from ldv_lab.readers.delimited.layout import Layout, doubts, find_layout
+from ldv_lab.readers.delimited.odd_lines import Tally
+from ldv_lab.readers.delimited.rows import Rows, blocks
+from ldv_lab.readers.delimited.titles import NO_UNIT
+from ldv_lab.readers.metadata.header_keys import Fact, recognise
+from ldv_lab.readers.table import Column, Log, check_size, printable
+from ldv_lab.readers.time_axis import stamps
+
+HEAD_BYTES, HEAD_LINES = 2**18, 1000
+MOST_ODD = 0.25  # of the rows: more than this without the table's shape, and it is no table
+FEW_SHORT = 0.02  # more short rows than this are the file's way to leave out empty cells
+MARKS = {  # the longer marks first
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+Opener = Callable[[], TextIO]
+
+
+def _encoding(head: bytes) -> str:
+    for mark, name in MARKS.items():
+        if head.startswith(mark):
+            return name
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes) and head.count(0) < 0.6 * len(head):
+            return name
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def _is_cut_off(lines: list[str], layout: Layout) -> bool:
+    """Whether a last line that lacks its line end is shorter than those before it."""
+    *before, last = (split(line, layout.delimiter) for line in lines)
+    before = [cells for cells in before if cells]
+    if not any(re.match(r"[-+−]?[\d.,]|[-+]$", cell) for cell in last):
+        return False
+    needed = min(layout.needed, len(before[-1])) if before else layout.needed
+    if len(last) < needed:
+        return True
+
+    ends = [cells[len(last) - 1] for cells in before if len(cells) >= len(last)]
+    shapes = {shape(cell) for cell in ends if kind_of(cell, layout.decimal) in (NUMERIC, STAMP)}
+    return len(ends) > 3 and len(shapes) == 1 and len(shape(last[-1])) < len(shapes.pop())
+
+
+def _feed(opener: Opener, rows: Rows, log: Log) -> Rows:
+    with opener() as stream:
+        for _ in range(rows.layout.start):
+            stream.readline()
+        before = ""
+        for text in blocks(stream):
+            text = text.removeprefix("\ufeff")
+            if not text.endswith("\n"):
+                text = text.rstrip("\0\x1a")  # padding, and the end mark of DOS
+                whole, end, last = text.rpartition("\n")
+                if not last.strip():
+                    text = whole + end
+                elif _is_cut_off((before + text).rsplit("\n", 21)[1:], rows.layout):
+                    text = whole + end
+                    number = rows.line + text.count("\n") + 1
+                    log.warn(f"the last line, {number}, is cut off and was dropped")
+                else:
+                    text += "\n"
+                    log.notes.append("the last line has no line end; it looks whole and was kept")
+            if text:
+                rows.add(text)
+            before = text[-(2**13) :]
+    return rows
+
+
+def _exact(values: Array, reread: Callable[[], Rows]) -> tuple[Fraction, Array]:
+    """(first value, the rest less it) to all the digits written, despite a large offset."""
+    known = np.isfinite(values)
+    first = int(known.argmax())
+    # Floats tell decimals apart down to a few of their own steps. Finer ones need the text.
+    scale = 10.0 ** np.floor(-np.log10(4 * np.spacing(np.abs(values[known]).max())))
+    ticks = np.rint(values * scale)
+    if scale >= 1 and np.array_equal(ticks / scale, values, equal_nan=True):
+        return Fraction(int(ticks[first]), int(scale)), (ticks - ticks[first]) / scale
+    cells = zip(reread().texts, known.tolist(), strict=False)
+    exact = [Decimal(cell.replace(",", ".") if ok else "nan") for cell, ok in cells]
+    return Fraction(exact[first]), np.array([float(value - exact[first]) for value in exact])
+
+
+def _account(rows: Rows, log: Log) -> None:
+    """Say what became of each line that is not a plain row, and take a footer off the rows."""
+    footer = Tally()
+    while rows.strays and rows.strays[-1][0] == rows.size - 1:
+        cells = split(rows.strays[-1][2], rows.layout.delimiter)
+        if len(cells) == rows.layout.width > 1 or re.match(r"[-+]?\d", cells[0]):
+            break  # more likely a damaged row
+        footer.add(rows.strays.pop()[1])
+        rows.size -= 1
+    odd = rows.ragged.count + len(rows.strays) * (rows.layout.width > 1)
+    # A header repeats itself, but for its settings. Lines that keep changing are other records.
+    distinct = (split(line, rows.layout.delimiter) for line in {line for _, line in rows.headings})
+    changing = [cells for cells in distinct if len(cells) > 2 and not recognise(cells[0])]
+    odd += len(changing) * (len(changing) > 20)
+    if odd > max(3, MOST_ODD * rows.size):
+        lines = [line for _, line, _ in rows.strays[:1]] + [rows.ragged.line] * bool(
+            rows.ragged.count
+        )
+        raise ValueError(
+            f"it is not a table: {odd} of its {rows.line} lines differ in shape from the rest "
+            f"(first: line {min(lines, default=1)}). Save it with a row for each sample, all "
+            "with the same columns"
+        )
+    if rows.other_titles and rows.other_titles[0] < rows.size:
+        raise ValueError(
+            f"line {rows.other_titles[1]} starts a table with other titles or units: save each "
+            "table in a file of its own"
+        )
+    for _, line, text in rows.strays:
+        for index in rows.values:
+            rows.unreadable[index].add(line, text)
+    if rows.ragged.count:
+        log.warn(
+            f"{rows.ragged.count} rows do not have {rows.layout.width} cells (first: line "
+            f"{rows.ragged.line})"
+        )
+    short = rows.short
+    ends_a_channel = short.line > rows.last_whole and short.count > 1
+    if 0 < short.count <= max(3, FEW_SHORT * rows.size) and not ends_a_channel:
+        log.warn(
+            f"{short.count} rows lack cells (first: line {short.line}), which are taken to be "
+            "their last ones"
+        )
+    if rows.headings:
+        count = len({row for row, _ in rows.headings})
+        log.notes.append(f"skipped: {len(rows.headings)} lines of header, in {count} places")
+    for tally, what in ((rows.comments, "comment"), (footer, "text below the data")):
+        if tally.count:
+            log.notes.append(f"skipped: {tally.count} lines of {what} (first: line {tally.line})")
+
+
+def _columns(rows: Rows, head: list[str], reread: Callable[[int], Rows]) -> list[Column]:
+    layout, size = rows.layout, rows.size
+    in_line = cache(partial(preamble.in_line, layout=layout))
+    placed = [*preamble.in_head(head, layout)] + [
+        (replace(fact, row=row), where)
+        for row, line in rows.headings
+        if row < size
+        for fact, where in in_line(line)
+    ]
+    segments = sorted({row for row, _ in rows.headings if 0 < row < size})
+    blank_rows = int(np.sum(np.less(rows.blank, size) & ~np.isin(rows.blank, segments)))
+    first_row = [*split(head[layout.start], layout.delimiter), *[""] * layout.width]
+    channels = layout.kinds.count(NUMERIC)
+    columns = []
+    for index, (header, unit_cell) in enumerate(zip(layout.headers, layout.units, strict=True)):
+        name, unit = units.split_header(header)
+        in_row = "" if NO_UNIT.fullmatch(unit_cell) else unit_cell.strip("[]() ")
+        is_sure = units.lookup(unit) and not units.lookup(in_row)  # the row may hold a remark
+        stated = [unit] if is_sure else [u for u in (in_row, unit) if u]
+        facts = [Fact("unit", "", u, u) for u in stated] + preamble.of_column(index, placed)
+        if channels <= 2 and units.lookup(unit) and not units.seconds(unit):
+            # With one signal, the preamble can only be speaking of it.
+            facts = [
+                replace(f, distance=0) if units.same_quantity(str(f.value), unit) else f
+                for f in facts
+            ]
+        own = [str(f.value) for f in facts if f.quantity == "unit" and not f.distance]
+        bad = rows.unreadable[index]
+        values, zero = rows.values.get(index, np.broadcast_to(np.nan, size))[:size], ""
+        if layout.kinds[index] == STAMP:
+            values, zero = stamps.elapsed(rows.days[index][:size], values)
+        elif index not in rows.values and layout.kinds[index] != EMPTY:
+            bad = Tally(size, layout.start + 1, first_row[index])
+        columns.append(
+            Column(
+                index + 1,
+                f"{header} {unit_cell}".strip(),
+                name,
+                next(iter(own), ""),
+                size,
+                values.__getitem__,
+                facts,
+                exact=None if zero else partial(_exact, values, partial(reread, index)),
+                is_text=True,
+                zero=zero,
+                unreadable=bad.count,
+                example=f'"{printable(bad.text):.40}" on line {bad.line}' * bool(bad.text),
+                blank_rows=blank_rows,
+                segments=segments,
+            )
+        )
+    return columns
+
+
+def read_lines(opener: Opener, log: Log) -> tuple[list[Column], Layout]:
+    """The table in a text, which `opener` gives afresh at each call."""
+    with opener() as stream:
+        lines = islice(iter(partial(stream.readline, HEAD_BYTES), ""), HEAD_LINES)
+        head = [line.strip("\n\ufeff\0\x1a") for line in lines]
+        most = len(head) + sum(text.count("\n") for text in blocks(stream)) + 1
+    if any(len(line) >= HEAD_BYTES - 1 for line in head):
+        raise ValueError("it is not a table with a row for each sample: its lines are too long")
+    try:
+        layout = find_layout(head)
+        if layout.start >= len(head):
+            raise ValueError("no rows of numbers found below its titles")
+        count = most - layout.start - 1
+        check_size(count, count * (layout.width - layout.kinds.count(TEXT)))
+        log.warnings += map(ReadingWarning, doubts(head, layout))
+        rows = _feed(opener, Rows(layout, head, most), log)
+    except csv.Error as error:
+        raise ValueError(f"it is not a table: {error}") from None
+    _account(rows, log)
+
+    def reread(index: int) -> Rows:
+        return _feed(opener, Rows(layout, head, most, as_text=index), Log())
+
+    return _columns(rows, head, reread), layout
+
+
+def read_text(path: Path, log: Log) -> list[Column]:
+    with path.open("rb") as stream:
+        head = stream.read(HEAD_BYTES)
+        stream.seek(max(0, (path.stat().st_size - 64) // 4 * 4))
+        end = stream.read()
+    encoding = _encoding(head)
+    text, tail = (part.decode(encoding, "replace").strip("\ufeff\0") for part in (head, end))
+    if "\0" in text:
+        raise ValueError("not a text file, nor a format that ldv reads: export it as a CSV table")
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{\d-]|<[?!a-zA-Z])', text) and tail.rstrip()[-1:] in "}]>":
+        raise ValueError("it is JSON, XML or HTML, not a table: export it as CSV")
+    columns, layout = read_lines(lambda: path.open(encoding=encoding, errors="replace"), log)
+    separated = f"separated by {DELIMITERS[layout.delimiter]}" if layout.width > 1 else "one column"
+    mark = "comma" if layout.decimal == "," else "point"
+    log.notes.insert(
+        0, f"text, {encoding}, {separated}, decimal {mark}, data from line {layout.start + 1}"
+    )
+    return columns

@@ -1,0 +1,1 @@
+"""What a file states about its columns: their units, sample rate and start."""

@@ -1,0 +1,1 @@
+"""The experiments that test the fits beyond the paper, on simulated and measured records."""

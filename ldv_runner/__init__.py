@@ -1,0 +1,1 @@
+"""`ldv reproduce`: run the notebooks, judge their results, and build the report."""

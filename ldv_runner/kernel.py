@@ -1,0 +1,133 @@
+"""One notebook through papermill, on the running interpreter."""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_client.provisioning import LocalProvisioner
+from jupyter_core.utils import ensure_event_loop
+
+from ldv.support.workspace import OUT_VARIABLE, PACKAGE
+from ldv_runner import template
+
+NOTEBOOK_METADATA = {
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python"},
+}
+LONGEST_SOCKET_PATH = 100  # bytes; systems allow 103 or 107, and Jupyter adds a number
+
+
+class NotebookFailed(RuntimeError):
+    """A notebook raised; the message names it, the cell and the error."""
+
+    refusal: str | None = None  # the error's own words, if it was a ValueError
+
+
+class Kernels:
+    """Runs about `expected` notebooks that write below `out`, and can stop all of them at once."""
+
+    def __init__(self, out: Path, expected: int = 1) -> None:
+        logging.getLogger("papermill").setLevel(logging.CRITICAL)  # failures are reported once
+        self.out = out
+        self.running: set[AsyncKernelManager] = set()
+        # The notebooks are the parallel jobs; a user's matplotlib back end would hide figures.
+        self.environment = os.environ | {
+            OUT_VARIABLE: str(out),
+            "OPENBLAS_NUM_THREADS": "1",
+            "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+        }
+        if not PACKAGE.parent.name.endswith("-packages"):  # a checkout, maybe not installed
+            paths = [str(PACKAGE.parent), os.environ.get("PYTHONPATH", "")]
+            self.environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        self.template = template.Template(self.environment)
+        self.forks = template.AVAILABLE and expected >= template.PAYS_FROM
+
+    def _manager(self, scratch: str) -> type[AsyncKernelManager]:
+        # Not looked up by name: the user's own "python3" kernel may be another environment.
+        launcher = [sys.executable, "-m", "ipykernel_launcher"]
+        arguments = ["-f", "{connection_file}", "--HistoryManager.enabled=False"]
+        kernels, sockets = self, Path(scratch) / "k"
+
+        class Forking(LocalProvisioner):
+            async def launch_kernel(self, cmd: list[str], **options: Any) -> Any:
+                copy = kernels.template.fork(scratch, cmd[len(launcher) :])
+                self.process, self.pid = copy, copy.pid
+                return self.connection_info
+
+        class Manager(AsyncKernelManager):
+            kernel_spec = KernelSpec(argv=launcher + arguments, language="python")
+
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                # Socket files cannot collide as ports can. Otherwise ports on loopback serve.
+                if os.name == "posix" and len(bytes(sockets)) <= LONGEST_SOCKET_PATH:
+                    self.transport, self.ip = "ipc", str(sockets)
+                if kernels.forks:
+                    self.provisioner = Forking(kernel_spec=self.kernel_spec, parent=self)
+                # A cell's own messages come through the notebook; this stream holds only chatter.
+                options |= {"env": kernels.environment, "cwd": scratch}
+                await super().start_kernel(stderr=subprocess.DEVNULL, **options)
+                kernels.running.add(self)
+
+        return Manager
+
+    def close(self) -> None:
+        self.template.close()
+
+    def stop(self) -> None:
+        for manager in list(self.running):
+            process = getattr(manager.provisioner, "process", None)
+            if process is not None and process.poll() is None:
+                with suppress(OSError):
+                    process.send_signal(signal.SIGTERM)
+
+    def run(self, name: str, text: str, parameters: dict[str, Any]) -> str:
+        """Execute the notebook held in `text`; return it with outputs, free of times and paths."""
+        with tempfile.TemporaryDirectory(prefix="ldv-") as scratch:
+            source = Path(scratch) / "source.ipynb"
+            source.write_text(text, encoding="utf-8")
+            try:
+                notebook = papermill.execute_notebook(
+                    source,
+                    None,
+                    parameters,
+                    kernel_name="python3",
+                    language="python",
+                    progress_bar=False,
+                    kernel_manager_class=self._manager(scratch),
+                    shutdown_kernel="immediate",
+                    record_timing=False,
+                    store_widget_state=False,
+                    coalesce_streams=True,
+                )
+            except papermill.PapermillExecutionError as error:
+                first_line = error.source.strip().partition("\n")[0]
+                words = " ".join(str(error.evalue).split())
+                failure = NotebookFailed(
+                    f"{name}, cell [{error.exec_count}] ({first_line:.60}): {error.ename}: {words}"
+                )
+                failure.refusal = words if error.ename == "ValueError" else None
+                raise failure from None
+            except RuntimeError as error:  # the kernel died, or did not start
+                raise NotebookFailed(f"{name}: {error}") from None
+            finally:  # Jupyter opens a loop for each thread, and leaves it open
+                if not (loop := ensure_event_loop()).is_running():
+                    loop.close()
+        notebook.metadata = nbformat.from_dict(NOTEBOOK_METADATA)
+        for number, cell in enumerate(notebook.cells):
+            cell.id = f"cell-{number}"
+            cell.metadata.pop("papermill", None)
+            if not cell.metadata.get("tags"):
+                cell.metadata.pop("tags", None)
+            for output in cell.get("outputs", []):  # a widget's id is new at every run
+                output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+        return nbformat.writes(notebook) + "\n"

@@ -1,0 +1,270 @@
+"""The companion report: every number in it, taken from the datasets, and its compilation."""
+
+import json
+from typing import Any
+
+import numpy as np
+import typst
+import xarray as xr
+
+from ldv import model, paper
+from ldv.studies.monte_carlo import clearly_biased, variance_range
+from ldv.studies.replication import compare_ranges
+from ldv.support import storage
+from ldv.support.storage import parameters_of
+from ldv.support.workspace import SOURCE, Workspace
+from ldv_runner import cache, parameters
+from ldv_runner.steps import COMPUTED
+
+NOTABLE_BIAS = 0.1  # relative; a smaller one is not reported as a departure from the paper
+TEXT_SIZES = ("10.5", "10.25", "10", "10.75", "11")  # pt, in order of preference
+FULL_ENOUGH = 0.4  # of the last page
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """For print: `digits` significant digits, a true minus sign, and a dash for no value."""
+    if not np.isfinite(value := float(value)):
+        return "–"
+    text = np.format_float_positional(value, digits, fractional=False, trim="-")
+    return text.replace("-", "−")
+
+
+def _fixed(value: Any, decimals: int) -> str:
+    return f"{float(value):z.{decimals}f}".replace("-", "−").replace("nan", "–")
+
+
+def _rows(dataset: xr.Dataset, *dims: str) -> list[Any]:
+    return list(dataset.to_dataframe(list(dims) or None).reset_index().itertuples())
+
+
+def _on_the_bound(study: xr.Dataset) -> bool:
+    """Whether the mean flow's variance is its bound in every case, within sampling error."""
+    low, high = variance_range(parameters_of(study)["n_bursts"])
+    ratio = study.mean_flow_var / study.mean_flow_crb
+    return bool(((low < ratio) & (ratio < high)).all())
+
+
+def _simulation(work: Workspace) -> dict[str, Any]:
+    study, ranges = work.load("monte_carlo"), work.load("quoted_ranges")
+    made, marked = parameters_of(study), parameters_of(ranges)["marked_snr_db"]
+    gap = model.decibels(study.mean_flow_var / study.mean_flow_crb)
+    at_mark, short = study.sel(snr_db=marked), study.sel(burst=2)
+    bias = short.amplitude_bias / short.amplitude
+    biased = (clearly_biased(short) & (bias > NOTABLE_BIAS)).any("frequency")
+    low = {"burst": 3, "end": "low"}
+    with_it = ranges.agrees.sel(low)
+    without = compare_ranges(study.drop_sel(frequency=500), marked).agrees.sel(low)
+    return {
+        "bursts": made["n_bursts"],
+        "seed": str(made["seed"]),
+        "sample_rate_khz": number(made["sample_rate"] / 1e3),
+        "probe_mm": number(1e3 * made["probe_length"]),
+        "snr_from": number(study.snr_db.min()),
+        "snr_to": number(study.snr_db.max()),
+        "marked_snr": number(marked),
+        "points": gap.size,
+        "largest_gap_db": _fixed(abs(gap).max(), 2),
+        "sampling_db": _fixed(model.decibels(1 + np.sqrt(2 / made["n_bursts"])), 2),
+        "efficient": _on_the_bound(study),
+        "short_periods": [number(x, 2) for x in short.n_periods],
+        "notable_bias": number(100 * NOTABLE_BIAS),
+        "biased_at_mark": bool(biased.sel(snr_db=marked)),
+        "biased_up_to": number(study.snr_db.where(biased).max()) if biased.any() else None,
+        "case_cuts_both_ways": with_it.values.tolist() == [True, False]
+        and bool((with_it != without).all()),
+        "short_mean": [
+            _fixed(x, 1) for x in (1 + at_mark.amplitude_bias / at_mark.amplitude).sel(burst=2)
+        ],
+        "short_variance": [
+            _fixed(x, 2) for x in (at_mark.amplitude_var / at_mark.amplitude_crb).sel(burst=2)
+        ],
+        "ends_agree": int(ranges.agrees.sum()),
+        "ends": ranges.agrees.size,
+        "misses": [
+            f"the {row.end} end for the {row.quantity.replace('_', ' ')} of Burst {row.burst} is "
+            f"{number(row.published)} dB in the text and {_fixed(row.bound, 0)} dB here"
+            for row in _rows(ranges)
+            if not row.agrees
+        ],
+    }
+
+
+def _grid(work: Workspace) -> dict[str, Any]:
+    grid = work.load("full_grid")
+    ratio = grid.mean_flow_var / grid.mean_flow_crb
+    biased = clearly_biased(grid).isel(snr_db=0)
+    return {
+        "cases": grid.n_periods.size,
+        "bursts": parameters_of(grid)["n_bursts"],
+        "snrs": [number(level) for level in grid.snr_db],
+        "longest": int(grid.n_samples.max()),
+        "efficient": _on_the_bound(grid),
+        "ratio_from": _fixed(ratio.min(), 2),
+        "ratio_to": _fixed(ratio.max(), 2),
+        "biased": int(biased.sum()),
+        "biased_up_to": number(grid.n_periods.where(biased).max(), 2),
+    }
+
+
+def _tables(work: Workspace) -> dict[str, Any]:
+    tables = work.load("tables")
+    verdicts = tables.verdict.to_series()
+    made = parameters_of(tables)
+    return {
+        "coverage": number(made["coverage"]),
+        "matched": (made["coverage"], *made["velocity_ratios"], made["sample_rate"])
+        == (paper.TABLE_COVERAGE, *paper.TABLE_VELOCITY_RATIOS, paper.SAMPLE_RATE),
+        "ratios": [number(ratio) for ratio in tables.velocity_ratio],
+        "agree": int((verdicts == "agrees").sum()),
+        "numeric": int((~tables.much_greater).sum()),
+        "hold": int((verdicts == "holds").sum()),
+        "much_greater": int(tables.much_greater.sum()),
+        "differences": {
+            verdict.removeprefix("differs: "): int(count)
+            for verdict, count in verdicts.value_counts().sort_index().items()
+            if verdict not in ("agrees", "holds")
+        },
+        "snrs": [number(level) for level in tables.snr_db],
+        "errors": [number(100 * error) for error in tables.error],
+        "each": [
+            {
+                "name": name,
+                "frequency": number(table.frequency, 4),
+                "amplitude": number(1e3 * table.amplitude),
+                "cells": [
+                    {
+                        "ours": number(cell.computed, 2),
+                        "theirs": ("≫ " if cell.much_greater else "") + number(cell.published),
+                        "fits": cell.verdict in ("agrees", "holds"),
+                    }
+                    for cell in _rows(table, "quantity", "snr_db", "error")
+                ],
+            }
+            for name in paper.TABLES
+            for table in [tables.sel(table=name)]
+        ],
+    }
+
+
+def _mathematics(work: Workspace) -> dict[str, Any]:
+    entries = work.load("ledger").to_dataframe()
+    equations, statements = entries[entries.equation > 0], entries[entries.equation == 0]
+    rejected = statements[statements.status.str.startswith("rejected")]
+    valid = work.load("asymptotes").sel(frequency=min(paper.FIGURES), allowed=0.1)
+    return {
+        "equations": len(equations),
+        "count": {status: int(count) for status, count in equations.status.value_counts().items()},
+        "corrected": equations.equation[equations.status == "corrected"].tolist(),
+        "notebook": {str(row.equation): row.notebook for row in equations.itertuples()},
+        "statements": len(statements),
+        "rejected": rejected[["subject", "evidence"]].to_numpy().tolist(),
+        "short_from": number(valid.short_from.max(), 2),
+        "short_to": number(valid.short_to.min(), 2),
+        "long_from": number(valid.long_from.max(), 2),
+    }
+
+
+def _pooling(work: Workspace) -> dict[str, Any]:
+    cases, sweep = work.load("pooling_cases"), work.load("pooling_sweep")
+    made, free = parameters_of(cases), sweep.sel(estimator="free flows")
+    rows = []
+    for frequency in cases.frequency.values:
+        for turbulence in cases.turbulence.values:
+            case = cases.sel(frequency=frequency, turbulence=turbulence)
+            errors = [*case.error, *case.bound.sel(estimator=["free flows", "random flows"])]
+            rows.append(
+                [
+                    number(frequency, 4),
+                    number(100 * turbulence),
+                    *(number(100 * e, 2) for e in errors),
+                ]
+            )
+    return {
+        "bursts": made["n_bursts"],
+        "trials": made["n_trials"],
+        "snr": number(made["snr_db"]),
+        "rows": rows,
+        "worst": number(100 * cases.error.sel(estimator="free flows").max(), 2),
+        "averaged": number(100 * cases.error.sel(estimator="mean of amplitudes").min(), 2),
+        "excess_db": _fixed(model.decibels(((free.error / free.bound) ** 2).mean()), 1),
+        "coverage": _fixed(100 * free.coverage.mean(), 0),
+    }
+
+
+def _doppler(work: Workspace) -> dict[str, Any]:
+    cases, sweep = work.load("doppler_cases"), work.load("doppler_snr")
+    marked = sweep.sel(snr_db=paper.FIGURE_SNR_DB, method="nearest")
+    return {
+        "cases": cases.sizes["case"],
+        "found": number(np.floor(1000 * cases.found.min()) / 10, 4),
+        "false": number(100 * cases["false"].max(), 2),
+        "excess_db": _fixed(cases.excess_db.max(), 1),
+        "coverage": [_fixed(100 * cases.coverage.min(), 0), _fixed(100 * cases.coverage.max(), 0)],
+        "snr": number(marked.snr_db),
+        "phase_fit": number(100 * marked.phase_fit_error, 2),
+        "paper_chain": number(100 * marked.paper_chain_error, 2),
+        "bound": number(100 * marked.bound, 2),
+        "phase_fit_from": number(sweep.snr_db.where(sweep.found >= 0.98).min()),
+        "paper_chain_from": number(sweep.snr_db.where(sweep.paper_chain_error < 0.1).min()),
+    }
+
+
+def _conditions(work: Workspace) -> dict[str, Any]:
+    study = work.load("conditions")
+    broken = study.sel(condition=[not name.startswith("clean") for name in study.condition.values])
+    typical, covered = abs(broken.miss).median("repeat"), abs(broken.miss) < 2
+    return {
+        "count": broken.sizes["condition"],
+        "repeats": broken.sizes["repeat"],
+        "worst": _fixed(typical.sel(fit="plain fit").max(), 0),
+        "plain": _fixed(100 * covered.sel(fit="plain fit").mean(), 0),
+        "mended": _fixed(100 * covered.sel(fit="after the remedy").mean(), 0),
+    }
+
+
+def _measured(work: Workspace) -> dict[str, Any]:
+    scores = work.load("measured")
+    made = parameters_of(scores)
+    speeds = xr.concat([scores.lowest_speed, scores.highest_speed], "end")
+    return {
+        "flume": _fixed(100 * abs(scores.flume_amplitude / scores.flume_theory - 1).max(), 1),
+        "flow_trials": made["turbulence_trials"],
+        "flow_false": _fixed(100 * scores.flow_false_tones.max(), 1),
+        "flow_coverage": _fixed(100 * scores.flow_coverage.min(), 0),
+        "records": scores.sizes["record"],
+        "raw_trials": made["raw_trials"],
+        "speed": _fixed(100 * abs(speeds / scores.speed - 1).max(), 0),
+        "raw_false": _fixed(100 * scores.raw_false_tones.mean(), 1),
+        "raw_coverage": _fixed(100 * scores.raw_coverage.mean(), 0),
+        "worst": _fixed(scores.worst_miss.max(), 1),
+    }
+
+
+def facts(work: Workspace) -> dict[str, Any]:
+    return {
+        "changed": parameters.listed(cache.changes_behind(COMPUTED, work.root)),
+        "simulation": _simulation(work),
+        "grid": _grid(work),
+        "tables": _tables(work),
+        "mathematics": _mathematics(work),
+        "pooling": _pooling(work),
+        "doppler": _doppler(work),
+        "conditions": _conditions(work),
+        "measured": _measured(work),
+    }
+
+
+def compile_report(work: Workspace, numbers: dict[str, Any]) -> None:
+    """Write paper/facts.json and paper/report.pdf. Only Typst's own fonts are used."""
+    work.write("paper/facts.json", json.dumps(numbers, indent=1, ensure_ascii=False) + "\n")
+    source = (SOURCE / "paper" / "report.typ").read_bytes()
+    drawn = " ".join(path.stem for path in (work.root / "figures").glob("*.pdf"))
+    for size in TEXT_SIZES:  # the text's length varies with its data; spare a nearly empty page
+        options: dict[str, Any] = {
+            "root": work.root,
+            "ignore_system_fonts": True,
+            "sys_inputs": {"size": size, "figures": drawn},
+        }
+        if json.loads(typst.query(source, "<last-page>", "value", True, **options)) >= FULL_ENOUGH:
+            break
+    storage.write_bytes(work.root / "paper" / "report.pdf", typst.compile(source, **options))
