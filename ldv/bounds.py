@@ -1,6 +1,11 @@
-"""Cramér-Rao bounds for one burst.
+"""The Cramér-Rao bounds: the smallest variances that any unbiased estimate can have.
 
-Noise: white and Gaussian, on the velocity. Unknown: mean flow, amplitude, phase. Known: frequency.
+A burst is N samples of v(t) = v_c + V·cos(2πFt + φ) in white Gaussian noise of standard deviation
+σ. The frequency F is known. The mean flow v_c, the amplitude V and the phase φ are not.
+
+The bounds are the diagonal of the inverse Fisher matrix. For short bursts that matrix is nearly
+singular, and the paper's formulas lose all their digits. So this module writes the same bounds in
+terms of the sums of `ldv.burst_sums`. The notebook 02_inversion proves that both forms are equal.
 """
 
 from typing import Any
@@ -18,7 +23,11 @@ PARAMETERS = ["mean_flow", "amplitude", "phase"]
 
 
 def _setting(**arguments: Any) -> tuple[dict[str, Any], Frame]:
-    """The arguments that all bounds share, lined up and checked."""
+    """Check the arguments that all bounds share, and line them up for broadcasting.
+
+    Returns them by name, with the burst length as `n`, the velocities' `unit` and, if a phase was
+    given, the `direction` exp(iβ). The frame holds their shape and labels, for the result.
+    """
     values, frame = unlabel(**arguments)
     given = dict(zip(arguments, values, strict=True))
     frequency, sample_rate = checks.below_nyquist(given["frequency"], given["sample_rate"])
@@ -45,7 +54,11 @@ def _setting(**arguments: Any) -> tuple[dict[str, Any], Frame]:
 
 
 def _variances(setting: dict, frame: Frame, flow: Array, along: Array, across: Array) -> xr.Dataset:
-    """Scale bounds for unit noise; a wave of zero amplitude has no phase."""
+    """The result, from the bounds for unit noise variance on the mean flow and on the phasor.
+
+    An error of the phasor `along` itself is one of the amplitude. An error `across` it, divided
+    by the amplitude, is one of the phase. Without an amplitude, the phase's bound is infinite.
+    """
     noise_var, amplitude = setting["noise_std"] ** 2, setting["amplitude"]
     with np.errstate(divide="ignore", invalid="ignore"):
         phase_var = np.where(amplitude > 0, noise_var * across / amplitude**2, np.inf)
@@ -63,7 +76,7 @@ def crb(
     phase: ArrayLike | None = None,
     first_sample: ArrayLike = 0,
 ) -> xr.Dataset:
-    """Lowest variances that an unbiased estimator can reach on one burst (eqs. 25–27, 30–31).
+    r"""The lowest variances that an unbiased estimator can reach on one burst.
 
     Parameters
     ----------
@@ -81,13 +94,32 @@ def crb(
 
     Returns
     -------
-    `mean_flow_var` and `amplitude_var` in (m/s)², `phase_var` in rad². All arguments broadcast.
+    xarray.Dataset
+        `mean_flow_var` and `amplitude_var` in (m/s)², and `phase_var` in rad². All arguments
+        broadcast.
 
     Notes
     -----
-    With c and s the cosine and sine of the wave about the middle of the burst, β its phase there,
-    E = Σ(c − c̄)² and O = Σs²:  var(v_c) ≥ σ²(1/N + c̄²/E),  var(V) ≥ σ²(cos²β/E + sin²β/O),
-    var(φ) ≥ σ²(sin²β/E + cos²β/O)/V².
+    These are eqs. 25–27 of Simon et al. (2008), or eqs. 30–31 without a phase. Let c and s be the
+    cosine and sine of the wave, with time counted from the middle of the burst, and let β be the
+    wave's phase there. With the even sum E = Σ(c − c̄)² and the odd sum O = Σs²,
+
+    .. math::
+
+        \operatorname{var} v_c &\ge \sigma^2 \left(\frac{1}{N} + \frac{\bar c^2}{E}\right) \\
+        \operatorname{var} V &\ge \sigma^2
+            \left(\frac{\cos^2\beta}{E} + \frac{\sin^2\beta}{O}\right) \\
+        \operatorname{var} \varphi &\ge \frac{\sigma^2}{V^2}
+            \left(\frac{\sin^2\beta}{E} + \frac{\cos^2\beta}{O}\right)
+
+    Examples
+    --------
+    A burst of a tenth of a period gives the amplitude far worse than one of a whole period.
+
+    >>> import ldv
+    >>> bound = ldv.crb([70, 700], frequency=500, sample_rate=350e3, amplitude=0.05, noise_std=0.01)
+    >>> print((bound.amplitude_var**0.5).values.round(4))
+    [0.0581 0.0005]
     """
     setting, frame = _setting(
         n_samples=n_samples,
@@ -115,12 +147,43 @@ def crb_asymptotes(
     amplitude: ArrayLike,
     noise_std: ArrayLike,
 ) -> xr.Dataset:
-    """The phase-averaged `crb` in its two limits, along `regime` = "short", "long".
+    r"""The phase-averaged `crb` in its limits for very short and for very long bursts.
+
+    Parameters
+    ----------
+    n_samples
+        Burst length, at least 3. It may be fractional up to frequency = 0.4·sample_rate.
+    frequency, sample_rate
+        In Hz, with 0 < frequency < sample_rate/2.
+    amplitude, noise_std
+        In m/s, at least 0.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `crb`, along a further dimension `regime` = "short", "long".
 
     Notes
     -----
-    Short bursts (eqs. 57–59): var(v_c) = 45σ²/(π⁴f⁴N⁵), with f = frequency/sample_rate, and
-    var(V) is half of that. Long bursts (eqs. 66–68): var(v_c) = σ²/N, and var(V) is twice that.
+    With f = frequency/sample_rate, eqs. 57–59 and 66–68 of Simon et al. (2008) are
+
+    .. math::
+
+        \text{short:} \quad \operatorname{var} v_c &= \frac{45\,\sigma^2}{\pi^4 f^4 N^5},
+            & \operatorname{var} V &= \tfrac{1}{2} \operatorname{var} v_c \\
+        \text{long:} \quad \operatorname{var} v_c &= \frac{\sigma^2}{N},
+            & \operatorname{var} V &= 2 \operatorname{var} v_c
+
+    In both, the variance of the phase is that of the amplitude over V². The short limit also needs
+    many samples: it is 5 % too low at N = 10.
+
+    Examples
+    --------
+    >>> import ldv
+    >>> setting = dict(frequency=500, sample_rate=350e3, amplitude=0.05, noise_std=0.01)
+    >>> short = ldv.crb_asymptotes(70, **setting).sel(regime="short")
+    >>> print(f"{short.amplitude_var / ldv.crb(70, **setting).amplitude_var:.2f}")
+    0.98
     """
     setting, frame = _setting(
         n_samples=n_samples,
@@ -149,10 +212,49 @@ def fisher_matrix(
     phase: ArrayLike,
     first_sample: ArrayLike = 0,
 ) -> xr.Dataset:
-    """Fisher information of one burst (eq. 21), as `fisher` along `row` and `column`.
+    r"""The Fisher information that one burst holds on the mean flow, the amplitude and the phase.
 
-    Arguments are those of `crb`, with noise_std > 0. For short bursts the matrix is too close to
-    singular to invert in float64: `crb` gives the diagonal of the inverse accurately.
+    Parameters
+    ----------
+    n_samples
+        Burst length, at least 3. It may be fractional up to frequency = 0.4·sample_rate.
+    frequency, sample_rate
+        In Hz, with 0 < frequency < sample_rate/2.
+    amplitude, noise_std
+        In m/s. The amplitude is at least 0, and the noise is above 0.
+    phase
+        In rad at t = 0.
+    first_sample
+        The burst starts at t = first_sample/sample_rate.
+
+    Returns
+    -------
+    xarray.Dataset
+        `fisher`, along `row` and `column`, which both run over "mean_flow", "amplitude" and
+        "phase". All arguments broadcast.
+
+    Notes
+    -----
+    This is eq. 21 of Simon et al. (2008). For the parameters θ = (v_c, V, φ) it equals the sum
+
+    .. math::
+
+        J_{kl} = \frac{1}{\sigma^2} \sum_n
+            \frac{\partial v[n]}{\partial \theta_k} \frac{\partial v[n]}{\partial \theta_l}
+
+    For short bursts the matrix is too close to singular to invert in float64. Use `crb`, which
+    gives the diagonal of the inverse accurately.
+
+    Examples
+    --------
+    Over a whole period the matrix is diagonal, with the entries N, N/2 and N·V²/2 for unit noise.
+
+    >>> import ldv
+    >>> result = ldv.fisher_matrix(
+    ...     100, frequency=10, sample_rate=1000, amplitude=3, noise_std=1, phase=0.8
+    ... )
+    >>> print(result.fisher.values.diagonal().round())
+    [100.  50. 450.]
     """
     checks.positive("noise_std", noise_std)
     checks.finite("phase", phase)
@@ -199,16 +301,46 @@ def crb_pooled(
     noise_std: ArrayLike,
     flow_scatter: ArrayLike = np.inf,
 ) -> xr.Dataset:
-    """Bounds for one wave seen by `n_bursts` ≥ 1 bursts whose phases cover the period evenly.
+    r"""The bounds for one wave that many bursts see, at phases which cover its period evenly.
 
-    Other arguments and the result are those of `crb`; `mean_flow_var` is that of one burst's own
-    mean, with the wave taken out. `flow_scatter` (m/s, at least 0) is the standard deviation of
-    Gaussian mean flows, as in `fit_bursts_random`; infinity leaves each free, as in `fit_bursts`.
+    Parameters
+    ----------
+    n_samples
+        Burst length, at least 3. It may be fractional up to frequency = 0.4·sample_rate.
+    frequency, sample_rate
+        In Hz, with 0 < frequency < sample_rate/2.
+    n_bursts
+        At least 1.
+    amplitude, noise_std
+        In m/s, at least 0.
+    flow_scatter
+        In m/s, at least 0: the standard deviation of Gaussian mean flows, as `fit_bursts_random`
+        assumes them. Infinity leaves each burst's flow free, as `fit_bursts` does.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `crb`. `mean_flow_var` is that of one burst's own mean flow. All arguments
+        broadcast.
 
     Notes
     -----
-    var(V) ≥ 2σ²/(B·(E + O + N·c̄²/(1 + N·τ²/σ²))) for B bursts and scatter τ, with the sums of
-    `crb`. A few bursts at random phases cover the period unevenly, and do worse.
+    This bound is not in the paper; the notebook 40_pooled_bounds derives it. For B bursts and the
+    scatter τ, with the sums E and O of `crb`,
+
+    .. math::
+
+        \operatorname{var} V \ge \frac{2\sigma^2}{B}
+            \left(E + O + \frac{N \bar c^2}{1 + N \tau^2/\sigma^2}\right)^{-1}
+
+    A few bursts at random phases cover the period unevenly, and do worse.
+
+    Examples
+    --------
+    >>> import ldv
+    >>> setting = dict(frequency=500, sample_rate=350e3, amplitude=0.05, noise_std=0.01)
+    >>> print(f"{ldv.crb_pooled(70, n_bursts=1000, **setting).amplitude_var ** 0.5:.4f} m/s")
+    0.0003 m/s
     """
     setting, frame = _setting(
         n_samples=n_samples,
@@ -225,6 +357,7 @@ def crb_pooled(
     burst = burst_sums.sums(setting["n"], setting["frequency"], setting["sample_rate"])
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where(scatter > 0, scatter / setting["noise_std"], 0) ** 2
+    # The bursts' means carry the wave too, as far as the flow's own scatter does not hide it.
     between = burst.n * burst.mean_cos**2 / (1 + burst.n * ratio)
     wave = 2 / (count * (burst.even + burst.odd + between))
     return _variances(setting, frame, 1 / burst.n + burst.mean_cos**2 * wave, wave, wave)

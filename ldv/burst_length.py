@@ -1,4 +1,8 @@
-"""The bounds inverted: how long must a burst be?"""
+"""The bounds inverted: how long must a burst be for a given error?
+
+A bound falls as the burst grows, but it has no closed inverse. So the length at which it meets
+the target is found by bisection, between limits that follow from the bound's long-burst form.
+"""
 
 from collections.abc import Callable
 
@@ -11,7 +15,7 @@ from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.labels import unlabel
 
-BISECTIONS = 50
+BISECTIONS = 50  # each halves the interval, so these leave only rounding
 SMALLEST_ERROR = 1e-12
 
 # The phase-averaged bound for unit noise, and N times its long-burst limit.
@@ -22,10 +26,14 @@ UNIT_BOUNDS: dict[str, tuple[Callable[[burst_sums.Sums], Array], int]] = {
 
 
 def _samples_needed(quantity: str, target: Array, cycles_per_sample: Array) -> Array:
-    """The N from which on the bound for unit noise stays at or below `target`."""
+    """The shortest length N at which the bound for unit noise is, and stays, at or below `target`.
+
+    `quantity` is a key of UNIT_BOUNDS, and `cycles_per_sample` is frequency/sample_rate.
+    """
     bound, limit = UNIT_BOUNDS[quantity]
 
     def bisect(low: Array, high: Array, whole: Array | bool) -> Array:
+        """Narrow the interval down; where `whole` is true, only whole samples are tried."""
         for _ in range(BISECTIONS):
             middle = np.where(whole, np.ceil((low + high) / 2), (low + high) / 2)
             middle = np.maximum(middle, checks.MIN_SAMPLES)
@@ -38,7 +46,8 @@ def _samples_needed(quantity: str, target: Array, cycles_per_sample: Array) -> A
     gamma = np.pi * cycles_per_sample
     width = 1 / np.sin(2 * gamma) + np.sqrt(2) / np.sin(gamma)
     earliest = np.floor(limit / target)
-    # One more sample never raises the bound, so whole samples have one crossing; then refine it.
+    # One more sample never raises the bound, so over whole samples it crosses the target once.
+    # Find that sample first, and then the fraction of it.
     n = bisect(earliest - 1, np.ceil(earliest + width) + checks.MIN_SAMPLES, True)
     return bisect(n - 1, n, cycles_per_sample > burst_sums.WHOLE_SAMPLES_ABOVE)
 
@@ -52,7 +61,7 @@ def min_periods(
     velocity_ratio: ArrayLike,
     coverage: ArrayLike = 2,
 ) -> xr.Dataset:
-    """Acoustic periods per burst from which on coverage·std/value ≤ error (Tables I–III).
+    r"""How many acoustic periods a burst must last for a given relative error (Tables I–III).
 
     Parameters
     ----------
@@ -65,16 +74,32 @@ def min_periods(
     velocity_ratio
         amplitude/mean_flow, above 0. It stays fixed while the length varies.
     coverage
-        Standard deviations that `error` stands for, above 0.
+        The number of standard deviations that `error` stands for, above 0.
 
     Returns
     -------
-    `mean_flow` and `amplitude`, each a number of periods. All arguments broadcast.
+    xarray.Dataset
+        `mean_flow` and `amplitude`, each a number of periods. Every longer burst meets the error
+        too. All arguments broadcast.
 
     Notes
     -----
-    Inverts eqs. 25 and 30. N is continuous and at least 3; above frequency = 0.4·sample_rate
-    it is a whole number.
+    For x = v_c and x = V, with the phase-averaged bounds of eqs. 25 and 30 of Simon et al. (2008),
+    this solves for the length N in
+
+    .. math::
+
+        \text{coverage} \cdot \frac{\sqrt{\mathrm{CRB}_x(N)}}{x} = \text{error}
+
+    and returns N·frequency/sample_rate. N is at least 3. It may be fractional, except above
+    frequency = 0.4·sample_rate.
+
+    Examples
+    --------
+    >>> import ldv
+    >>> setting = dict(frequency=500, sample_rate=350e3, velocity_ratio=0.1)
+    >>> print(f"{ldv.min_periods(0.01, snr_db=20, **setting).amplitude:.2f} periods")
+    0.73 periods
     """
     (errors, snr, tone, rate, ratio, sigmas), frame = unlabel(
         error=error,

@@ -1,4 +1,9 @@
-"""The velocity model and the quantities that define a burst."""
+"""The paper's model of one particle: its velocity, its position, and the light that it scatters.
+
+The particle moves with the mean flow plus the sound, across fringes of light inside the probe
+volume. Its position gives the envelope and the phase of the photodetector's signal. These are
+plain formulas that check no arguments, and take numbers, arrays or DataArrays.
+"""
 
 from typing import Any
 
@@ -10,7 +15,7 @@ QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 
 
 def _split(value: Array) -> tuple[Array, Array]:
-    """Two 26-bit halves of a float64, whose products are exact (Veltkamp)."""
+    """Split a float64 into two halves of 26 bits, whose products are exact (Veltkamp's method)."""
     scaled = (2.0**27 + 1) * value
     high = scaled - (scaled - value)
     return high, value - high
@@ -25,7 +30,9 @@ def rotation(frequency: Any, ticks: Any, tick_rate: Any = 1.0) -> Array:
     frequency, ticks = np.asarray(frequency, float), np.asarray(ticks, float)
     product = frequency * ticks
     (f_high, f_low), (t_high, t_low) = _split(frequency), _split(ticks)
+    # Dekker's product: `product` + `rounding` is frequency·ticks exactly.
     rounding = (f_high * t_high - product) + f_high * t_low + f_low * t_high + f_low * t_low
+    # Take off the whole turns, and then the quarter turns. A turn is `tick_rate` long.
     rest = np.fmod(product, tick_rate)
     rest = rest - np.rint(rest / tick_rate) * tick_rate
     quarters = np.rint(4 * rest / tick_rate)
@@ -45,7 +52,10 @@ def velocity(time: Any, *, mean_flow: Any, amplitude: Any, frequency: Any, phase
 
 
 def transit_time(mean_flow: Any, probe_length: Any) -> Any:
-    """Time of flight in s through a probe volume `probe_length` m long (eq. 14)."""
+    """Time of flight in s through a probe volume `probe_length` m long: √2·D_x/|v_c| (eq. 14).
+
+    The factor √2 is the paper's choice of where a burst ends, since its envelope has no sharp edge.
+    """
     return np.sqrt(2) * probe_length / np.abs(mean_flow)
 
 
@@ -60,6 +70,7 @@ def noise_from_snr(amplitude: Any, snr_db: Any) -> Any:
 
 
 def decibels(power_ratio: Any) -> Any:
+    """10·log₁₀ of a ratio of powers or of variances."""
     return 10 * np.log10(power_ratio)
 
 

@@ -1,4 +1,4 @@
-"""Simulated velocity bursts (eqs. 17–18)."""
+"""Simulated velocity bursts: the paper's model plus white Gaussian noise, always from a seed."""
 
 import numpy as np
 import xarray as xr
@@ -30,9 +30,45 @@ def simulate_velocity(
     first_sample: ArrayLike = 0,
     seed: Seed,
 ) -> xr.Dataset:
-    """Bursts of the model plus white Gaussian noise, as `velocity` (m/s) along `sample`.
+    r"""Simulate bursts of a mean flow and an acoustic wave in white Gaussian noise.
 
-    Units and ranges are those of `crb`. Array arguments broadcast, and give one burst each.
+    Parameters
+    ----------
+    n_samples
+        Burst length, a whole number of at least 3.
+    frequency, sample_rate
+        In Hz, with 0 < frequency < sample_rate/2.
+    mean_flow, amplitude, noise_std
+        In m/s. The last two are at least 0.
+    phase
+        In rad at t = 0.
+    first_sample
+        The burst starts at t = first_sample/sample_rate.
+    seed
+        A whole number of at least 0, or numpy's `SeedSequence` or `Generator`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `velocity` in m/s, along `sample`. Array arguments broadcast, and give one burst each.
+
+    Notes
+    -----
+    These are eqs. 17–18 of Simon et al. (2008), with noise w of standard deviation `noise_std`:
+
+    .. math::
+
+        u[n] = v_c + V \cos\left(2\pi \frac{F}{F_s} n + \varphi\right) + w[n]
+
+    Examples
+    --------
+    >>> import ldv
+    >>> bursts = ldv.simulate_velocity(
+    ...     700, frequency=500, sample_rate=350e3, mean_flow=[1, 2], amplitude=0.05, phase=0.8,
+    ...     noise_std=0.01, seed=1,
+    ... )
+    >>> print(bursts.velocity.mean("sample").values.round(2))
+    [1. 2.]
     """
     n = checks.count("n_samples", n_samples, checks.MIN_SAMPLES)
     tone, rate = checks.below_nyquist(
@@ -45,6 +81,7 @@ def simulate_velocity(
         noise_std=noise_std,
         first_sample=first_sample,
     )
+    # The phasor at each burst's first sample.
     start = (
         checks.at_least("amplitude", size, 0)
         * np.exp(1j * checks.finite("phase", angle))
@@ -53,6 +90,7 @@ def simulate_velocity(
     wave = model.rotation(tone, np.arange(n), rate)
     velocity = generator(seed).standard_normal((*frame.shape, n))
     velocity *= checks.at_least("noise_std", noise, 0)[..., None]
+    # Each burst is a weighted sum of the same three rows, so one matrix product adds them all.
     weights = np.broadcast_arrays(checks.finite("mean_flow", flow), start.real, -start.imag)
     velocity += np.stack(weights, axis=-1) @ np.stack([np.ones(n), wave.real, wave.imag])
     return describe(xr.Dataset({"velocity": ((*frame.dims, "sample"), velocity)}, frame.coords))

@@ -1,4 +1,10 @@
-"""The paper's estimator: a three-parameter least-squares sine fit to each burst."""
+"""The paper's estimator: a three-parameter least-squares sine fit to each burst.
+
+With the frequency known, the model is linear: a constant, a cosine and a sine. `ldv.burst_sums`
+makes these three directions orthonormal, so the fit is only a projection of the samples on them,
+and what the projections leave of the samples' energy gives the noise. The private functions do
+that for many bursts at once, in blocks and on several cores.
+"""
 
 from typing import Any
 
@@ -11,7 +17,8 @@ from ldv.model import phase_of
 from ldv.phasor import is_resolved
 from ldv.support import checks, parallel
 from ldv.support.checks import Array
-from ldv.support.labels import in_unit, require_samples_last, unit_of, unlabel
+from ldv.support.labels import in_unit, unit_of, unlabel
+from ldv.support.time_labels import compare_times, require_samples_last
 
 BLOCK_SAMPLES = 2**18  # a block stays in the processor's cache for its second pass
 THREAD_SAMPLES = 2**20  # less than this is not worth a thread
@@ -26,11 +33,17 @@ def _project_block(block: Array, basis: Array, shift: bool) -> tuple[Array, Arra
 
 
 def _project_rows(rows: Array, basis: Array) -> Array:
-    """Columns: the three projections on `basis`, and the residual sum of squares."""
+    """For each row of samples: its three projections on `basis`, and its residual sum of squares.
+
+    The residual is the row's energy less that of its projections, which needs no further pass over
+    the samples. For a row with very little noise that difference would be all rounding, so there
+    the residual is formed sample by sample.
+    """
     n = rows.shape[1]
     result = np.empty((len(rows), 4))
     with np.errstate(invalid="ignore", over="ignore"):  # the caller reports bad samples
-        # A large mean would swamp the residual; shifting costs a pass, so only when it helps.
+        # A large mean would swamp the residual in rounding. Taking each row's first sample off
+        # prevents that, but costs time, so it is done only if the mean is large.
         shift = bool(rows[0].var() < 1e-3 * rows[0].mean() ** 2)
         step = max(1, BLOCK_SAMPLES // (2 * n if shift else n))  # the shifted copy needs room too
         for start in range(0, len(rows), step):
@@ -52,6 +65,7 @@ def _project_rows(rows: Array, basis: Array) -> Array:
 
 
 def _project(rows: Array, frequency: float, sample_rate: float) -> Array:
+    """`_project_rows` at one frequency and sample rate (Hz), with the rows shared among threads."""
     basis = burst_sums.basis(rows.shape[1], frequency, sample_rate)
     shares = max(1, min(parallel.workers(), rows.size // THREAD_SAMPLES, len(rows)))
     parts = np.array_split(rows, shares)
@@ -59,10 +73,14 @@ def _project(rows: Array, frequency: float, sample_rate: float) -> Array:
 
 
 def _project_all(samples: Array, row: Array, frequency: Array, sample_rate: Array) -> Array:
-    """`_project` for every element of the broadcast of `row`, `frequency` and `sample_rate`."""
+    """`_project` for every element of the broadcast of `row`, `frequency` and `sample_rate`.
+
+    `row` numbers the bursts of `samples`. Bursts with the same two rates share one basis.
+    """
     rows = samples.reshape(-1, samples.shape[-1])
     if rows.size and frequency.size == sample_rate.size == 1:
         return _project(rows, frequency.item(), sample_rate.item()).reshape(*row.shape, 4)
+    # One complex number holds both rates, so that np.unique finds their distinct pairs.
     row, setting = np.broadcast_arrays(row, frequency + 1j * sample_rate)
     result = np.empty((*row.shape, 4))
     for pair in np.unique(setting):
@@ -86,13 +104,14 @@ def fit(
     sample_rate: ArrayLike,
     first_sample: ArrayLike = 0,
 ) -> xr.Dataset:
-    """Fit mean_flow + amplitude·cos(2π·frequency·t + phase) to each burst (eqs. 38–39).
+    r"""Fit mean_flow + amplitude·cos(2π·frequency·t + phase) to each burst.
 
     Parameters
     ----------
     velocity
-        In m/s, finite, with at least 3 evenly spaced samples on the last axis. A DataArray
-        with other `units` gives results in those; one whose time is not last is refused.
+        In m/s, finite, with at least 3 evenly spaced samples on the last axis. A DataArray with
+        other `units` gives results in those. One whose time is not last is refused, and one whose
+        time coordinate contradicts `sample_rate` or `first_sample` draws a `ReadingWarning`.
     frequency, sample_rate
         In Hz, with 0 < frequency < sample_rate/2.
     first_sample
@@ -100,15 +119,34 @@ def fit(
 
     Returns
     -------
-    Per burst: `mean_flow`, `amplitude` (m/s) and `phase` (rad, in (−π, π] at t = 0), each with
-    `*_std`; `noise_std`; and `amplitude_resolved`. Where that flag is false the amplitude is
-    biased upwards and neither it nor the phase can be trusted: pool bursts with `fit_bursts`.
+    xarray.Dataset
+        For each burst: `mean_flow` and `amplitude` (m/s) and `phase` (rad, in (−π, π] at t = 0),
+        each with its standard error `*_std`; `noise_std`; and `amplitude_resolved`. Where that flag
+        is false, the amplitude is biased upwards and neither it nor the phase can be trusted: pool
+        the bursts with `fit_bursts`.
 
     Notes
     -----
-    Standard errors assume white noise, whose variance is estimated from the residual. Three
-    samples leave no residual, so they are NaN there. An amplitude is resolved if it exceeds three
-    standard errors (Student's equivalent) of the wave's worse-determined component.
+    This is ordinary least squares, eqs. 38–39 of Simon et al. (2008). For the samples u at the
+    times t it minimises
+
+    .. math::
+
+        \sum_n \bigl(u_n - v_c - V \cos(2\pi F t_n + \varphi)\bigr)^2
+
+    The standard errors are the roots of `crb` for white noise, whose variance is estimated from the
+    residual. Three samples leave no residual, so the errors are NaN there. An amplitude is resolved
+    if it exceeds three standard errors (Student's equivalent) of the wave's worse-determined part.
+
+    Examples
+    --------
+    >>> import numpy as np, ldv
+    >>> time = np.arange(700) / 350e3
+    >>> noise = np.random.default_rng(1).normal(0, 0.01, time.size)
+    >>> velocity = 1 + 0.05 * np.cos(2 * np.pi * 500 * time + 0.8) + noise
+    >>> result = ldv.fit(velocity, frequency=500, sample_rate=350e3)
+    >>> print(f"{result.amplitude:.4f} ± {result.amplitude_std:.4f} m/s")
+    0.0503 ± 0.0005 m/s
     """
     samples = checks.real("velocity", velocity)
     require_samples_last("velocity", velocity, checks.positive("sample_rate", sample_rate))
@@ -122,6 +160,7 @@ def fit(
     )
     tone, rate = checks.below_nyquist(tone, rate)
     first = checks.sample_index("first_sample", first)
+    compare_times(velocity, rate, first)
     projected = _project_all(samples, row, tone, rate)
     if not np.isfinite(projected).all():  # cheaper than a pass over the samples
         checks.finite("velocity", samples)
@@ -132,6 +171,7 @@ def fit(
     amplitude = np.abs(phasor)
     spare = n - checks.MIN_SAMPLES
     noise_std = np.sqrt(projected[..., 3] / (spare or np.nan))
+    # The phasor's error along itself is that of the amplitude, and across itself that of the phase.
     with np.errstate(divide="ignore", invalid="ignore"):
         cos2 = np.where(amplitude > 0, (phasor.real / amplitude) ** 2, 0.5)
         sin2 = np.where(amplitude > 0, (phasor.imag / amplitude) ** 2, 0.5)

@@ -1,4 +1,8 @@
-"""Monte Carlo trials of `fit` against the bounds."""
+"""The paper's Monte Carlo: simulate many bursts, fit each, and set the errors beside the bounds.
+
+A case is a frequency, an amplitude and a mean flow. Each case at each SNR is one `trial` with a
+seed of its own, so the trials can run in any order and give the same numbers.
+"""
 
 from concurrent.futures import Executor
 from typing import Any
@@ -22,7 +26,11 @@ LARGEST_SNR_DB = 250  # beyond it the weaker of wave and noise is lost in roundi
 def error_statistics(
     flow_error: Array, phasor_error: Array, amplitude: Any, phase: float
 ) -> dict[str, Array]:
-    """Bias, variance and mean squared error over the last axis, with their sampling errors."""
+    """Bias, variance and mean squared error over the last axis, with their sampling errors `*_se`.
+
+    The errors are each burst's estimate less the truth, in m/s. The true phasor is
+    amplitude·exp(i·phase).
+    """
     n = flow_error.shape[-1]
     estimate = np.abs(amplitude * np.exp(1j * phase) + phasor_error)
     statistics = {}
@@ -67,7 +75,10 @@ def with_bounds(statistics: xr.Dataset, sample_rate: float) -> xr.Dataset:
 
 
 def variance_range(n_bursts: int) -> Array:
-    """Where a Gaussian's sample variance over its true one lies, but once in a million tries."""
+    """The range of sample variance over true variance, for `n_bursts` Gaussian errors.
+
+    A correct simulation falls outside it once in a million tries.
+    """
     return np.array(scipy.stats.chi2.interval(1 - 1e-6, n_bursts - 1)) / (n_bursts - 1)
 
 

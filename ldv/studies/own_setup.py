@@ -1,4 +1,8 @@
-"""The paper's Monte Carlo and its table of periods, for a set-up that it does not cover."""
+"""The paper's Monte Carlo and its table of periods, for a set-up that it does not cover.
+
+The set-up becomes one case of `monte_carlo`, and `min_periods` fills a table with the paper's
+errors and noise levels.
+"""
 
 import numpy as np
 import xarray as xr

@@ -1,4 +1,8 @@
-"""Our numbers beside the published ones, with a verdict for each."""
+"""Our numbers beside the published ones, with a verdict for each.
+
+`compare_tables` recomputes every cell of Tables I–III, and `compare_ranges` the ranges of variance
+that the paper's text quotes. The other functions lay the tables out for print.
+"""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +14,7 @@ from ldv.burst_length import min_periods
 from ldv.support.checks import MIN_SAMPLES
 from ldv.support.labels import describe
 
-TOLERANCE = 0.25
+TOLERANCE = 0.25  # relative; many published cells have only one digit
 RANGE_TOLERANCE_DB = 3.0
 QUANTITIES = ["mean_flow", "amplitude"]
 QUANTITY = ("1", "estimated quantity")

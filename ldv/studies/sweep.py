@@ -1,4 +1,10 @@
-"""A Monte Carlo over a whole grid of cases, on any executor, resumable."""
+"""A Monte Carlo over a whole grid of cases, on any executor, resumable.
+
+The paper's grid has bursts of up to a million samples, so nearly all the work is drawing noise.
+That work is cut into tasks, each with a seed of its own, which `ldv.studies.shared_noise` computes
+in any order and on any machine. A finished task is stored as a checkpoint. The statistics for all
+frequencies and noise levels then follow from the tasks' small results.
+"""
 
 import hashlib
 import json
@@ -21,14 +27,15 @@ from ldv.support.checks import Array
 from ldv.support.labels import describe
 
 BURSTS_PER_TASK = 1000  # fixed, so that the numbers do not depend on who computes them
-# Release 0.1.0 named a checkpoint after its source and its locked packages, on Python 3.11.7.
-# The method that it computed with keeps that name.
+# A checkpoint's name includes that of the method which computed it (see `_method`). The first
+# release called the present method by another name, which is kept so that its checkpoints resume.
 METHOD_NAMES = {
     "ae0f811e74be93f6": "6dd77931a43616609d949700e08a5a5af464f0b129f5af233b99a6b2f3d73b17"
 }
 
 
 def _axis(name: str, values: Sequence[float]) -> Array:
+    """One axis of the grid, checked to be a flat list of different numbers."""
     array = np.atleast_1d(checks.finite(name, values))
     if array.ndim != 1 or not 0 < len(array) == len(np.unique(array)):
         raise ValueError(f"{name} must be a flat list of different numbers, got {values!r:.60}")
@@ -81,19 +88,47 @@ def sweep_grid(
     executor: Executor | None = None,
     checkpoint_dir: str | os.PathLike[str] | None = None,
 ) -> xr.Dataset:
-    """Bias, variance and mean squared error of `fit`, with the bounds, for every combination.
+    """Simulate `fit` for every combination of the settings, and set its errors beside the bounds.
 
-    The defaults are the paper's grid (eqs. 40–42), which takes 1.7e10 draws of noise. Units are
-    Hz, m/s, dB, m and rad; a velocity ratio is amplitude/mean_flow.
+    The defaults are the grid of eqs. 40–42 of Simon et al. (2008), which takes 1.7e10 draws of
+    noise and a few minutes.
 
-    `executor` is any `concurrent.futures` executor (default: threads), and does not change the
-    result. With `checkpoint_dir`, finished work is kept there until the sweep is complete, and an
-    interrupted sweep resumes from it.
+    Parameters
+    ----------
+    frequencies, amplitudes, velocity_ratios, snr_db
+        The axes of the grid: in Hz, in m/s, as amplitude/mean_flow, and in dB.
+    n_bursts
+        Bursts for each combination, at least 2.
+    sample_rate, probe_length
+        In Hz and m. With the mean flow they set a burst's length, by eq. 36.
+    phase
+        Of the wave, in rad at t = 0.
+    seed
+        A whole number, at least 0.
+    executor
+        Any `concurrent.futures` executor; by default, threads. It does not change the result.
+    checkpoint_dir
+        A folder that keeps finished work until the sweep is complete. An interrupted sweep resumes
+        from it.
+
+    Returns
+    -------
+    xarray.Dataset
+        For `mean_flow` and `amplitude`: the `*_bias`, the variance `*_var` and the mean squared
+        error `*_mse`, each with its sampling error `*_se`, and the bound `*_crb`. `phasor_mse` is
+        that of amplitude and phase together.
 
     Notes
     -----
     Every burst has real noise samples and a random start. Cases that differ only in frequency or
     SNR share that noise, so their sampling errors are correlated.
+
+    Examples
+    --------
+    >>> import ldv
+    >>> grid = ldv.sweep_grid(frequencies=[500], amplitudes=[0.05], velocity_ratios=[0.1], seed=1)
+    >>> print(f"{(grid.mean_flow_var / grid.mean_flow_crb).mean():.1f}")
+    1.0
     """
     n_bursts, seed = checks.count("n_bursts", n_bursts, 2), checks.count("seed", seed, 0)
     sample_rate, phase = (
@@ -137,6 +172,7 @@ def sweep_grid(
         folder = Path(checkpoint_dir) / f"sweep-{identity}"
     done = _run_tasks(tasks, executor, folder)
 
+    # Scale each case's unit noise to every SNR, for bursts that start anywhere in the period.
     rng, cases = np.random.default_rng(seed), []
     for case, amplitude in enumerate(
         np.repeat(grid.amplitude.values, grid.sizes["velocity_ratio"])

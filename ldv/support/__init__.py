@@ -1,1 +1,1 @@
-"""Plumbing: argument checks, labels and units, threads, and datasets on disk."""
+"""Plumbing with no physics in it: argument checks, labels, warnings, threads and files."""

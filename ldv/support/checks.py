@@ -1,4 +1,7 @@
-"""Argument checks. Each error names the argument, its value and the valid range."""
+"""Argument checks. Each error names the argument, its value and the valid range.
+
+A check takes the argument's name and value, and returns the value in the form that the code uses.
+"""
 
 from typing import Any
 
@@ -41,24 +44,28 @@ def real(name: str, value: Any) -> Array:
 
 
 def finite(name: str, value: Any) -> Array:
+    """`value` as float64, with no NaN or infinity."""
     array = real(name, value)
     require(np.isfinite(array), name, array, "finite (no NaN or infinity)")
     return array
 
 
 def positive(name: str, value: Any) -> Array:
+    """`value` as float64, finite and above 0."""
     array = finite(name, value)
     require(array > 0, name, array, "greater than 0")
     return array
 
 
 def at_least(name: str, value: Any, lowest: float) -> Array:
+    """`value` as float64, finite and not below `lowest`."""
     array = finite(name, value)
     require(array >= lowest, name, array, f"at least {lowest:g}")
     return array
 
 
 def scalar(name: str, value: Any) -> float:
+    """`value` as one finite number."""
     array = finite(name, value)
     if array.size != 1:
         raise ValueError(f"{name} must be one number, got {array.size} values")
@@ -66,10 +73,12 @@ def scalar(name: str, value: Any) -> float:
 
 
 def positive_scalar(name: str, value: Any) -> float:
+    """`value` as one finite number above 0."""
     return positive(name, scalar(name, value)).item()
 
 
 def count(name: str, value: Any, lowest: int) -> int:
+    """`value` as one whole number, not below `lowest`."""
     number = scalar(name, value)
     require(
         number >= lowest and number.is_integer(), name, number, f"a whole number, at least {lowest}"
@@ -78,11 +87,13 @@ def count(name: str, value: Any, lowest: int) -> int:
 
 
 def flag(name: str, value: Any) -> None:
+    """Refuse anything but True and False, such as the text "false", which would count as true."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, got {value!r}")
 
 
 def sample_index(name: str, value: Any) -> Array:
+    """`value` as positions in samples, small enough for float64 to hold them exactly."""
     array = finite(name, value)
     require(np.abs(array) < LARGEST_INDEX, name, array, "between -2^52 and 2^52")
     return array

@@ -1,15 +1,17 @@
-"""Labelled input and output: broadcasting by dimension name, and each variable's unit."""
+"""Labelled input and output, so that the numerical code can work on plain numpy arrays.
+
+`unlabel` lines up arguments by the names of their dimensions and strips their labels. The `Frame`
+that it returns puts those labels on the results. `describe` gives each variable of a result its
+`units` and `long_name`, from one table of the project's quantities.
+"""
 
 import re
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
-
-from ldv.support.warning_types import ReadingWarning
 
 # name: (units, long_name). Names that end in a suffix below are derived from their stem.
 QUANTITIES = {
@@ -45,6 +47,7 @@ FITTED_IN_DATA_UNIT = (
     "flow_mean",
     "flow_scatter",
 )
+# suffix: (the power of the stem's unit, the long name).
 SUFFIXES = {
     "_std": (1, "standard deviation of the {}"),
     "_var": (2, "variance of the {}"),
@@ -53,10 +56,10 @@ SUFFIXES = {
     "_crb": (2, "Cramér-Rao bound on the variance of the {}"),
     "_se": (1, "sampling error of the {}"),
 }
-ALONG_TIME = re.compile(r"t|(.*_)?(time|sample)s?(_.*)?", re.IGNORECASE)  # names of dimensions
 
 
 def _quantity(name: str, known: dict[str, tuple[str, str]]) -> tuple[str, str]:
+    """(units, long_name) of a variable: known as it is, or derived from its suffix."""
     if name in known:
         return known[name]
     for suffix, (power, template) in SUFFIXES.items():
@@ -89,7 +92,8 @@ def unit_of(values: Any, default: str) -> str:
 
 def common_unit(**signals: Any) -> str:
     """The unit that the DataArrays among `signals` state, else m/s. Plain numbers share it."""
-    # xarray's arithmetic hands on the label of a factor, such as the dB of an SNR.
+    # A noise level computed from an SNR inherits that array's label, "dB", from xarray. Such
+    # labels are no unit of a velocity, and are passed over.
     factors = {units for units, _ in QUANTITIES.values()} - {"m/s"} | {"", "m"}
     stated = {name: unit_of(value, "") for name, value in signals.items()}
     stated = {name: u for name, u in stated.items() if u not in factors and "^2" not in u}
@@ -102,31 +106,6 @@ def common_unit(**signals: Any) -> str:
 def in_unit(unit: str) -> dict[str, tuple[str, str]]:
     """Descriptions for a fit to data in `unit`: its results are in that unit too."""
     return {name: (unit, QUANTITIES[name][1]) for name in FITTED_IN_DATA_UNIT}
-
-
-def require_samples_last(name: str, values: Any, sample_rate: np.ndarray) -> None:
-    """Refuse a DataArray whose labels show that its samples do not lie on its last axis."""
-    if not isinstance(values, xr.DataArray) or values.ndim < 2:
-        return
-    *others, last = values.dims
-    if ALONG_TIME.fullmatch(str(last)):
-        return
-    message = f"{name} must have its samples on the last axis, got dimensions {values.dims}"
-    for dim in others:
-        ticks = values[dim].values[:2]
-        if not (ALONG_TIME.fullmatch(str(dim)) or ticks.dtype.kind in "mM"):
-            continue
-        advice = f"{message}: use {name}.transpose(..., {dim!r})"
-        if dim not in values.coords or len(ticks) < 2 or ticks.dtype.kind not in "fmM":
-            raise ValueError(advice)
-        step = (ticks[1] - ticks[0]) / (1 if ticks.dtype.kind == "f" else np.timedelta64(1, "s"))
-        if np.allclose(step * sample_rate, 1, rtol=0.01):
-            raise ValueError(advice)
-        # Times at another spacing may label the bursts.
-        advice += f", or rename {last!r} to 'sample' if it holds them"
-        warnings.warn(ReadingWarning(advice), stacklevel=3)
-    if last == "burst":
-        raise ValueError(message)
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,7 @@ def library_fingerprint(root: Path = Path(__file__).parents[2]) -> str:
 
 
 def as_path(name: str, value: Any) -> Path:
+    """The argument `name` as a path, or a ValueError if its `value` is none."""
     if not isinstance(value, str | os.PathLike):
         raise ValueError(f"{name} must be the name of one file, got {value!r:.60}")
     return Path(value)
@@ -69,6 +70,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_bytes(path: Path, content: bytes | memoryview) -> None:
+    """Write a file whole or not at all, and make its folder if need be."""
     with atomic(path) as scratch:
         scratch.write_bytes(content)
 
@@ -91,6 +93,7 @@ def for_json(value: Any) -> Any:
 
 
 def as_json(parameters: Mapping[str, Any]) -> str:
+    """Parameters as JSON text, with numpy's numbers and arrays as plain ones."""
     return json.dumps(dict(parameters), default=lambda value: np.asarray(value).tolist())
 
 
@@ -114,7 +117,31 @@ def save_result(dataset: xr.Dataset, path: Path, parameters: Mapping[str, Any]) 
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a dataset that any release of ldv has stored, whole and into memory."""
+    """Read a dataset that any release of ldv has stored.
+
+    Parameters
+    ----------
+    path
+        A NetCDF file from `ldv reproduce`, `ldv analyze --out` or `save_analysis`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The whole dataset, in memory. Its attribute `parameters` holds the settings that made it, as
+        JSON text.
+
+    Raises
+    ------
+    ValueError
+        If ldv did not write the file, or if its format is newer than this release.
+
+    Examples
+    --------
+    >>> import ldv
+    >>> ldv.save_analysis(ldv.analyze(ldv.write_example("example.txt"), frequency=200), "kept")
+    >>> print(f"{ldv.open_result('kept/analysis.nc').amplitude.item():.2f} m/s")
+    0.05 m/s
+    """
     if not as_path("path", path).is_file():
         raise FileNotFoundError(f"no such file: {path}")
     try:

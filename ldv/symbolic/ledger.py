@@ -1,4 +1,8 @@
-"""A record of checks. An entry is made only by a check that has just passed."""
+"""The ledger: a record of which of the paper's equations and statements were checked, and how.
+
+A derivation notebook hands each formula that it has derived to a `Ledger`. That compares it with
+the printed one by algebra, raises if they do not stand as claimed, and only then makes an entry.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -38,7 +42,10 @@ def _show_both(equation: int, printed: Any, ours: Any) -> None:
 
 
 def _comparable(formula: Any, where: Mapping[Any, Any] | None) -> Any:
-    """With its names spelled out. What x ≪ y says is that the ratio x/y is small."""
+    """The formula with the substitutions `where` made.
+
+    A relation x ≪ y says that x/y is small, so two such relations are compared by that ratio.
+    """
     if isinstance(formula, sp.StrictLessThan | sp.StrictGreaterThan):
         formula = formula.lts / formula.gts
     return formula.subs(where or {}).doit()

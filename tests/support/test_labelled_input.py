@@ -58,3 +58,45 @@ def test_plan_takes_one_number_in_a_list():
     )
     with pytest.raises(ValueError, match="mean_flow must be one number"):
         ldv.plan(mean_flow=[1, 2], **setting)
+
+
+def trace(time, **attrs):
+    """A wave of 0.05 m/s at 50 Hz, sampled at 1 kHz, whatever its labels say."""
+    values = 0.05 * np.cos(2 * np.pi * 50 * np.arange(200) / 1000)
+    return xr.DataArray(values, {"time": ("time", time, attrs)})
+
+
+STEPS = np.arange(200)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("velocity", "first_sample"),
+    [
+        (trace(STEPS / 1000), 0),
+        (trace(STEPS / 1000), 7),  # the times count from the burst's own start
+        (trace(STEPS / 1000 + 2), 2000),
+        (trace(1.0 * STEPS, units="ms"), 0),
+        (trace(STEPS + 5), 0),  # sample numbers
+        (trace(np.datetime64("2020-01-01", "ms") + STEPS), 0),
+    ],
+)
+def test_times_that_agree_with_the_arguments_draw_no_warning(velocity, first_sample):
+    result = ldv.fit(velocity, frequency=50, sample_rate=1000, first_sample=first_sample)
+    assert result.amplitude == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize(
+    ("velocity", "message"),
+    [
+        (trace(STEPS / 2000), "step of 0.0005 s.*sample_rate = 1000 Hz"),
+        (trace(STEPS, units="us"), "step of 1e-06 s"),
+        (trace(np.timedelta64(2, "ms") * STEPS), "step of 0.002 s"),
+        (trace((STEPS + 3 * (STEPS > 99)) / 1000), "up to 3 samples off"),
+        (trace(STEPS / 1000 + 2.005), "pass first_sample=2005"),
+    ],
+)
+def test_times_that_contradict_the_arguments_are_named(velocity, message):
+    with pytest.warns(ldv.ReadingWarning, match=message) as caught:
+        ldv.fit(velocity, frequency=50, sample_rate=1000)
+    assert caught[0].filename == __file__
