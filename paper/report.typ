@@ -65,8 +65,8 @@
     The amplitude from one particle's short passage is too high on average, by over #sim.notable_bias~% at
     signal-to-noise ratios up to #sim.biased_up_to~dB.
   ] else [In the cases of its figures, the amplitude shows no bias of over #sim.notable_bias~%.]
-  Fitting one wave to #pooling.bursts such passages together gives the amplitude to #pooling.worst~% or
-  better, and a direct fit to the photodetector's signal comes within #doppler.excess_db~dB of that signal's bound.
+  Fitting one wave to #pooling.bursts such passages together gives the amplitude with a root-mean-square error of
+  at most #pooling.worst~%, and a direct fit to the photodetector's signal comes within #doppler.excess_db~dB of that signal's bound.
 ])
 
 = The problem
@@ -361,9 +361,8 @@ separate mean for each burst.
 
 *One velocity for each particle.* In a fast flow the processor reports a single velocity per burst, at random
 times. Spectra are then estimated by sorting pairs of samples into slots of time lag, by holding each sample
-until the next, or by a Fourier transform weighted by each particle's time in the probe @velte. At ONERA
-the acoustic velocity above a duct liner is taken from the cross-spectrum with the loudspeaker's signal, which rejects turbulence, in flows of
-up to Mach 0.2 @onera2010. The paper also names a slotting method and a "perio-correlation" for sound in a
+until the next, or by a Fourier transform weighted by each particle's time in the probe @velte. At ONERA,
+the acoustic velocity measured by laser above a duct liner serves to find the liner's impedance under flow @onera. The paper also names a slotting method and a "perio-correlation" for sound in a
 flow. Such methods do not need the velocity to change within a burst. Fitting free flows uses only that
 change, so the scatter of the flow between bursts does not enter its bound.
 
@@ -408,12 +407,10 @@ velte:
   author: ["Velte, C. M.", "George, W. K.", "Buchhave, P."]
   title: Estimation of burst-mode LDA power spectra
   url: https://orbit.dtu.dk/en/publications/estimation-of-burst-mode-lda-power-spectra
-onera2010:
-  type: article
-  author: ["Simon, F.", "Piot, E.", "Micheli, F."]
-  title: "[Abstract on LDV measurements above acoustic liners]"
-  date: 2010
-  parent: {type: proceedings, title: BNAM}
+onera:
+  type: web
+  title: ONERA-NASA cooperative effort on liner impedance eduction
+  url: https://core.ac.uk/works/24807985
 mellet2003:
   type: article
   author: ["Mellet, C.", "Valière, J.-C.", "Valeau, V."]

@@ -87,8 +87,8 @@ def compare_with_code(name: str, formula: Any, code: Any, tolerance: float = 1e-
     print(f"✓ {name} matches the formula to {tolerance:g} in {np.size(formula)} values (numerical)")
 
 
-def typeset(left: str, right: Any) -> None:
-    """Display `left` (LaTeX) = `right` in a notebook."""
+def typeset(left: str, right: Any, then: str = "") -> None:
+    """Display `left` = `right` in a notebook. `left`, and `then` at the end, are LaTeX."""
     from IPython.display import Math, display
 
-    display(Math(f"{left} = {sp.latex(right)}"))
+    display(Math(f"{left} = {sp.latex(right)}{then}"))

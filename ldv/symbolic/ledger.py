@@ -28,17 +28,19 @@ FIELDS = {
 }
 
 
-def _show_both(equation: int, printed: Any, ours: Any) -> None:
-    """Display the paper's formula above ours."""
+def _show(equation: int, printed: Any, ours: Any, mark: str = r"\checkmark") -> None:
+    """Display the paper's formula with its mark, and ours below it if that reads differently."""
     from IPython.display import Math, display
 
-    def row(label: str, formula: Any) -> str:
-        text = sp.latex(formula).replace(" < ", r" \ll ").replace(" > ", r" \gg ")
-        left = f"{LEFT[equation]} = " if LEFT[equation] else ""
-        return rf"&\text{{{label}}} && {left}{text}"
-
-    rows = row(f"eq. {equation}:", printed), row("ours:", ours)
-    display(Math(r"\begin{aligned} " + r" \\[6pt] ".join(rows) + r" \end{aligned}"))
+    left = f"{LEFT[equation]} = " if LEFT[equation] else ""
+    theirs, own = (
+        left + sp.latex(formula).replace(" < ", r" \ll ").replace(" > ", r" \gg ")
+        for formula in (printed, ours)
+    )
+    rows = rf"&{mark}\ \text{{eq. {equation}:}} && {theirs}"
+    if own != theirs:
+        rows += rf" \\[6pt] &\text{{ours:}} && {own}"
+    display(Math(rf"\begin{{aligned}} {rows} \end{{aligned}}"))
 
 
 def _comparable(formula: Any, where: Mapping[Any, Any] | None) -> Any:
@@ -54,8 +56,8 @@ def _comparable(formula: Any, where: Mapping[Any, Any] | None) -> Any:
 class Ledger:
     """The checks of one notebook.
 
-    `check`, `check_inequality` and `mend` look the printed formula up by its number, and show it
-    beside ours. `prove` and `correct` take any pair of formulas.
+    `check`, `check_inequality` and `mend` look the printed formula up by its number, and show it.
+    `prove` and `correct` take any pair of formulas.
     """
 
     def __init__(self, notebook: str) -> None:
@@ -74,6 +76,7 @@ class Ledger:
             self._enter(equation, subject, "definition")
 
     def prove(self, equation: int, subject: str, derived: Any, printed: Any) -> None:
+        """Show by algebra that `derived` equals `printed`, and enter the equation as proved."""
         assert_equal(derived, printed)
         self._enter(equation, subject, "proved")
         print(f"✓ eq. {equation} proved: {subject}")
@@ -124,7 +127,7 @@ class Ledger:
         """Prove that the printed formula is ours. `where` spells out names that either uses."""
         printed = EQUATION[equation]
         self.prove(equation, subject, _comparable(ours, where), _comparable(printed, where))
-        _show_both(equation, printed, ours)
+        _show(equation, printed, ours)
 
     def check_inequality(
         self, equation: int, subject: str, gap: Any, where: Mapping[Any, Any]
@@ -137,7 +140,7 @@ class Ledger:
             raise AssertionError(f"{gap} may be negative")
         printed = EQUATION[equation]
         self.prove(equation, subject, gap.subs(where), (printed.gts - printed.lts).subs(where))
-        _show_both(equation, printed, sp.Eq(printed.gts - printed.lts, gap, evaluate=False))
+        _show(equation, printed, sp.Eq(printed.gts - printed.lts, gap, evaluate=False))
 
     def mend(
         self, equation: int, subject: str, ours: Any, repair: Mapping[Any, Any], **details: Any
@@ -149,7 +152,7 @@ class Ledger:
         printed = EQUATION[equation]
         forms = {"printed": printed, "corrected": printed.subs(repair), "left": LEFT[equation]}
         self.correct(equation, subject, ours, **forms, **details)
-        _show_both(equation, printed, ours)
+        _show(equation, printed, ours, r"\times")
 
     def judge(self, statement: str, holds: Any, evidence: str, *, symbolic: bool = False) -> None:
         """A statement of the paper's text, in our words; `holds` is the test's outcome."""
