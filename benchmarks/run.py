@@ -1,4 +1,4 @@
-"""Measure the speed targets side by side: `make bench`, or name some jobs, as in `run.py fit crb`.
+"""Measure the speeds: `make bench`, or name some jobs, as in `run.py fit crb`.
 
 Prints the table of docs/performance.md. Nothing here is a test: timings vary with the machine.
 """
@@ -36,8 +36,8 @@ def best(function, repeat=5):
     return min(timeit.repeat(function, number=1, repeat=repeat))
 
 
-def row(job, measured, target=""):
-    print(f"| {job} | {measured} | {target} |", flush=True)
+def row(job, measured):
+    print(f"| {job} | {measured} |", flush=True)
 
 
 def command(*arguments):
@@ -74,32 +74,27 @@ def fit():
         return design @ (mean, a, b)
 
     peers = {
-        "one batched `numpy.linalg.lstsq`": (
-            lambda: np.hypot(*np.linalg.lstsq(design, data.T)[0][1:]),
-            "≥ 5×",
+        "one batched `numpy.linalg.lstsq`": lambda: np.hypot(
+            *np.linalg.lstsq(design, data.T)[0][1:]
         ),
-        "a loop over astropy's `LombScargle`": (
-            lambda: [np.hypot(*LombScargle(t, x).model_parameters(500.0)[1:]) for x in data],
-            "≥ 30×",
-        ),
-        "a loop over adctoolbox's `fit_sine_4param`, frequency fixed": (
-            lambda: [fit_sine_4param(x, 1 / 700, max_iterations=0)["amplitude"] for x in data],
-            "",
-        ),
-        "a loop over `scipy.optimize.curve_fit`": (
-            lambda: [np.hypot(*curve_fit(wave, t, x)[0][1:]) for x in data],
-            "",
-        ),
+        "a loop over astropy's `LombScargle`": lambda: [
+            np.hypot(*LombScargle(t, x).model_parameters(500.0)[1:]) for x in data
+        ],
+        "a loop over adctoolbox's `fit_sine_4param`, frequency fixed": lambda: [
+            fit_sine_4param(x, 1 / 700, max_iterations=0)["amplitude"] for x in data
+        ],
+        "a loop over `scipy.optimize.curve_fit`": lambda: [
+            np.hypot(*curve_fit(wave, t, x)[0][1:]) for x in data
+        ],
     }
-    for name, (peer, target) in peers.items():
+    for name, peer in peers.items():
         np.testing.assert_allclose(peer(), amplitudes, rtol=1e-5)
         seconds = best(peer, 3)
-        row(name, f"{1e3 * seconds:.0f} ms: ldv is {seconds / ours:.0f}× faster", target)
+        row(name, f"{1e3 * seconds:.0f} ms: ldv is {seconds / ours:.0f}× faster")
     read = best(data.sum, 15)
     row(
         "one read of the array (`sum`)",
         f"{1e3 * read:.1f} ms: the fit takes {ours / read:.1f}×",
-        "≤ 3×",
     )
     both = best(lambda: parallel.thread_map(np.sum, np.array_split(data, parallel.workers())), 15)
     row("the same on all cores", f"{1e3 * both:.1f} ms: the fit takes {ours / both:.1f}×")
@@ -111,7 +106,6 @@ def fit():
     row(
         "the fit with a mean of 1e6 × the noise",
         f"{1e3 * seconds:.1f} ms; errors change by {change:.0e}",
-        "no loss",
     )
     large = np.tile(data, (10, 1))
     row("the fit at 10× the size", f"{1e3 * best(lambda: ldv.fit(large, **CLOCK)):.0f} ms")
@@ -129,7 +123,6 @@ def crb():
     row(
         "`ldv.crb`, a million settings",
         f"{best(lambda: ldv.crb(n, phase=phase, **setting)):.2f} s",
-        "< 1 s",
     )
 
 
@@ -157,7 +150,7 @@ def doppler():
         job = (
             f"`ldv.fit_doppler`, {len(signal) / 1e6:.0f} million {'I/Q' if iq else 'real'} samples"
         )
-        row(job, f"{seconds:.1f} s, {peak:.0f} MB beside the record", "< 10 s" * (copies == 1))
+        row(job, f"{seconds:.1f} s, {peak:.0f} MB beside the record")
 
 
 def grid():
@@ -175,20 +168,19 @@ def grid():
     row(
         "the whole grid",
         f"{seconds:.0f} s, {seconds / noise:.2f}× that; {peak:.0f} MB",
-        "≤ 1.5×, < 1 GB",
     )
 
 
 def reproduce():
     with tempfile.TemporaryDirectory() as out:
-        for job, flags, target in (
-            ("cold `ldv reproduce`", [f"{out}/a"], "≤ 120 s, < 2 GB"),
-            ("a second run", [f"{out}/a"], "< 5 s"),
-            ("cold `--quick`", [f"{out}/b", "--quick"], "≤ 60 s"),
-            ("the derivations and the ledger alone", [f"{out}/c", "--only", "07_"], "≤ 60 s"),
+        for job, flags in (
+            ("cold `ldv reproduce`", [f"{out}/a"]),
+            ("a second run", [f"{out}/a"]),
+            ("cold `--quick`", [f"{out}/b", "--quick"]),
+            ("the derivations and the ledger alone", [f"{out}/c", "--only", "07_"]),
         ):
             seconds, peak = command("-m", "ldv", "reproduce", "--out", *flags)
-            row(job, f"{seconds:.1f} s, {peak:.0f} MB", target)
+            row(job, f"{seconds:.1f} s, {peak:.0f} MB")
 
 
 SCRIPT = """
@@ -225,17 +217,16 @@ def analyze():
             seconds, peak = fastest("-c", SCRIPT, path)
             job = f"`pandas.read_csv` plus `lstsq`, 10 million rows at {kind} times"
             row(job, f"{seconds:.1f} s, {peak:.0f} MB")
-            for job, arguments, target in (
-                ("our reading of them alone", ["-c", READING, path], ""),
+            for job, arguments in (
+                ("our reading of them alone", ["-c", READING, path]),
                 (
                     "`ldv analyze` on them",
                     ["-m", "ldv", "analyze", path, "--frequency", 500],
-                    "≤ 2.5×, ≤ 1.2×",
                 ),
             ):
                 ours, memory = fastest(*arguments)
                 ratios = f"{ours / seconds:.1f}× the time, {memory / peak:.2f}× the memory"
-                row(job, f"{ours:.1f} s, {memory:.0f} MB: {ratios}", target)
+                row(job, f"{ours:.1f} s, {memory:.0f} MB: {ratios}")
 
         path, count = Path(folder) / "a.wav", 8 * 10**6
         sound = 3000 * np.cos(2 * np.pi * 500 / 48_000 * np.arange(count)) + rng.normal(
@@ -251,7 +242,6 @@ def interactive():
     row(
         "`ldv plan`",
         f"{min(command('-m', 'ldv', 'plan', *flags)[0] for _ in range(3)):.1f} s",
-        "about 1 s",
     )
     explorer, rng, times = Explorer("500 Hz, Burst 2"), np.random.default_rng(1), []
     explorer.is_loading = True
@@ -263,7 +253,6 @@ def interactive():
     row(
         "explorer redraw, 200 settings with the extremes",
         f"median {np.median(times):.0f} ms, worst {max(times):.0f} ms",
-        "< 300 ms",
     )
 
 
@@ -276,6 +265,6 @@ if __name__ == "__main__":
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, numpy "
         f"{np.__version__}\n"
     )
-    print("| job | measured | target |\n| --- | --- | --- |")
+    print("| job | measured |\n| --- | --- |")
     for name in sys.argv[1:] or JOBS:
         JOBS[name]()
