@@ -1,6 +1,7 @@
 """What recorders stream to disk: WAV, and National Instruments' TDMS."""
 
 import logging
+import os
 import re
 import warnings
 from contextlib import ExitStack
@@ -50,9 +51,11 @@ def _read_wide_wav(path: Path, log: Log) -> list[Variable]:
 def read_wav(path: Path, files: ExitStack, log: Log) -> list[Variable]:
     import soundfile
 
-    stream = files.enter_context(path.open("rb"))
+    # A path works on Windows, where a file descriptor does not. But soundfile takes any name that
+    # ends in .raw for samples without a header, so such a WAV file must reach it without its name.
+    source = os.open(path, os.O_RDONLY) if path.suffix.lower() == ".raw" else path
     try:
-        sound = files.enter_context(soundfile.SoundFile(stream.fileno(), closefd=False))
+        sound = files.enter_context(soundfile.SoundFile(source))
     except soundfile.LibsndfileError as error:
         if "unimplemented" in error.error_string:
             return _read_wide_wav(path, log)

@@ -37,7 +37,8 @@ def read(save, recwarn, capfd):
         try:
             data = read_recording(save(content), ReadOptions(**options), log)
         finally:
-            assert not recwarn.list and capfd.readouterr() == ("", "")
+            assert [str(each.message) for each in recwarn] == []
+        assert capfd.readouterr() == ("", "")
         assert re.search(warns, "\n".join(log.warnings)) if warns else not log.warnings
         data.log = log
         return data

@@ -8,6 +8,7 @@ from samples import EVEN, assert_is_even
 from writers import hdf5, mat, mat73, matlab_object, netcdf, npz, tdms, wav, xlsx
 
 from ldv.readers import table
+from ldv.readers.recording import ReadOptions, read_recording
 
 T = np.arange(400) / 1000
 DATES = np.datetime64("2024-02-01T23:59:59.750") + np.arange(400)
@@ -183,6 +184,11 @@ def test_damage_that_would_crash_scipy_is_refused(read, offset, byte):
 @pytest.mark.parametrize("dtype", [np.int32, np.int64])
 def test_wide_integers_in_a_wav(read, dtype):
     assert_is_even(read(wav((EVEN * np.iinfo(dtype).max).astype(dtype))), unit="full scale")
+
+
+def test_a_wav_named_raw_is_read_by_its_content(tmp_path):
+    (path := tmp_path / "run.RAW").write_bytes(wav(EVEN))
+    assert_is_even(read_recording(path, ReadOptions(), table.Log()), unit="full scale")
 
 
 def test_a_clipped_wav_is_reported(read):
