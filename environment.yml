@@ -17,13 +17,13 @@ dependencies:
   - pandas>=2.2
   - papermill>=2.6
   - pillow>=10
-  - psutil>=5.9
+  - psutil>=5.9.4
   - python-calamine>=0.3
   - scipy>=1.14
   - sympy>=1.13
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - xarray>=2025.8
+  - xarray>=2025.9.1
   - pip
   - pip:
       - soundfile>=0.12  # conda names it pysoundfile

@@ -11,6 +11,9 @@ from scipy import stats
 
 ROOT = Path(__file__).resolve().parents[1]
 RISK = 1e-4  # chance that a correct statistic falls outside its tolerance
+# With fewer trials, a share could hardly fail. A hundred refuse over 7 % of false alarms where 1 %
+# is claimed, and a coverage below 85 % where 95 % is claimed.
+MIN_TRIALS = 100
 
 
 def real_file(name):
@@ -34,8 +37,14 @@ def assert_variance(errors, variance):
 
 def assert_share(hits, probability):
     """Independent trials succeed with this probability, within sampling error."""
+    assert np.size(hits) >= MIN_TRIALS, f"{np.size(hits)} trials are too few to test a share"
     low, high = stats.binom.interval(1 - RISK, np.size(hits), probability)
-    assert low <= np.sum(hits) <= high
+    assert low <= np.sum(hits) <= high, f"{np.sum(hits)} of {np.size(hits)}, not {low} to {high}"
+
+
+def trials(shares, count):
+    """The outcomes behind these shares of `count` trials each, pooled for `assert_share`."""
+    return np.arange(count) < np.round(count * np.reshape(shares, (-1, 1)))
 
 
 def wrapped(angle):
@@ -43,5 +52,10 @@ def wrapped(angle):
 
 
 def python(*arguments, **options):
+    """Run this interpreter. Only its standard streams are set to UTF-8, so that we can read them;
+    the files that it opens keep the platform's default encoding."""
     command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    env = options.pop("env", os.environ) | {"PYTHONIOENCODING": "utf-8"}
+    return subprocess.run(
+        command, capture_output=True, encoding="utf-8", check=False, env=env, **options
+    )

@@ -41,7 +41,7 @@ def test_no_committed_output_is_an_orphan():
     assert {name for name in files if not name.endswith(".damaged")} <= OUTPUTS
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_whole_run_from_a_wheel_and_from_a_git_url(tmp_path):
     """It is a quick run. Under nbval, conftest.py holds the default one to the committed files."""
     source = copy_project(tmp_path / "source")

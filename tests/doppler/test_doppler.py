@@ -2,7 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import assert_share, assert_variance, real_file, variance_interval, wrapped
+from helpers import assert_share, assert_variance, real_file, trials, variance_interval, wrapped
 
 import ldv
 from ldv import doppler
@@ -44,7 +44,7 @@ def test_meets_the_targets_untuned(changes):
     scores = score(500, seed=2, with_paper_chain=False, **setting)
     assert scores["found"] >= 0.98 and scores["false"] < 0.01
     assert 10 * np.log10(variance_interval(500)[0]) < scores["excess_db"] < 1
-    assert_share(np.arange(500) < 500 * scores["coverage"], 0.95)
+    assert_share(trials(scores["coverage"], 500), 0.95)
     assert abs(scores["pooled_error"]) < 4 * scores["pooled_std"]
 
 
@@ -52,7 +52,7 @@ def test_meets_the_targets_untuned(changes):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_pooled_errors_are_honest_and_noise_is_no_tone():
     errors, tones = [], []
-    for seed in range(80):
+    for seed in range(100):
         truth = record(10, seed, snr_db=10, mean_gap=0.5)
         result = ldv.fit_doppler(truth.signal, **KNOWN)
         errors.append((result.amplitude - 0.005) / result.amplitude_std)
@@ -202,13 +202,14 @@ def test_bad_records_get_a_clear_message(make, message):
         ldv.fit_doppler(make(), **KNOWN)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_measured_bursts():
     signal = np.array(
-        real_file("photodetector-bursts.csv").read_text().replace(",", ".").split(), float
+        real_file("photodetector-bursts.csv").read_text(encoding="utf-8").replace(",", ".").split(),
+        float,
     )
     setup = {"sample_rate": 200e3, "fringe_spacing": 4.22e-6}
-    results = [ldv.fit_doppler(signal, frequency=f, **setup) for f in np.arange(50, 4001, 200)]
+    results = [ldv.fit_doppler(signal, frequency=f, **setup) for f in np.arange(50, 4011, 40)]
     assert_share([result.tone_detected for result in results], 0.01)
     for result in results:
         for sample in (3450, 9300, 11_883, 14_300, 17_100, 31_650, 40_900):

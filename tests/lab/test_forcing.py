@@ -40,7 +40,7 @@ def misses(result):
 @pytest.mark.slow
 def test_a_reference_is_followed_within_the_errors():
     found, messages = [], []
-    for seed in range(48):
+    for seed in range(102):
         data, cycles = forced(seed, even=seed % 2)
         noise = np.random.default_rng(seed).normal(0, 0.02, 4000)
         reference = list(REFERENCES.values())[seed % 3](cycles) + noise

@@ -7,7 +7,7 @@ from helpers import assert_share
 from ldv.studies.conditions import CONDITIONS, try_conditions
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", CONDITIONS)
 def test_ldv_holds_where_the_plain_fit_fails(name):
     result = try_conditions(100, seed=1, names=[name]).squeeze()

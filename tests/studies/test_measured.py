@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import assert_share, real_file, wrapped
+from helpers import assert_share, real_file, trials, wrapped
 
 import ldv
 from ldv.studies import measured
@@ -28,21 +28,45 @@ def test_the_flume_gives_its_known_values_and_follows_wave_theory():
     np.testing.assert_allclose(amplitudes, [0.06693, 0.06138, 0.05503], atol=1e-5)
 
 
+def score_flow(name, count):
+    return measured.turbulence(real_file(measured.TURBULENCE[name][0]).parent, name, count)
+
+
+def test_unforced_flows_and_added_tones_pooled():
+    alarms, hits = np.transpose([score_flow(name, 40) for name in measured.TURBULENCE])
+    assert_share(trials(alarms, 40), 0.01)
+    assert_share(trials(hits, 40), 0.954)
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("name", measured.TURBULENCE)
-def test_unforced_flows_and_added_tones(name):
-    folder = real_file(measured.TURBULENCE[name][0]).parent
-    alarms, hits = measured.turbulence(folder, name, 40)
-    assert_share(np.arange(40) < 40 * alarms, 0.01)
-    assert_share(np.arange(40) < 40 * hits, 0.954)
+def test_each_unforced_flow_and_added_tones(name):
+    """Of 300 trials, at most 12 may be false alarms."""
+    alarms, hits = score_flow(name, 300)
+    assert_share(trials(alarms, 300), 0.01)
+    assert_share(trials(hits, 300), 0.954)
+
+
+def score_raw_record(name, count):
+    """Check its speed and each added sound; return the shares of false alarms and of hits."""
+    folder = real_file(f"raw/{name}.npy").parents[1]
+    lowest, highest, alarms, hits, worst = measured.photodetector(folder, name, count, seed=1)
+    np.testing.assert_allclose([lowest, highest], measured.SPEEDS[name], rtol=0.1, err_msg=name)
+    assert worst < 6, name
+    return alarms, hits
 
 
 @pytest.mark.parametrize("name", measured.SPEEDS)
-def test_raw_records_give_their_speed_and_an_added_sound(name):
-    folder = real_file(f"raw/{name}.npy").parents[1]
-    lowest, highest, alarms, _, worst = measured.photodetector(folder, name, 3, seed=1)
-    np.testing.assert_allclose([lowest, highest], measured.SPEEDS[name], rtol=0.1)
-    assert_share(np.arange(3) < 3 * alarms, 0.01)
-    assert worst < 6
+def test_a_raw_record_gives_its_speed_and_an_added_sound(name):
+    score_raw_record(name, 1)
+
+
+@pytest.mark.long
+def test_raw_records_give_few_false_alarms_and_honest_errors():
+    """Of the 210 trials on all seven records, at most 10 may be false alarms."""
+    alarms, hits = np.transpose([score_raw_record(name, 30) for name in measured.SPEEDS])
+    assert_share(trials(alarms, 30), 0.01)
+    assert_share(trials(hits, 30), 0.954)
 
 
 def test_a_vibrating_target_seen_by_radar():
