@@ -2,8 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv --quiet --system-certs
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
-# A notebook's cells share a kernel, so each file stays on one worker.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+# Python is to warn of text opened without an encoding, which would be misread on Windows.
+# pyproject.toml makes that an error in our own code; other libraries' warnings are ignored.
+TEST_ENV := OPENBLAS_NUM_THREADS=1 PYTHONWARNDEFAULTENCODING=1 PYTHONWARNINGS=ignore::EncodingWarning
+PARALLEL := -n auto --maxprocesses 4
+PYTEST := $(TEST_ENV) $(BIN)/python -m pytest $(PARALLEL)
+LOWEST := build/lowest
 
 # uv compiles nothing as it installs. If Python kept no bytecode, each start would take 3× as long.
 unexport PYTHONDONTWRITEBYTECODE
@@ -13,7 +17,7 @@ install = $(UV) pip install --python .venv -c requirements.lock -b requirements.
 	|| { echo "uv failed, so pip takes over. This takes a minute or two."; \
 	PIP_CONSTRAINT=requirements.lock $(PIP) install -e "$(1)"; }
 
-.PHONY: reproduce check env lab test test-fast test-browser site bench lint lock clean help
+.PHONY: reproduce check env lab test test-fast test-long test-lowest test-browser site bench lint lock clean help
 .NOTPARALLEL:
 
 reproduce: .venv/.ready  ## regenerate the results, figures and report, and say if they agree (the default)
@@ -27,11 +31,20 @@ env: .venv/.ready  ## only build the pinned environment, .venv
 lab: .venv/.ready  ## open the notebooks in JupyterLab
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab --allow-root --notebook-dir=. --LabApp.default_url=/lab/tree/notebooks/00_start.ipynb
 
+# A notebook's cells share a kernel, so each file stays on one worker.
 test: .venv/.with-test .venv/.with-cluster  ## the tests, and every notebook against its committed output
-	$(PYTEST) --nbval --nbval-current-env --no-loadscope-reorder tests notebooks
+	$(PYTEST) --dist loadfile --nbval --nbval-current-env --no-loadscope-reorder tests notebooks
 
 test-fast: .venv/.with-test  ## the tests that are not marked slow, for use while editing
-	$(PYTEST) -m "not slow and not browser"
+	$(PYTEST) -m "not slow and not long and not browser"
+
+test-long: .venv/.with-test .venv/.with-cluster  ## the calibrations and the whole runs, which make test leaves out
+	$(PYTEST) --dist worksteal -m long
+
+test-lowest: | $(BIN)/uv  ## the tests, with the oldest versions that pyproject.toml allows
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(UV) pip install --python $(LOWEST) --resolution lowest-direct -e ".[cluster,test]"
+	$(TEST_ENV) $(LOWEST)/bin/python -m pytest $(PARALLEL) --dist loadfile
 
 test-browser: .venv/.with-test .venv/.with-browser .venv/.with-site  ## the explorer and the web edition, in Chromium
 	$(BIN)/python -m pytest -m browser

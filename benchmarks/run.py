@@ -218,7 +218,7 @@ def analyze():
             ("random", np.cumsum(rng.integers(1, 20, 10**7)) / 1e5),
         ):
             u = 2 + 0.1 * np.cos(2 * np.pi * 500 * t) + rng.normal(0, 0.3, t.size)
-            with path.open("w") as stream:
+            with path.open("w", encoding="utf-8") as stream:
                 stream.write("time (s),velocity (m/s)\n")
                 for part in np.array_split(np.column_stack([t, u]), 100):
                     stream.write("%.5f,%.5f\n" * len(part) % tuple(part.ravel().tolist()))

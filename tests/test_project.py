@@ -12,7 +12,7 @@ from packaging.utils import canonicalize_name
 
 from ldv.support import _moved
 
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 # The paper, at the top level, is "". Each layer may import from those before it.
 LAYERS = ["support", "", "wave", "doppler", "readers", "lab", "studies", "plots", "compendium"]
 LAYERS += ["symbolic", "cli"]
@@ -20,7 +20,9 @@ MODULES = [p for p in (ROOT / "ldv").rglob("*.py") if not p.match("ldv/__*__.py"
 
 
 def test_environment_yml_matches_pyproject():
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))[
+        "dependencies"
+    ]
     assert set(conda + pip["pip"]) == {
         *PROJECT["dependencies"],
         f"python{PROJECT['requires-python']}",
@@ -30,7 +32,10 @@ def test_environment_yml_matches_pyproject():
 
 
 def test_the_lock_pins_every_dependency_within_its_range():
-    pins = [Requirement(line) for line in (ROOT / "requirements.lock").read_text().splitlines()]
+    pins = [
+        Requirement(line)
+        for line in (ROOT / "requirements.lock").read_text(encoding="utf-8").splitlines()
+    ]
     assert all(pin.url is None and str(pin.specifier).startswith("==") for pin in pins)
     extras = [line for lines in PROJECT["optional-dependencies"].values() for line in lines]
     extras = [line for line in extras if not line.startswith(PROJECT["name"])]

@@ -16,6 +16,16 @@ jobs:
           python-version: "3.11"
       - run: bash .ci/run
 
+  lowest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make test-lowest
+
   # This job has not been run yet: ldv is developed and tested on Linux.
   fast-tests:
     strategy:
@@ -24,8 +34,6 @@ jobs:
         os: [macos-latest, windows-latest]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 20
-    env:
-      PYTHONUTF8: "1"
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -34,4 +42,4 @@ jobs:
           cache: pip
           cache-dependency-path: requirements.lock
       - run: python -m pip install -c requirements.lock -e ".[test]"
-      - run: python -m pytest -m "not slow and not browser"
+      - run: python -m pytest -m "not slow and not long and not browser"

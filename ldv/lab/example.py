@@ -27,5 +27,5 @@ def write_example(path: str | os.PathLike[str], frequency: float = 200.0) -> Pat
     velocity[rng.choice(count, 20, replace=False)] = rng.uniform(-3, 0, 20)
     header = 'Simulated example\n"Row#"\t"AT [ms]"\t"LDA1 [m/s]"'
     rows = np.column_stack([1 + np.arange(count), 1e3 * time, velocity])
-    np.savetxt(path, rows, "%d\t%.6f\t%.4f", header=header, comments="")
+    np.savetxt(path, rows, "%d\t%.6f\t%.4f", header=header, comments="", encoding="utf-8")
     return path

@@ -62,7 +62,7 @@ def flume(folder: Path) -> dict[str, Any]:
 def turbulence(folder: Path, name: str, n_frequencies: int) -> tuple[float, float]:
     """(share of false tones, share of added tones within two errors) in one unforced flow."""
     file, skip, column = TURBULENCE[name]
-    time, values = np.loadtxt(folder / file, skiprows=skip, usecols=(1, column)).T
+    time, values = np.loadtxt(folder / file, skiprows=skip, usecols=(1, column), encoding="utf-8").T
     time, size = time / 1e3, scipy.stats.iqr(values)
     alarms, hits = [], []
     for frequency in np.linspace(5, 803, n_frequencies) / np.ptp(time):

@@ -73,7 +73,7 @@ def test_a_traverse_survives_a_bad_file_and_keeps_names_as_text(tmp_path, capsys
     names = ["=1+1 $\\frac{$ 日本.csv", "bad.csv", "x/a.csv", "y/a.csv"]
     for name, header in zip(names, ["t,u [$\\bad{$]", "", "t,u", "t,u [mV]"], strict=True):
         trace(tmp_path / name, header=header)
-    (tmp_path / "bad.csv").write_text("nothing\n")
+    (tmp_path / "bad.csv").write_text("nothing\n", encoding="utf-8")
     assert main(["analyze", *names, "--frequency", "50", "--out", "out", "--json"]) == 2
     out, error = capsys.readouterr()
     assert "bad.csv: no rows of numbers" in error and "4/4" in error

@@ -30,7 +30,7 @@ def test_matches_astropy(n, frequency, first, seed):
 
 
 def test_matches_nist_certified_values():
-    lines = real_file("nist-enso.dat").read_text().splitlines()
+    lines = real_file("nist-enso.dat").read_text(encoding="utf-8").splitlines()
     b = [None] + [float(line.split()[4]) for line in lines[40:49]]
     y, x = np.loadtxt(lines[60:]).T
     for period, cosine, sine in (b[4:7], b[7:10]):

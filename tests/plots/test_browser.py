@@ -35,7 +35,9 @@ def lab_url(tmp_path):
                 assert server.poll() is None and time.monotonic() < deadline
                 time.sleep(0.2)
             port = json.loads(
-                (runtime / started[0].name.replace("-open.html", ".json")).read_text()
+                (runtime / started[0].name.replace("-open.html", ".json")).read_text(
+                    encoding="utf-8"
+                )
             )["port"]
             yield f"http://127.0.0.1:{port}/lab/tree/60_explorer.ipynb?token={token}"
         finally:

@@ -37,16 +37,16 @@ def test_a_variable_without_units_is_refused(tmp_path):
 
 def test_an_interrupted_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "a.txt"
-    path.write_text("old")
+    path.write_text("old", encoding="utf-8")
     with pytest.raises(KeyboardInterrupt), storage.atomic(path) as scratch:
-        scratch.write_text("half")
+        scratch.write_text("half", encoding="utf-8")
         raise KeyboardInterrupt
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+    assert [file.read_text(encoding="utf-8") for file in tmp_path.iterdir()] == ["old"]
 
 
 def test_a_full_disk_is_a_clean_error_and_leaves_the_old_file(tmp_path):
     pytest.importorskip("resource")
-    (tmp_path / "a.nc").write_text("old")
+    (tmp_path / "a.nc").write_text("old", encoding="utf-8")
     script = """
 import pathlib, resource, ldv
 from ldv.support import storage
@@ -56,4 +56,4 @@ storage.save_result(bound, pathlib.Path("a.nc"), {})
 """
     done = python("-c", script, cwd=tmp_path)
     assert done.returncode == 1 and re.search(r"\nOSError: .*: 'a.nc'\n$", done.stderr)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+    assert [file.read_text(encoding="utf-8") for file in tmp_path.iterdir()] == ["old"]

@@ -101,7 +101,7 @@ def test_no_file_holds_a_path_of_the_machine_that_built_it(site):
 
 def test_a_broken_link_fails_the_build(tmp_path):
     shutil.copytree(ROOT / "web", tmp_path / "web", ignore=shutil.ignore_patterns("*.md"))
-    (tmp_path / "README.md").write_text("# Title\n\n[a page](docs/missing.md)\n")
+    (tmp_path / "README.md").write_text("# Title\n\n[a page](docs/missing.md)\n", encoding="utf-8")
     done = build(tmp_path)
     [warning] = [line for line in done.stderr.splitlines() if "WARNING" in line]
     assert done.returncode != 0 and "docs/missing" in warning
