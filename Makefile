@@ -32,7 +32,7 @@ lab: .venv/.ready  ## open the notebooks in JupyterLab
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab --allow-root --notebook-dir=. --LabApp.default_url=/lab/tree/notebooks/00_start.ipynb
 
 # A notebook's cells share a kernel, so each file stays on one worker.
-test: .venv/.with-test .venv/.with-cluster  ## the tests, and every notebook against its committed output
+test: .venv/.with-test  ## the tests, and every notebook against its committed output
 	$(PYTEST) --dist loadfile --nbval --nbval-current-env --no-loadscope-reorder tests notebooks
 
 test-fast: .venv/.with-test  ## the tests that are not marked slow, for use while editing

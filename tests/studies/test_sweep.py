@@ -98,7 +98,7 @@ def test_the_executor_does_not_change_the_result(small, make):
         )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_dask_cluster_on_loopback_gives_the_same_numbers(small, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {
