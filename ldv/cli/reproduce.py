@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _run(options: argparse.Namespace, out: Path | None) -> int:
     # Jupyter is slow to import, and only this command needs it.
-    from ldv.compendium import committed, runner, verdict, workspace
+    from ldv.compendium import runner, verdict, workspace
 
     out = runner.output_folder(out, options.quick, options.check)
     presets: dict[str, object] = {"full": True} if options.full else {}
@@ -66,8 +66,7 @@ def _run(options: argparse.Namespace, out: Path | None) -> int:
             pairs=options.p,
             quick=options.quick,
             only=options.only,
-            force=options.force,
-            check=options.check,
+            force=options.force or options.check,
             verdict=found,
         )
     except runner.NotebookFailed as error:
@@ -77,5 +76,5 @@ def _run(options: argparse.Namespace, out: Path | None) -> int:
     place = "not kept" if options.check and options.out is None else out
     print(f"Steps run: {count}. Up to date: {len(ran) - count}. Output: {place}\n{found}")
     if found.differ and out == workspace.SOURCE:
-        print(f"The new files are in place; the committed ones wait in {committed.KEPT}.")
+        print("The files that differ are in place of the committed ones.")
     return int(options.check and bool(found.differ))

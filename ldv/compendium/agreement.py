@@ -2,6 +2,7 @@
 
 import base64
 import io
+import itertools
 import json
 from pathlib import Path
 from typing import Any
@@ -77,6 +78,35 @@ def dataset_differences(ours: Path, committed: Path, tolerance: float) -> list[s
     return lines
 
 
+def differences(ours: Path, committed: Path, tolerance: float) -> list[str]:
+    """What differs in a dataset or a text. A text must repeat letter for letter."""
+    if not committed.is_file():
+        return ["there is no committed version to compare with"]
+    if ours.suffix == ".nc":
+        return dataset_differences(ours, committed, tolerance)
+    new, old = (path.read_bytes().splitlines(keepends=True) for path in (ours, committed))
+    for number, (line, committed_line) in enumerate(itertools.zip_longest(new, old), start=1):
+        if line != committed_line:
+            return [f"the text differs, first in line {number}"]
+    return []
+
+
+def same_file(ours: Path, committed: Path, tolerance: float) -> bool:
+    """Whether the committed file can stand for ours, whatever their kind."""
+    new, old = ours.read_bytes(), committed.read_bytes()
+    if new == old:
+        return True
+    if ours.suffix == ".pdf":  # a figure's PDF, if it is whole, goes by the PNG beside it
+        pictures = ours.with_suffix(".png"), committed.with_suffix(".png")
+        is_figure = all(path.is_file() for path in pictures)
+        return is_figure and old.rstrip().endswith(b"%%EOF") and same_file(*pictures, tolerance)
+    if ours.suffix == ".png":
+        return same_picture(new, old)
+    if ours.suffix == ".ipynb":
+        return same_notebook(new.decode(), old.decode(errors="replace"))
+    return not differences(ours, committed, tolerance)
+
+
 def same_picture(ours: bytes, theirs: bytes) -> bool:
     """Whether two PNG files look alike, pixel by pixel."""
     if ours == theirs:
@@ -99,5 +129,8 @@ def same_notebook(ours: str, theirs: str) -> bool:
         shown = [o.get("data", {}) for cell in notebook["cells"] for o in cell.get("outputs", [])]
         return notebook, [base64.b64decode("".join(data.pop("image/png", ""))) for data in shown]
 
-    (new, new_pictures), (old, old_pictures) = split(ours), split(theirs)
+    try:
+        (new, new_pictures), (old, old_pictures) = split(ours), split(theirs)
+    except (ValueError, KeyError):  # one of them is damaged
+        return False
     return new == old and all(map(same_picture, new_pictures, old_pictures))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ldv.compendium.steps import Step
-from ldv.compendium.workspace import CACHE, SOURCE
+from ldv.compendium.workspace import CACHE, SOURCE, Workspace
 from ldv.support import storage
 
 
@@ -24,13 +24,13 @@ def cells(notebook: str) -> list[tuple[str, str, list[str]]]:
     ]
 
 
-def key(step: Step, notebook: str, parameters: dict[str, Any], out: Path) -> str:
+def key(step: Step, notebook: str, parameters: dict[str, Any], inputs: dict[str, Path]) -> str:
     """A digest of all that the step's outputs depend on."""
-    inputs = [_digest(out / name) for name in step.inputs]
+    read = [_digest(path) for path in inputs.values()]
     sources = [_digest(SOURCE / name) for name in step.sources]
     environment = [os.environ.get(name) for name in step.environment]
     everything = json.dumps(
-        [cells(notebook), parameters, inputs, sources, environment], sort_keys=True
+        [cells(notebook), parameters, read, sources, environment], sort_keys=True
     )
     return hashlib.sha256((everything + storage.library_fingerprint()).encode()).hexdigest()
 
@@ -56,11 +56,21 @@ def is_current(step: Step, step_key: str, out: Path) -> bool:
     return _stamp(step, out).get("key") == step_key
 
 
-def record(step: Step, step_key: str, changes: dict[str, Any], out: Path) -> None:
-    stamp = {"key": step_key, "changes": changes, "outputs": _outputs(step, out)}
-    storage.write_text(_stamp_path(step, out), json.dumps(stamp))
+def record(
+    step: Step, step_key: str, changes: dict[str, Any], adopted: list[str], out: Path
+) -> None:
+    """Stamp a step whose outputs have been put in place."""
+    stamp = {"key": step_key, "changes": changes, "adopted": adopted}
+    storage.write_text(_stamp_path(step, out), json.dumps(stamp | {"outputs": _outputs(step, out)}))
+
+
+def adopted(step: Step, out: Path) -> list[str]:
+    """The datasets that the step's last run took from store, and did not compute."""
+    return _stamp(step, out).get("adopted", [])
 
 
 def changes_behind(steps: Sequence[Step], out: Path) -> dict[str, Any]:
     """The parameters that were set away from their defaults for these steps' present outputs."""
+    if note := Workspace(out).staging_note:  # a staging folder holds no stamps
+        return note["changes"]
     return {k: v for step in steps for k, v in _stamp(step, out).get("changes", {}).items()}

@@ -1,82 +1,84 @@
-"""The committed files that a run is held to, kept safe while it writes over them."""
+"""The reference: the committed files that a run is judged against.
 
-import os
+The working tree cannot serve, because `ldv reproduce` and any notebook run by hand write over it.
+So the reference is a folder that no run writes to:
+
+- in a git checkout, a temporary export of the commit HEAD;
+- in an installed copy, the files that ship inside the package;
+- in a source archive without git, the files as they were found. A run that is about to write
+  over them first copies them to `.ldv-cache/as-found`, and all later runs use that copy.
+"""
+
+import io
 import shutil
 import subprocess
+import tempfile
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from ldv.compendium import agreement
 from ldv.compendium.steps import Step
-from ldv.compendium.workspace import CACHE
-from ldv.support import storage
-
-KEPT = f"{CACHE}/committed"
+from ldv.compendium.workspace import CACHE, INSTALLED
 
 
-class Committed:
-    """The files below `source`, a checkout or the package, as they were before any run.
+@dataclass(frozen=True)
+class Reference:
+    """A folder of committed files, laid out like the checkout."""
 
-    A file that a run in the checkout has changed waits in KEPT, until a later run agrees with it
-    again or git holds the new one. So a difference is still reported by the next run.
-    """
+    folder: Path
+    description: str  # what these files are, in the words that the verdict uses
+    tolerances: dict[str, float]  # by file name, the tolerance of the step that writes the file
 
-    def __init__(self, source: Path) -> None:
-        self.source, self.kept = source, source / KEPT
-        names = {
-            path.relative_to(self.kept).as_posix()
-            for path in self.kept.rglob("[!.]*")
-            if path.is_file()
-        }
-        changed = self._git("ls-files", "-z", "--modified", "--others", *names) if names else None
-        self.outdated = set() if changed is None else names - set(changed.decode().split("\0"))
+    def preferred(self, name: str, folder: Path) -> Path:
+        """The committed file if the one in `folder` agrees with it, and else the one in `folder`.
 
-    def _git(self, *arguments: str) -> bytes | None:
-        """What git prints, or None if it cannot answer."""
-        if not (self.source / ".git").exists() or not shutil.which("git"):
-            return None
-        done = subprocess.run(["git", *arguments], cwd=self.source, capture_output=True)
-        return None if done.returncode else done.stdout
+        Taking the committed file keeps one machine's rounding out of git and out of later steps.
+        """
+        ours, theirs = folder / name, self.folder / name
+        if theirs.is_file() and agreement.same_file(ours, theirs, self.tolerances[name]):
+            return theirs
+        return ours
 
-    def _waits(self, name: str) -> bool:
-        return (self.kept / name).is_file() and name not in self.outdated
 
-    def path(self, name: str) -> Path:
-        """Where the committed version is. If there is none, this is no file."""
-        if not self._waits(name):
-            return self.source / name
-        return self.kept / name if (self.kept / name).stat().st_size else Path(os.devnull)
+def _git(source: Path, *arguments: str) -> bytes:
+    """What git prints. It is empty if `source` is no checkout, or git cannot read it."""
+    if not (source / ".git").exists() or not shutil.which("git"):
+        return b""
+    done = subprocess.run(["git", *arguments], cwd=source, capture_output=True)
+    return b"" if done.returncode else done.stdout
 
-    def in_git(self, name: str) -> bytes | None:
-        return self._git("cat-file", "blob", f":./{name}")
 
-    def keep(self, step: Step) -> None:
-        """Copy what `step` is about to write over. An empty copy stands for no file."""
-        for name in step.outputs:
-            if self._waits(name):
-                continue
-            with storage.atomic(self.kept / name) as scratch:
-                if (self.source / name).is_file():
-                    shutil.copy2(self.source / name, scratch)
-                else:  # a deleted figure is drawn anew, but a deleted dataset is still compared
-                    scratch.write_bytes((name.endswith(".nc") and self.in_git(name)) or b"")
-            self.outdated.discard(name)
+def _as_found(source: Path, names: Sequence[str], out: Path) -> Path:
+    """The folder that holds an archive's files as they were before the first run wrote there."""
+    copy = source / CACHE / "as-found"
+    if out == source and not copy.exists():
+        unfinished = copy.with_suffix(".unfinished")  # an interrupted copy must not count
+        for name in names:
+            (unfinished / name).parent.mkdir(parents=True, exist_ok=True)
+            if (source / name).is_file():
+                shutil.copyfile(source / name, unfinished / name)
+        unfinished.rename(copy)
+    return copy if copy.exists() else source
 
-    def _agrees(self, name: str, out: Path, tolerance: float) -> bool:
-        ours, theirs = out / name, self.path(name)
-        if not (ours.is_file() and theirs.is_file()):
-            return False
-        if ours.suffix == ".nc":
-            return not agreement.dataset_differences(ours, theirs, tolerance)
-        new, old = ours.read_bytes(), theirs.read_bytes()
-        if new != old and ours.suffix == ".pdf":  # a figure, whole, goes by its PNG
-            picture = name.removesuffix("pdf") + "png"
-            return old.rstrip().endswith(b"%%EOF") and self._agrees(picture, out, tolerance)
-        return agreement.same_picture(new, old) if ours.suffix == ".png" else new == old
 
-    def put_back(self, step: Step, out: Path) -> None:
-        """Replace each output that agrees by the committed file, for later steps to build on."""
-        for name in [name for name in step.outputs if self._agrees(name, out, step.tolerance)]:
-            if out == self.source:
-                self.path(name).replace(out / name)
-            else:
-                storage.write_bytes(out / name, self.path(name).read_bytes())
+@contextmanager
+def reference(source: Path, steps: Sequence[Step], out: Path) -> Iterator[Reference]:
+    """The committed notebooks and outputs of `steps`, for a run from `source` into `out`."""
+    tolerances = {name: step.tolerance for step in steps for name in (step.path, *step.outputs)}
+    if INSTALLED:
+        yield Reference(source, "the files that ship with ldv", tolerances)
+    elif archive := _git(source, "archive", "--format=zip", "-0", "HEAD"):
+        commit = _git(source, "rev-parse", "--short", "HEAD").decode().strip()
+        with (
+            tempfile.TemporaryDirectory(prefix="ldv-reference-") as export,
+            zipfile.ZipFile(io.BytesIO(archive)) as files,
+        ):
+            files.extractall(export, tolerances.keys() & files.namelist())
+            yield Reference(Path(export), f"git's commit {commit} (HEAD)", tolerances)
+    else:
+        found = _as_found(source, list(tolerances), out)
+        caveat = "Without git, nothing shows that they are the published ones"
+        yield Reference(found, f"the files as found, in {found}. {caveat}", tolerances)

@@ -11,7 +11,6 @@ from filelock import FileLock, Timeout
 from tqdm import tqdm
 
 from ldv.compendium import cache
-from ldv.compendium.committed import Committed
 from ldv.compendium.steps import Step
 from ldv.compendium.workspace import CACHE, is_dataset
 from ldv.support import storage
@@ -51,18 +50,20 @@ def _is_readable(path: Path) -> bool:
     return True
 
 
-def set_aside_if_damaged(name: str, out: Path, committed: Committed) -> None:
-    """Rename a dataset or notebook that cannot be read. In a checkout, git supplies it again."""
+def set_aside_if_damaged(name: str, out: Path, spare: Path | None = None) -> None:
+    """Rename a dataset or notebook that cannot be read, so that it is made again.
+
+    No run can make a source notebook again. For one of those, `spare` is the committed version,
+    which takes its place. If that is missing or damaged too, the notebook stays where it is.
+    """
     path = out / name
-    if path.suffix not in (".nc", ".ipynb") or not path.is_file() or _is_readable(path):
+    if not path.is_file() or _is_readable(path):
         return
-    is_source = out == committed.source and not name.startswith("runs/")
-    original = committed.in_git(name) if is_source else None
-    if is_source and path.suffix == ".ipynb" and original in (None, path.read_bytes()):
-        return  # the only copy of a program, which nothing can rebuild
+    if spare and not (spare.is_file() and _is_readable(spare)):
+        return
     names = (path.with_name(f"{path.name}.{n}.damaged") for n in itertools.count(1))
     aside = path.replace(next(free for free in names if not free.exists()))
-    if original:
-        storage.write_bytes(path, original)
-    sequel = "taken from git" if original else "rebuilt"
+    if spare:
+        storage.write_bytes(path, spare.read_bytes())
+    sequel = "taken from the committed files" if spare else "rebuilt"
     tqdm.write(f"ldv: {name} cannot be read: kept as {aside.name}, and {sequel}", sys.stderr)

@@ -34,15 +34,13 @@ class NotebookFailed(RuntimeError):
 
 
 class Kernels:
-    """Runs about `expected` notebooks that write below `out`, and can stop all of them at once."""
+    """Runs about `expected` notebooks, and can stop all of them at once."""
 
-    def __init__(self, out: Path, expected: int = 1) -> None:
+    def __init__(self, expected: int = 1) -> None:
         logging.getLogger("papermill").setLevel(logging.CRITICAL)  # failures are reported once
-        self.out = out
         self.running: set[AsyncKernelManager] = set()
         # The notebooks are the parallel jobs; a user's matplotlib back end would hide figures.
         self.environment = os.environ | {
-            OUT_VARIABLE: str(out),
             "OPENBLAS_NUM_THREADS": "1",
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
         }
@@ -52,7 +50,7 @@ class Kernels:
         self.template = template.Template(self.environment)
         self.forks = template.AVAILABLE and expected >= template.PAYS_FROM
 
-    def _manager(self, scratch: str) -> type[AsyncKernelManager]:
+    def _manager(self, scratch: str, variables: dict[str, str]) -> type[AsyncKernelManager]:
         # Not looked up by name: the user's own "python3" kernel may be another environment.
         launcher = [sys.executable, "-m", "ipykernel_launcher"]
         arguments = ["-f", "{connection_file}", "--HistoryManager.enabled=False"]
@@ -60,7 +58,7 @@ class Kernels:
 
         class Forking(LocalProvisioner):
             async def launch_kernel(self, cmd: list[str], **options: Any) -> Any:
-                copy = kernels.template.fork(scratch, cmd[len(launcher) :])
+                copy = kernels.template.fork(scratch, cmd[len(launcher) :], variables)
                 self.process, self.pid = copy, copy.pid
                 return self.connection_info
 
@@ -74,7 +72,7 @@ class Kernels:
                 if kernels.forks:
                     self.provisioner = Forking(kernel_spec=self.kernel_spec, parent=self)
                 # A cell's own messages come through the notebook; this stream holds only chatter.
-                options |= {"env": kernels.environment, "cwd": scratch}
+                options |= {"env": kernels.environment | variables, "cwd": scratch}
                 await super().start_kernel(stderr=subprocess.DEVNULL, **options)
                 kernels.running.add(self)
 
@@ -90,8 +88,11 @@ class Kernels:
                 with suppress(OSError):
                     process.send_signal(signal.SIGTERM)
 
-    def run(self, name: str, text: str, parameters: dict[str, Any]) -> str:
-        """Execute the notebook held in `text`; return it with outputs, free of times and paths."""
+    def run(self, name: str, text: str, parameters: dict[str, Any], out: Path) -> str:
+        """Execute the notebook held in `text`, which writes below `out`.
+
+        Return it with its outputs, free of times and paths.
+        """
         with tempfile.TemporaryDirectory(prefix="ldv-") as scratch:
             source = Path(scratch) / "source.ipynb"
             source.write_text(text, encoding="utf-8")
@@ -103,7 +104,7 @@ class Kernels:
                     kernel_name="python3",
                     language="python",
                     progress_bar=False,
-                    kernel_manager_class=self._manager(scratch),
+                    kernel_manager_class=self._manager(scratch, {OUT_VARIABLE: str(out)}),
                     shutdown_kernel="immediate",
                     record_timing=False,
                     store_widget_state=False,

@@ -1,4 +1,15 @@
-"""Run the steps that are out of date, side by side where they are independent."""
+"""Run the steps that are out of date, side by side where they are independent.
+
+`reproduce` is the whole run. It takes each step through the same four stages:
+
+1. `cache` says whether anything that the step depends on has changed.
+2. `staging` makes a temporary folder that holds only the step's inputs.
+3. `kernel` runs the notebook there. It must leave every output that the step declares.
+4. The outputs go to the output folder. In a checkout, one that agrees with the reference
+   (see `committed`) is left as it was committed, so that a clean tree stays clean.
+
+At the end, `verdict` compares the results with the reference.
+"""
 
 import json
 from collections.abc import Callable, Sequence
@@ -11,12 +22,12 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ldv.compendium import agreement, cache, folder, parameters
-from ldv.compendium.committed import Committed
+from ldv.compendium import cache, committed, folder, parameters, staging
+from ldv.compendium.committed import Reference
 from ldv.compendium.kernel import Kernels, NotebookFailed
 from ldv.compendium.steps import QUICK, STEPS, Step
 from ldv.compendium.verdict import Verdict
-from ldv.compendium.workspace import INSTALLED, SOURCE
+from ldv.compendium.workspace import INSTALLED, SOURCE, Workspace
 from ldv.support import parallel, storage
 
 NEUTRAL = ("full", "scheduler")  # parameters that say how to compute, and change no number
@@ -40,7 +51,9 @@ def output_folder(out: Path | None, quick: bool, check: bool = False) -> Path:
     out = out.resolve()
     if out.exists() and not out.is_dir():
         raise ValueError(f"--out must be a folder, got the file {out}")
-    if (quick or check) and (out / "ldv" / "compendium").is_dir():
+    if INSTALLED and out == SOURCE:
+        raise ValueError(f"--out would overwrite the results that ship with ldv, in {out}")
+    if (quick or check) and (out / "ldv" / "paper.py").is_file():
         flag = "--quick" if quick else "--check"
         raise ValueError(
             f"{flag} would overwrite the committed results in {out}; pass another --out, or none"
@@ -106,40 +119,43 @@ def _executed_name(job: Job, out: Path) -> str:
     return f"runs/{job.step.name}.ipynb" if job.settings or edited else job.step.path
 
 
-def _execute(job: Job, kernels: Kernels) -> str:
+def _execute(job: Job, kernels: Kernels, stage: Path) -> str:
+    """Run the notebook in the staging folder, and return it as executed."""
     name = f"{job.step.notebook}.ipynb"
     try:
-        result = kernels.run(name, job.text, job.settings)
+        result = kernels.run(name, job.text, job.settings, stage)
     except NotebookFailed as error:
         if error.refusal and job.changes:  # the defaults run, so the cause is a value given
             given = parameters.listed(job.changes)
             raise ValueError(f"{name} cannot run with {given}: {error.refusal}") from None
         raise
-    if missing := [file for file in job.step.outputs if not (kernels.out / file).is_file()]:
+    if missing := [file for file in job.step.outputs if not (stage / file).is_file()]:
         raise NotebookFailed(f"{name} did not write {', '.join(missing)}")
     return result
 
 
-def _update(job: Job, kernels: Kernels, committed: Committed, force: bool, check: bool) -> bool:
-    """Bring one step up to date; return whether it had to run."""
-    step, out = job.step, kernels.out
-    folder.set_aside_if_damaged(_executed_name(job, out), out, committed)
-    key = cache.key(step, job.text, job.changes | job.settings, out)
-    if not force and (out / _executed_name(job, out)).exists() and cache.is_current(step, key, out):
+def _update(
+    job: Job, kernels: Kernels, reference: Reference, out: Path, in_source: bool, force: bool
+) -> bool:
+    """Bring one step up to date in `out`; return whether it had to run."""
+    step, executed = job.step, _executed_name(job, out)
+    for name in (executed, *step.datasets):
+        folder.set_aside_if_damaged(name, out)
+    # Where an input agrees to rounding, the step builds on the committed one. Its own tables and
+    # pages can then be held to the committed text, letter for letter.
+    inputs = {name: reference.preferred(name, out) for name in step.inputs}
+    key = cache.key(step, job.text, job.changes | job.settings, inputs)
+    if not force and (out / executed).exists() and cache.is_current(step, key, out):
         return False
-    for name in step.outputs:
-        folder.set_aside_if_damaged(name, out, committed)
-    if in_place := out == committed.source:
-        committed.keep(step)
-    try:
-        result = _execute(job, kernels)
-    finally:
-        if in_place or check:
-            committed.put_back(step, out)
-    executed = out / _executed_name(job, out)
-    if not (executed.exists() and agreement.same_notebook(result, executed.read_text("utf-8"))):
-        storage.write_text(executed, result)
-    cache.record(step, key, job.changes, out)
+    with staging.prepared(step, inputs, job.changes, out, reference) as stage:
+        storage.write_text(stage / executed, _execute(job, kernels, stage))
+        files = {name: stage / name for name in (*step.outputs, executed)}
+        if in_source:
+            for name in files.keys() & reference.tolerances.keys():
+                files[name] = reference.preferred(name, stage)
+        staging.put_in_place(files, out)
+        adopted = [name for name in step.datasets if Workspace(stage).is_adopted(Path(name).stem)]
+    cache.record(step, key, job.changes, adopted, out)
     return True
 
 
@@ -185,29 +201,31 @@ def reproduce(
     presets: dict[str, Any] | None = None,
     only: Sequence[str] = (),
     force: bool = False,
-    check: bool = False,
     verdict: Verdict | None = None,
     steps: Sequence[Step] = STEPS,
     source: Path = SOURCE,
 ) -> dict[str, bool]:
     """Run `steps` from the notebooks under `source`; return, by name, whether each had to run.
 
-    The results are entered in `verdict`. A `check` runs every step, each from the committed
-    version of the inputs that agreed, as a run in the checkout does.
+    The results are entered in `verdict`.
     """
-    wanted = _select(steps, only)
-    with folder.locked(out), closing(Kernels(out, len(wanted))) as kernels:
-        committed = Committed(source)
+    wanted, in_source = _select(steps, only), out == source
+    with (
+        folder.locked(out),
+        committed.reference(source, steps, out) as reference,
+        closing(Kernels(len(wanted))) as kernels,
+    ):
         folder.remove_abandoned_files(wanted, out)
         for step in steps:
-            folder.set_aside_if_damaged(step.path, out, committed)
+            spare = reference.folder / step.path if in_source else None
+            folder.set_aside_if_damaged(step.path, out, spare)
         jobs = _jobs(steps, source, list(pairs), (QUICK if quick else {}) | (presets or {}))
         ran = _side_by_side(
             wanted,
-            lambda name: _update(jobs[name], kernels, committed, force or check, check),
+            lambda name: _update(jobs[name], kernels, reference, out, in_source, force),
             kernels.stop,
         )
         if verdict is not None:
             for step in wanted:
-                verdict.add(step, jobs[step.name].changes, out, committed)
+                verdict.add(step, jobs[step.name].changes, out, reference)
     return ran

@@ -31,6 +31,10 @@ class Step:
         return f"notebooks/{self.notebook}.ipynb"
 
     @property
+    def datasets(self) -> list[str]:
+        return [name for name in self.outputs if name.endswith(".nc")]
+
+    @property
     def name(self) -> str:
         values = [f"{value:g}" for value in self.fixed.values() if value is not None]
         return "_".join([self.notebook, *values])

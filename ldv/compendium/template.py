@@ -56,8 +56,9 @@ class Template:
         self.process: subprocess.Popen[bytes] | None = None
         self.turn = threading.Lock()
 
-    def fork(self, folder: str, arguments: list[str]) -> Copy:
-        """A new kernel that works in `folder`, with these command-line arguments."""
+    def fork(self, folder: str, arguments: list[str], variables: dict[str, str]) -> Copy:
+        """A new kernel that works in `folder`, with these arguments and further variables."""
+        request = json.dumps([folder, arguments, variables])
         with self.turn:
             self.process = self.process or subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__],
@@ -70,7 +71,7 @@ class Template:
             )
             assert self.process.stdin and self.process.stdout
             try:
-                self.process.stdin.write(json.dumps([folder, arguments]).encode() + b"\n")
+                self.process.stdin.write(request.encode() + b"\n")
                 return Copy(int(self.process.stdout.readline()))
             except (BrokenPipeError, ValueError, psutil.NoSuchProcess):
                 raise RuntimeError(
@@ -83,13 +84,14 @@ class Template:
             self.process = None
 
 
-def _become_kernel(folder: str, arguments: list[str]) -> None:
+def _become_kernel(folder: str, arguments: list[str], variables: dict[str, str]) -> None:
     from ipykernel.kernelapp import IPKernelApp
 
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     for stream in (0, 1):  # these are the template's line to its owner
         os.dup2(os.open(os.devnull, os.O_RDWR), stream)
     os.chdir(folder)
+    os.environ.update(variables)
     IPKernelApp.launch_instance([*arguments, f"--IPKernelApp.parent_handle={os.getppid()}"])
 
 

@@ -1,68 +1,76 @@
-"""Did it reproduce? Each result of a run against the committed one, and the answer in words."""
+"""Did it reproduce? Each result of a run against the reference, and the answer in words.
+
+Every dataset, table and page of the chosen steps is judged, whether its step has just run or was
+up to date. It agrees, or differs, or is not compared. A result without a committed version counts
+as one that differs. Only two reasons excuse a result from the comparison: the user changed a
+parameter behind it, or it is a copy of the committed dataset, which would prove nothing.
+"""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ldv.compendium import agreement, parameters
-from ldv.compendium.committed import Committed
+from ldv.compendium import agreement, cache, parameters
+from ldv.compendium.committed import Reference
 from ldv.compendium.steps import Step
-from ldv.compendium.workspace import Workspace
 
-TEXT = (".csv", ".json", ".md", ".tex")
+JUDGED = (".nc", ".csv", ".json", ".md", ".tex")
 LINES_PER_FILE = 4
-
-
-def _count(n: int) -> str:
-    return f"{n} dataset{'s' * (n != 1)}"
-
-
-def _identical(ours: Path, theirs: Path) -> bool:
-    return theirs.is_file() and ours.read_bytes() == theirs.read_bytes()
 
 
 @dataclass
 class Verdict:
-    agree: dict[str, float] = field(default_factory=dict)  # file: the tolerance it was held to
-    differ: dict[str, list[str]] = field(default_factory=dict)  # file: what differs
-    not_compared: dict[str, str] = field(default_factory=dict)  # file: why not
+    """The findings of one run, by file name. `str` gives them in words."""
 
-    def add(self, step: Step, changes: dict[str, Any], out: Path, committed: Committed) -> None:
+    reference: str = ""  # what the results were compared with
+    agree: dict[str, float] = field(default_factory=dict)  # the tolerance that it was held to
+    differ: dict[str, list[str]] = field(default_factory=dict)  # what differs
+    not_compared: dict[str, str] = field(default_factory=dict)  # why not
+    parameters_changed: bool = False  # whether a result differs for that reason
+
+    def add(self, step: Step, changes: dict[str, Any], out: Path, reference: Reference) -> None:
         """Judge the outputs of a step; `changes` are the parameters set in it or upstream."""
-        datasets = [name for name in step.outputs if name.endswith(".nc")]
-        for name in datasets:
-            if Workspace(out).is_adopted(Path(name).stem):
-                self.not_compared[name] = f"stored, not computed now ({step.stored or 'adopted'})"
-            elif not (theirs := committed.path(name)).is_file():
-                self.not_compared[name] = "no committed version"
-            elif not (lines := agreement.dataset_differences(out / name, theirs, step.tolerance)):
-                self.agree[name] = step.tolerance
-            elif changes:
+        self.reference = reference.description
+        adopted = cache.adopted(step, out)
+        for name in step.outputs:
+            if not name.endswith(JUDGED):
+                continue
+            lines = agreement.differences(out / name, reference.folder / name, step.tolerance)
+            if lines and changes:
+                self.parameters_changed = True
                 self.not_compared[name] = f"changed parameters ({parameters.listed(changes)})"
-            else:
+            elif lines and name in adopted:
+                remedy = "stored here, not computed now; delete it to use the committed one"
+                self.differ[name] = [remedy, *lines]
+            elif lines:
                 self.differ[name] = lines
-        # A table or page made from the very same numbers must repeat letter for letter.
-        inputs = [name for name in step.inputs if name.endswith(".nc")]
-        if changes or any(name in self.differ for name in datasets):
-            return
-        if all(_identical(out / name, committed.path(name)) for name in inputs):
-            for name in step.outputs:
-                theirs = committed.path(name)
-                if name.endswith(TEXT) and theirs.is_file() and not _identical(out / name, theirs):
-                    self.differ[name] = ["the text differs"]
+            elif name in adopted:
+                self.not_compared[name] = f"stored, not computed now ({step.stored})"
+            else:
+                self.agree[name] = step.tolerance
+
+    def _agreement(self) -> str:
+        """A sentence that counts the datasets that agree, and one that counts the other files."""
+        held = sorted(tolerance for name, tolerance in self.agree.items() if name.endswith(".nc"))
+        text = "1 dataset agrees" if len(held) == 1 else f"{len(held)} datasets agree"
+        text += " with the committed results"
+        if held:
+            counts = [f"{n} within {tolerance:g}" for tolerance, n in Counter(held).items()]
+            text += f" (relative: {', '.join(counts)})"
+        if others := len(self.agree) - len(held):
+            text += f". Tables and pages that agree: {others}"
+        return text + "."
+
+    def _headline(self) -> str:
+        if self.differ:
+            return f"NOT reproduced. {self._agreement()} These differ:"
+        if self.parameters_changed:
+            return f"No verdict on the paper, as parameters were changed. {self._agreement()}"
+        return f"Reproduced: {self._agreement()}" if self.agree else "No dataset was compared."
 
     def __str__(self) -> str:
-        held = Counter(sorted(self.agree.values()))
-        tolerances = ", ".join(f"{n} within {tolerance:g}" for tolerance, n in held.items())
-        agree = f"{_count(len(self.agree))} agree{'s' * (len(self.agree) == 1)}"
-        agree += " with the committed results" + (f" (relative: {tolerances})." if held else ".")
-        if self.differ:
-            lines = [f"NOT reproduced. {agree} These differ:"]
-        elif any(reason.startswith("changed") for reason in self.not_compared.values()):
-            lines = [f"No verdict on the paper, as parameters were changed. {agree}"]
-        else:
-            lines = [f"Reproduced: {agree}" if held else "No dataset was compared."]
+        lines = [self._headline()]
         for name, found in sorted(self.differ.items()):
             lines += [f"  {name}: {line}" for line in found[:LINES_PER_FILE]]
             if rest := found[LINES_PER_FILE:]:
@@ -71,4 +79,4 @@ class Verdict:
         for name, reason in sorted(self.not_compared.items()):
             by_reason[reason].append(Path(name).name)
         lines += [f"Not compared: {', '.join(names)}: {why}." for why, names in by_reason.items()]
-        return "\n".join(lines)
+        return "\n".join([*lines, f"Reference: {self.reference}."])

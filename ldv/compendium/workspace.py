@@ -1,5 +1,11 @@
-"""Where notebooks read and write."""
+"""Where notebooks read and write.
 
+A notebook names its datasets and figures, and a `Workspace` turns the names into files. So one
+notebook serves a reader in JupyterLab, who works in the checkout, and `ldv reproduce`, which gives
+each notebook a temporary staging folder that holds only its declared inputs.
+"""
+
+import json
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +23,9 @@ INSTALLED = (PACKAGE / "_shipped").is_dir()
 SOURCE = PACKAGE / "_shipped" if INSTALLED else PACKAGE.parent
 OUT_VARIABLE = "LDV_OUT"
 CACHE = ".ldv-cache"
+# `ldv reproduce` leaves this file in a staging folder. It lists the parameters that the user has
+# changed, and names a lasting folder for checkpoints.
+STAGING_NOTE = f"{CACHE}/staging.json"
 
 
 def is_dataset(path: Path) -> bool:
@@ -40,6 +49,17 @@ class Workspace:
         fallback = here.parent if here.name == "notebooks" else here
         self.root = Path(str(out_dir or os.environ.get(OUT_VARIABLE) or fallback)).resolve()
 
+    @property
+    def staging_note(self) -> dict[str, Any]:
+        """What `ldv reproduce` says about the run. It is empty outside a staging folder."""
+        path = self.root / STAGING_NOTE
+        return json.loads(path.read_bytes()) if path.is_file() else {}
+
+    @property
+    def checkpoint_dir(self) -> Path:
+        """A folder for unfinished work, which is still there after an interrupted run."""
+        return Path(self.staging_note.get("checkpoints", self.root / CACHE))
+
     def result_path(self, name: str) -> Path:
         return self.root / "results" / f"{name}.nc"
 
@@ -50,11 +70,15 @@ class Workspace:
         storage.save_result(dataset, self.result_path(name), parameters)
         self._adoption_mark(name).unlink(missing_ok=True)
 
+    def _shipped(self, name: str) -> Path | None:
+        """The dataset that ships with ldv. A staged step may read only what it was given."""
+        path = SOURCE / "results" / f"{name}.nc"
+        return path if not self.staging_note and is_dataset(path) else None
+
     def load(self, name: str) -> xr.Dataset:
         """This folder's dataset or, failing that and saying so, the one that ships with ldv."""
         path = self.result_path(name)
-        shipped = SOURCE / "results" / path.name
-        if not path.exists() and shipped.exists():
+        if not path.exists() and (shipped := self._shipped(name)):
             print(f"results/{path.name} is not here yet: using the one that ships with ldv.")
             path = shipped
         return storage.open_result(path)
@@ -64,10 +88,11 @@ class Workspace:
 
         It is this folder's own or else a copy of the one that ships with ldv.
         """
-        if not (target := self.result_path(name)).exists():
-            if not is_dataset(shipped := SOURCE / "results" / target.name):
+        if not self.result_path(name).exists():
+            shipped = self._shipped(name)
+            if shipped is None:
                 return False
-            storage.write_bytes(target, shipped.read_bytes())
+            storage.write_bytes(self.result_path(name), shipped.read_bytes())
         storage.write_bytes(self._adoption_mark(name), b"")
         return True
 

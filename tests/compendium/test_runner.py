@@ -142,9 +142,11 @@ def is_alive(pid):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "fork_from"), [("SIGINT", 1), ("SIGKILL", 1), ("SIGKILL", 9)])
 def test_an_interrupted_run_resumes(run, tmp_path, name, fork_from):
-    hang = (
-        "if not (out / 'pid').exists():\n"
-        "    (out / 'pid').write_text(str(os.getpid()))\n"
+    hang = (  # it finishes only if it finds the checkpoint of the interrupted run
+        "from ldv.compendium.workspace import Workspace\n"
+        "checkpoint = Workspace().checkpoint_dir / 'pid'\n"
+        "if not checkpoint.exists():\n"
+        "    checkpoint.write_text(str(os.getpid()))\n"
         "    time.sleep(600)\n"
     )
     write_notebook(tmp_path, "second", "", hang + COPY)
@@ -153,7 +155,7 @@ def test_an_interrupted_run_resumes(run, tmp_path, name, fork_from):
         "signal.signal(signal.SIGINT, signal.default_int_handler);"
         f"t.template.PAYS_FROM = {fork_from}; t.runner.reproduce(p, steps=t.STEPS, source=p)"
     )
-    pid = tmp_path / "pid"
+    pid = tmp_path / ".ldv-cache" / "pid"
     options = {
         "cwd": Path(__file__).parent,
         "env": os.environ | {"PYTHONPATH": str(ROOT / "tests")},

@@ -13,7 +13,7 @@ from tiny import write_notebook
 
 import ldv
 from ldv.cli import main
-from ldv.compendium import kernel, runner, workspace
+from ldv.compendium import committed, kernel, runner, workspace
 from ldv.compendium.steps import Step
 from ldv.compendium.verdict import Verdict
 
@@ -23,14 +23,14 @@ STEP = Step("study", ("results/gain.nc", "results/gain.csv"))
 class Checkout:
     def __init__(self, root):
         self.root, self.file = root, root / "results" / "gain.nc"
-        self.gain, self.adopts = 1.0, False
+        self.gain, self.adopts, self.saves, self.printed_scale = 1.0, False, True, 1
 
     def compute(self, out, parameters):
         work = workspace.Workspace(out)
         gain = self.gain * parameters.get("factor", 1)
-        if not (self.adopts and work.adopt("gain")):
+        if self.saves and not (self.adopts and work.adopt("gain")):
             work.save("gain", xr.Dataset({"gain": ((), gain, {"units": "1", "long_name": "g"})}))
-        work.write("results/gain.csv", f"{gain:.1f}")
+        work.write("results/gain.csv", f"{self.printed_scale * gain:.1f}")
 
     def git(self, *arguments):
         command = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
@@ -50,8 +50,8 @@ def checkout(tmp_path, monkeypatch):
     (root := tmp_path / "checkout").mkdir()
     made = Checkout(root)
 
-    def run(kernels, name, text, parameters):
-        made.compute(kernels.out, parameters)
+    def run(kernels, name, text, parameters, out):
+        made.compute(out, parameters)
         return text
 
     monkeypatch.setattr(kernel.Kernels, "run", run)
@@ -67,6 +67,106 @@ def in_git(checkout):
     for command in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
         checkout.git(*command)
     return checkout
+
+
+@pytest.fixture
+def check(checkout, monkeypatch, capsys):
+    """Run `ldv reproduce --check` on the tiny checkout; return its exit status and its words."""
+    tiny = functools.partial(runner.reproduce, steps=[STEP], source=checkout.root)
+
+    def status_and_words():
+        with monkeypatch.context() as patch:
+            patch.setattr(runner, "reproduce", tiny)
+            return main(["reproduce", "--check"]), "".join(capsys.readouterr())
+
+    return status_and_words
+
+
+def test_a_run_by_hand_does_not_make_a_bug_the_reference(in_git, check):
+    in_git.gain = 1.01
+    in_git.compute(in_git.root, {})
+    status, said = check()
+    assert status == 1 and "NOT reproduced" in said and "1.01, committed 1" in said
+    assert f"Reference: git's commit {in_git.git('rev-parse', '--short', 'HEAD').strip()}" in said
+    in_git.git("add", ".")
+    assert in_git.run().startswith("NOT reproduced")
+
+
+def test_after_a_users_own_run_correct_code_reproduces_and_the_tree_is_clean(in_git, check):
+    in_git.gain = 1 + 2e-7
+    in_git.run()
+    in_git.compute(in_git.root, {"factor": 3})
+    assert check()[0] == 0
+    assert in_git.run().startswith("Reproduced") and not in_git.git("status", "--porcelain")
+
+
+def test_deleting_a_dataset_hides_no_change(in_git, check):
+    in_git.file.unlink()
+    in_git.gain = 1.01
+    status, said = check()
+    assert status == 1 and "1.01, committed 1" in said
+    in_git.git("commit", "-qam", "no dataset")
+    status, said = check()
+    assert status == 1 and "gain.nc: there is no committed version" in said
+
+
+def test_a_notebook_that_stops_writing_its_dataset_fails_and_changes_nothing(in_git, check):
+    in_git.saves, in_git.gain = False, 2.0
+    with pytest.raises(runner.NotebookFailed, match=r"did not write results/gain\.nc"):
+        in_git.run()
+    assert check()[0] == 1 and not in_git.git("status", "--porcelain")
+
+
+@pytest.mark.parametrize("installed", [False, True])
+def test_text_is_compared_in_another_folder_too(in_git, tmp_path, monkeypatch, installed):
+    """The table rests on a dataset that agrees only to rounding, and prints all its digits."""
+    monkeypatch.setattr(committed, "INSTALLED", installed)
+    write_notebook(in_git.root, "table", "", "")
+    (in_git.root / "results" / "table.md").write_text("1.0", encoding="utf-8")
+    in_git.git("add", ".")
+    in_git.git("commit", "-qm", "a table")
+    steps = [STEP, Step("table", ("results/table.md",), ("results/gain.nc",))]
+
+    def run(kernels, name, text, parameters, out):
+        work = workspace.Workspace(out)
+        if name == "table.ipynb":
+            work.write("results/table.md", str(scale * work.load("gain").gain.item()))
+        else:
+            in_git.compute(out, parameters)
+        return text
+
+    monkeypatch.setattr(kernel.Kernels, "run", run)
+    in_git.gain = 1 + 2e-7
+    for scale, differ in ((1, []), (10, ["results/table.md"])):
+        found = Verdict()
+        runner.reproduce(tmp_path / str(scale), steps=steps, source=in_git.root, verdict=found)
+        assert list(found.differ) == differ
+        assert ("ship with ldv" in str(found)) == installed
+
+
+def test_a_step_cannot_read_a_dataset_that_it_does_not_declare(checkout, monkeypatch):
+    monkeypatch.setattr(checkout, "compute", lambda out, _: workspace.Workspace(out).load("gain"))
+    with pytest.raises(FileNotFoundError, match=r"gain\.nc"):
+        checkout.run(step=Step("study"))
+
+
+def test_without_git_a_second_run_does_not_launder_a_difference(checkout, check):
+    checkout.gain = 1.01
+    for options in ({}, {}, {"force": True}):
+        said = checkout.run(**options)
+        assert said.startswith("NOT reproduced") and "Reference: the files as found" in said
+    assert check()[0] == 1
+
+
+def test_a_stored_dataset_that_is_not_the_committed_one_is_a_difference(in_git):
+    step = dataclasses.replace(STEP, stored="needs the lab's files")
+    in_git.compute(in_git.root, {"factor": 1.01})
+    in_git.adopts = True
+    for _ in range(2):
+        said = in_git.run(step=step)
+        assert said.startswith("NOT reproduced") and "delete it" in said
+    in_git.file.unlink()
+    assert "NOT" not in in_git.run(step=step) and not in_git.git("status", "--porcelain")
 
 
 def test_a_result_that_agrees_to_rounding_leaves_the_committed_file_alone(checkout):
@@ -109,15 +209,16 @@ def test_a_parameter_set_to_its_default_hides_no_difference(checkout):
     assert checkout.run(pairs=[("factor", "1")]).startswith("NOT reproduced")
 
 
-def test_a_stored_result_is_compared_only_when_it_was_computed(checkout, tmp_path):
-    step = dataclasses.replace(STEP, stored="needs the lab's files")
-    checkout.adopts = True
+@pytest.mark.parametrize("saves", [True, False])
+def test_a_stored_result_is_compared_only_when_it_was_computed(checkout, tmp_path, saves):
+    step = Step("study", ("results/gain.nc",), stored="needs the lab's files")
+    checkout.adopts = checkout.saves = saves  # otherwise the notebook ignores its dataset
     for _ in range(2):
-        assert checkout.run(tmp_path, step) == (
+        assert checkout.run(tmp_path, step).startswith(
             "No dataset was compared.\n"
             "Not compared: gain.nc: stored, not computed now (needs the lab's files)."
         )
-    checkout.adopts = False
+    checkout.adopts, checkout.saves = False, True
     assert checkout.run(tmp_path, step, force=True).startswith("Reproduced")
 
 
@@ -133,23 +234,19 @@ def test_a_step_runs_again_when_a_variable_that_it_reads_changes(checkout, monke
 def test_a_deleted_result_is_not_compared_with_itself(checkout):
     checkout.file.unlink()
     for _ in range(2):
-        assert "gain.nc: no committed version" in checkout.run(force=True)
-
-
-def test_git_supplies_a_deleted_result_to_compare_with(in_git):
-    in_git.file.unlink()
-    in_git.gain = 2.0
-    assert "2, committed 1" in in_git.run()
+        said = checkout.run(force=True)
+        assert said.startswith("NOT reproduced") and "gain.nc: there is no committed" in said
 
 
 @pytest.mark.parametrize("name", ["results/gain.nc", "notebooks/study.ipynb"])
 @pytest.mark.parametrize("in_place", [False, True])
 def test_a_cut_off_file_is_set_aside_and_rebuilt(in_git, tmp_path, capsys, name, in_place):
     out, in_git.adopts = in_git.root if in_place else tmp_path, True
-    in_git.run(out)
+    step = dataclasses.replace(STEP, stored="needs the lab's files")
+    in_git.run(out, step)
     whole = (out / name).read_bytes()
     (out / name).write_bytes(whole[:200])
-    in_git.run(out)
+    in_git.run(out, step)
     assert (out / name).read_bytes() == whole and not in_git.git("status", "--porcelain")
     assert (out / f"{name}.1.damaged").read_bytes() == whole[:200]
     assert f"{name} cannot be read" in capsys.readouterr().err
@@ -162,13 +259,11 @@ def test_the_only_copy_of_a_notebook_stays_where_it_is(checkout):
     assert (checkout.root / STEP.path).read_text() == '{"cells": ['
 
 
-def test_check_recomputes_changes_nothing_and_fails_on_a_difference(in_git, monkeypatch, capsys):
-    tiny = functools.partial(runner.reproduce, steps=[STEP], source=in_git.root)
-    monkeypatch.setattr(runner, "reproduce", tiny)
-    for in_git.gain, status in ((1 + 2e-7, 0), (1.001, 1)):
-        assert main(["reproduce", "--check", "--only", "study"]) == status
+def test_check_recomputes_changes_nothing_and_fails_on_a_difference(in_git, check):
+    for gain, status in ((1 + 2e-7, 0), (1.001, 1)):
+        in_git.gain = gain
+        assert check()[0] == status
         assert not in_git.git("status", "--porcelain", "--ignored")
-    in_git.gain = 1.0
-    (in_git.root / "results" / "gain.csv").write_text("7.0")
-    assert main(["reproduce", "--check"]) == 1
-    assert "gain.csv: the text differs" in capsys.readouterr().out
+    in_git.gain, in_git.printed_scale = 1.0, 10
+    status, said = check()
+    assert status == 1 and "gain.csv: the text differs, first in line 1" in said
