@@ -158,7 +158,7 @@ def test_an_interrupted_run_resumes(run, tmp_path, name, fork_from):
     pid = tmp_path / ".ldv-cache" / "pid"
     options = {
         "cwd": Path(__file__).parent,
-        "env": os.environ | {"PYTHONPATH": str(ROOT / "tests")},
+        "env": os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])},
     }
     with subprocess.Popen([sys.executable, "-c", program, tmp_path], **options) as job:
         wait_until(lambda: job.poll() is not None or (pid.exists() and pid.read_text()))
