@@ -13,7 +13,7 @@ from packaging.utils import canonicalize_name
 import ldv
 from ldv.support import _moved
 
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 PACKAGES = ("ldv", "ldv_lab", "ldv_runner")
 MODULES = [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
 # Within a package, each layer may import from those before it. Its top level is "".
@@ -27,7 +27,9 @@ FRONT_DOORS = [ROOT / "ldv" / name for name in ("__init__.py", "__main__.py", "d
 
 
 def test_environment_yml_matches_pyproject():
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))[
+        "dependencies"
+    ]
     assert set(conda + pip["pip"]) == {
         *PROJECT["dependencies"],
         f"python{PROJECT['requires-python']}",
@@ -37,7 +39,10 @@ def test_environment_yml_matches_pyproject():
 
 
 def test_the_lock_pins_every_dependency_within_its_range():
-    pins = [Requirement(line) for line in (ROOT / "requirements.lock").read_text().splitlines()]
+    pins = [
+        Requirement(line)
+        for line in (ROOT / "requirements.lock").read_text(encoding="utf-8").splitlines()
+    ]
     assert all(pin.url is None and str(pin.specifier).startswith("==") for pin in pins)
     extras = [line for lines in PROJECT["optional-dependencies"].values() for line in lines]
     extras = [line for line in extras if not line.startswith(PROJECT["name"])]

@@ -61,10 +61,12 @@ def test_a_step_runs_only_when_something_it_depends_on_changed(run, tmp_path, mo
     assert run(pairs=[("x", "1e-3")]) == ["first", "second"]
 
 
-def test_the_fingerprint_follows_the_source(tmp_path):
+@pytest.mark.parametrize("package", ["ldv", "ldv_lab", "ldv_runner"])
+def test_the_fingerprint_follows_the_source(tmp_path, package):
     seen = set()
+    (tmp_path / package / "part").mkdir(parents=True)
     for text in ("x = 1", "x = 2"):
-        (tmp_path / "bounds.py").write_text(text)
+        (tmp_path / package / "part" / "code.py").write_text(text, encoding="utf-8")
         seen.add(storage.library_fingerprint.__wrapped__(tmp_path))
     assert len(seen) == 2
 
@@ -142,9 +144,11 @@ def is_alive(pid):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "fork_from"), [("SIGINT", 1), ("SIGKILL", 1), ("SIGKILL", 9)])
 def test_an_interrupted_run_resumes(run, tmp_path, name, fork_from):
-    hang = (
-        "if not (out / 'pid').exists():\n"
-        "    (out / 'pid').write_text(str(os.getpid()))\n"
+    hang = (  # it finishes only if it finds the checkpoint of the interrupted run
+        "from ldv.support.workspace import Workspace\n"
+        "checkpoint = Workspace().checkpoint_dir / 'pid'\n"
+        "if not checkpoint.exists():\n"
+        "    checkpoint.write_text(str(os.getpid()))\n"
         "    time.sleep(600)\n"
     )
     write_notebook(tmp_path, "second", "", hang + COPY)
@@ -153,10 +157,10 @@ def test_an_interrupted_run_resumes(run, tmp_path, name, fork_from):
         "signal.signal(signal.SIGINT, signal.default_int_handler);"
         f"t.template.PAYS_FROM = {fork_from}; t.runner.reproduce(p, steps=t.STEPS, source=p)"
     )
-    pid = tmp_path / "pid"
+    pid = tmp_path / ".ldv-cache" / "pid"
     options = {
         "cwd": Path(__file__).parent,
-        "env": os.environ | {"PYTHONPATH": str(ROOT / "tests")},
+        "env": os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])},
     }
     with subprocess.Popen([sys.executable, "-c", program, tmp_path], **options) as job:
         wait_until(lambda: job.poll() is not None or (pid.exists() and pid.read_text()))
