@@ -9,12 +9,12 @@ that for many bursts at once, in blocks and on several cores.
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ldv import burst_sums
 from ldv.model import phase_of
-from ldv.phasor import is_resolved
 from ldv.support import checks, parallel
 from ldv.support.checks import Array
 from ldv.support.labels import in_unit, unit_of, unlabel
@@ -24,6 +24,12 @@ BLOCK_SAMPLES = 2**18  # a block stays in the processor's cache for its second p
 THREAD_SAMPLES = 2**20  # less than this is not worth a thread
 # Below this share of a row's energy, its residual is summed and not found by subtraction.
 SMALLEST_RESIDUAL = 1e-5
+RESOLVED_SIGMAS = 3  # an amplitude nearer to zero than this many errors is biased upwards
+
+
+def is_resolved(amplitude: Any, worst_std: Any, dof: float) -> Array:
+    """Whether the amplitude exceeds three standard errors, or Student's equivalent for `dof`."""
+    return amplitude > scipy.special.stdtrit(dof, scipy.special.ndtr(RESOLVED_SIGMAS)) * worst_std
 
 
 def _project_block(block: Array, basis: Array, shift: bool) -> tuple[Array, Array]:

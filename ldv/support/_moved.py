@@ -70,6 +70,7 @@ MOVED = {
     "ldv.labels": "ldv.support.labels",
     "ldv.monte_carlo": "ldv.studies.monte_carlo",
     "ldv.parallel": "ldv.support.parallel",
+    "ldv.phasor": "ldv_lab.wave.phasor",
     "ldv.planning": "ldv_lab.lab.planning",
     "ldv.plots.diagnostic": "ldv_lab.plots.diagnostic",
     "ldv.plots.explorer": "ldv_lab.plots.explorer",

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ldv import phasor
 from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.warning_types import (
@@ -19,7 +18,7 @@ from ldv.support.warning_types import (
 from ldv_lab.doppler import record_checks, weighting
 from ldv_lab.doppler.preprocess import Record
 from ldv_lab.doppler.rejection import track_record
-from ldv_lab.wave import frequency_search, model_checks
+from ldv_lab.wave import frequency_search, model_checks, phasor
 from ldv_lab.wave.fit import Request, Wave, describe_wave, fit_wave
 from ldv_lab.wave.normal_equations import Series
 

@@ -10,13 +10,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from ldv import burst_sums, model, phasor
+from ldv import burst_sums, model
 from ldv.bounds import crb, crb_asymptotes
 from ldv.plots.style import BLUE, GREY, ORANGE, STYLE
 from ldv.simulate import simulate_velocity
 from ldv.sine_fit import fit
 from ldv.support import checks
 from ldv_lab.lab.planning import FEWEST_POOLED, percent, plan
+from ldv_lab.wave import phasor
 
 # A longer burst is stood in for by one of fewer samples, less noise and, at most, this many
 # periods.

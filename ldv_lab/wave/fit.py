@@ -8,11 +8,11 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from ldv import model, phasor
+from ldv import model
 from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.labels import describe, in_unit
-from ldv_lab.wave import frequency_search
+from ldv_lab.wave import frequency_search, phasor
 from ldv_lab.wave.covariance import FEW_PERIODS, Solution, solve, with_frequency
 from ldv_lab.wave.normal_equations import Blocks, Series, reduce
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ldv import phasor
+from ldv_lab.wave import phasor
 from ldv_lab.wave.covariance import FEW_PERIODS, Solution, solve, with_frequency
 from ldv_lab.wave.normal_equations import Blocks, Series, reduce
 from ldv_lab.wave.spectrum import highest_frequency, spectrum

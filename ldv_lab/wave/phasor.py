@@ -6,19 +6,13 @@
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ldv.model import phase_of
+from ldv.sine_fit import is_resolved
 from ldv.support.checks import Array
 
-RESOLVED_SIGMAS = 3
 FALSE_ALARM = 0.01  # chance that noise alone is called a tone
 CONFIDENCE = 0.95  # of an upper limit
-
-
-def is_resolved(amplitude: Any, worst_std: Any, dof: float) -> Array:
-    """Whether the amplitude exceeds three standard errors, or Student's equivalent for `dof`."""
-    return amplitude > scipy.special.stdtrit(dof, scipy.special.ndtr(RESOLVED_SIGMAS)) * worst_std
 
 
 def _worst_std(covariance: Array) -> Array:
