@@ -46,7 +46,7 @@ def test_examples_give_the_output_shown(page, tmp_path, monkeypatch, capsys):
             assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_papermill_examples(tmp_path):
     shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
     [command] = re.findall(r"^papermill .*", read("docs/reproduce.md"), re.MULTILINE)

@@ -48,7 +48,7 @@ def test_meets_the_targets_untuned(changes):
     assert abs(scores["pooled_error"]) < 4 * scores["pooled_std"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_pooled_errors_are_honest_and_noise_is_no_tone():
     errors, tones = [], []

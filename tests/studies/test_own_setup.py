@@ -76,7 +76,7 @@ def test_the_chart_reaches_a_long_burst_next_to_nyquist():
     plt.close(figure)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_notebook_under_plain_papermill(tmp_path):
     given = {"frequency": 1000, "amplitude": "1e-3", "mean_flow": 2, "probe_length": "2e-4"}
     given |= {"sample_rate": "1e6", "out_dir": "mine"}
