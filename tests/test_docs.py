@@ -95,7 +95,8 @@ def test_the_readme_quotes_the_current_results():
         "{tables[agree]} of {tables[numeric]} numeric cells",
         "all {tables[hold]} that",
         "{simulation[short_mean][0]} times the truth",
-        "{pooling[bursts]} such bursts give the amplitude to {pooling[worst]} %",
+        "{pooling[bursts]} such bursts give the amplitude with a root-mean-square error of at most "
+        "{pooling[worst]} %",
         "{doppler[phase_fit]} % from one burst at {doppler[snr]} dB, against a bound of "
         "{doppler[bound]} %",
     ):
