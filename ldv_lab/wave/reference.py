@@ -6,7 +6,9 @@ import numpy as np
 import scipy
 
 from ldv.support.checks import Array
+from ldv.support.warning_types import LdvWarning
 from ldv_lab.wave import frequency_search
+from ldv_lab.wave.fit import Request, fit_wave
 from ldv_lab.wave.normal_equations import Series
 from ldv_lab.wave.spectrum import spectrum
 
@@ -27,6 +29,9 @@ class Forcing(NamedTuple):
     jitter_var: float  # rad²: of the phase that is followed, about the true one
     tracking_var: float  # rad²: of that jitter's mean over the record
     is_trigger: bool
+    amplitude: float = np.nan  # of the fundamental, in the reference's unit; NaN for a trigger
+    amplitude_std: float = np.nan
+    warnings: tuple[LdvWarning, ...] = ()
 
     def turns(self, time: Array) -> Array:
         """The forcing's phase in cycles at `time` in s."""
@@ -164,6 +169,11 @@ def follow(time: Array, values: Array, frequency: float | None, nyquist: float =
         sizes = np.abs(local[filled]) / amplitude
         ripple = sizes - scipy.ndimage.uniform_filter1d(sizes, max(len(sizes) // 4, 1))
         edge, timing_var, jitter_var = 0.0, tracking_var, max(jitter_var, np.median(ripple**2))
+        locked = Series(time, values, turns=forcing.turns(time), nyquist=nyquist)
+        found = fit_wave(locked, forcing.frequency, Request()).variables()
+        forcing = forcing._replace(
+            amplitude=float(found["amplitude"]), amplitude_std=float(found["amplitude_std"])
+        )
     else:
         cycles, high = forcing.turns(time[:MOST_SAMPLES]), values[:MOST_SAMPLES] > level
         is_even = np.ptp(steps := np.diff(cycles)) < np.median(steps) / 2
