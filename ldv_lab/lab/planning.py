@@ -1,165 +1,198 @@
-"""Plan a measurement from the exact bounds."""
+"""Plan a measurement: the errors to expect from a set-up, and what a target error takes.
 
-import numpy as np
+Two kinds of instrument need two kinds of plan. `plan_bursts` is for the paper's, which samples the
+velocity within each burst. `plan_particles` is for a burst processor, which reports one velocity
+for each particle. `plan` checks the arguments that they share, and chooses between them.
+"""
+
+import math
+from typing import Any
+
 import xarray as xr
 
-from ldv import burst_sums, model, paper
-from ldv.bounds import crb, crb_pooled
-from ldv.burst_length import min_periods
+from ldv import paper
 from ldv.support import checks
 from ldv.support.labels import describe
+from ldv.support.warning_types import option
+from ldv_lab.lab import plan_bursts, plan_particles
 
-# Periods per burst up to and from which the short- and long-burst limits are within about 10 %.
-SHORT_UP_TO, LONG_FROM = 0.2, 0.85
-FEWEST_POOLED = 20  # fewer bursts cover the period too unevenly for the pooled bound
-LONGEST_BURST = 1e12  # samples
-
-PLANNED = {
-    "regime": ("1", "short, intermediate or long burst"),
-    "mean_flow_error": ("1", "relative error of one burst's mean flow"),
-    "amplitude_error": ("1", "relative error of one burst's amplitude"),
-    "phase_error": ("rad", "error of one burst's phase"),
-    "pooled_amplitude_error": ("1", "relative error of the amplitude from n_bursts pooled"),
-    "quantity": ("1", "quantity that the target applies to"),
-    "target_met": ("1", "one burst of this set-up meets the target"),
-    "periods_needed": ("1", "periods that one burst needs at this mean flow"),
-    "snr_db_needed": ("dB", "SNR that one burst of this length needs"),
-    "fastest_flow": ("m/s", "fastest mean flow at which one burst meets the target; NaN if none"),
-    "slowest_flow": ("m/s", "slowest such flow; NaN if none"),
-    "bursts_needed": ("1", "bursts to pool for the amplitude"),
+FEWEST_POOLED = plan_bursts.FEWEST_POOLED
+DEFAULT_BURSTS = 1000
+WITHIN_BURSTS, PER_PARTICLE = "samples within each burst", "one velocity per particle"
+DEFAULTS = {  # of the arguments that only one kind of plan uses; the others have none
+    "snr_db": paper.FIGURE_SNR_DB,
+    "probe_length": paper.PROBE_LENGTH,
+    "sample_rate": paper.SAMPLE_RATE,
+    "n_bursts": DEFAULT_BURSTS,
+    "integral_time": 0,
 }
+SMALLEST_ERROR = 1e-12
+REFERENCE_PRESSURE = 20e-6  # Pa, rms: 0 dB
+AIR_IMPEDANCE = 1.204 * 343.2  # Pa·s/m: density times speed of sound, at 20 °C and 1 atm
 
 
-def _usable_flows(
-    quantity: str, allowed: float, reach: float, setting: dict[str, float]
-) -> list[float]:
-    """[slowest, fastest] flow with a relative std within `allowed`; N is `reach`/flow."""
-    cycles, amplitude = setting["frequency"] / setting["sample_rate"], setting["amplitude"]
-    low, high = reach / LONGEST_BURST, reach / checks.MIN_SAMPLES
+def plane_wave_amplitude(spl_db: float) -> float:
+    """The velocity amplitude in m/s of a plane wave in air with this sound pressure level."""
+    pressure_amplitude = math.sqrt(2) * REFERENCE_PRESSURE * 10 ** (spl_db / 20)
+    return pressure_amplitude / AIR_IMPEDANCE
 
-    def bracket(start: float, stop: float, end: int) -> tuple[float, float] | None:
-        """The usable flow at one `end` of a fine scan, and its neighbour beyond."""
-        flows = np.geomspace(start, stop, 2001)
-        n = np.maximum(reach / flows, checks.MIN_SAMPLES)
-        n = np.floor(n) if cycles > burst_sums.WHOLE_SAMPLES_ABOVE else n
-        variance = crb(n, **setting)[f"{quantity}_var"].values
-        usable = np.flatnonzero(
-            variance <= (allowed * (flows if quantity == "mean_flow" else amplitude)) ** 2
+
+def _amplitude(amplitude: float | None, spl_db: float | None) -> float:
+    """The wave's amplitude in m/s, from whichever of the two arguments is given."""
+    if (amplitude is None) == (spl_db is None):
+        raise ValueError(
+            f"give either {option('amplitude')} in m/s or {option('spl_db')} in dB, got "
+            + ("neither" if amplitude is None else "both")
         )
-        if not len(usable):
-            return None
-        beyond = np.clip(usable[end] + (1 if end else -1), 0, len(flows) - 1)
-        return flows[usable[end]], flows[beyond]
+    if spl_db is None:
+        return checks.positive_scalar("amplitude", amplitude)
+    level = checks.scalar("spl_db", spl_db)
+    checks.require(-100 <= level <= 194, "spl_db", level, "from -100 to 194, which is 1 atm")
+    return plane_wave_amplitude(level)
 
-    ends = []
-    for end in (0, -1):
-        coarse = bracket(low, high, end)
-        fine = coarse and bracket(min(coarse), max(coarse), end)
-        ends.append(fine[0] if fine else np.nan)
-    return [0.0 if ends[0] == low else ends[0], ends[1]]
+
+def _refuse_unused(arguments: dict[str, Any], way_out: str) -> None:
+    """Refuse an argument of the other kind of plan, which would otherwise be ignored in silence."""
+    for name, value in arguments.items():
+        if value is not None and checks.scalar(name, value) != DEFAULTS.get(name):
+            raise ValueError(f"{option(name)} {way_out}")
 
 
 def plan(
     *,
     frequency: float,
-    amplitude: float,
+    amplitude: float | None = None,
+    spl_db: float | None = None,
     mean_flow: float,
     snr_db: float = paper.FIGURE_SNR_DB,
     probe_length: float = paper.PROBE_LENGTH,
     sample_rate: float = paper.SAMPLE_RATE,
-    n_bursts: int = 1000,
+    n_bursts: int = DEFAULT_BURSTS,
+    data_rate: float | None = None,
+    velocity_rms: float | None = None,
+    integral_time: float = 0,
+    duration: float | None = None,
     error: float | None = None,
     coverage: float = 2,
 ) -> xr.Dataset:
-    """The errors to expect from a set-up and, given a target `error`, what it takes to reach it.
+    r"""The errors to expect from a set-up and, given a target `error`, what it takes to reach it.
+
+    With `data_rate`, the plan is for an instrument that reports one velocity per particle. Without
+    it, the plan is for the paper's instrument, which samples the velocity within each burst.
 
     Parameters
     ----------
-    frequency, sample_rate
-        In Hz, with 0 < frequency < sample_rate/2.
-    amplitude, mean_flow, probe_length
-        In m/s and m. The mean flow has either sign, and must leave a burst 3 samples.
-    snr_db
-        Of the velocity signal: amplitude²/(2·noise_std²), in dB.
-    n_bursts
-        To be pooled, at least 1. Below 20 the pooled error is NaN.
-    error, coverage
-        The relative error to reach, above 0 (0.01 is 1 %). Every error, given or returned, stands
-        for `coverage` standard deviations.
+    frequency : float
+        Of the sound, in Hz. Within bursts it must be below `sample_rate`/2.
+    amplitude, spl_db : float
+        One of the two: the wave's velocity amplitude in m/s, or the sound pressure level of a
+        plane wave in air at 20 °C, in dB re 20 µPa.
+    mean_flow : float
+        In m/s, of either sign. Within bursts it cannot be 0, and must leave a burst 3 samples.
+    snr_db : float
+        Within bursts: amplitude²/(2·noise_std²) of the velocity signal, in dB.
+    probe_length, sample_rate : float
+        Within bursts: in m and Hz. The defaults are the paper's.
+    n_bursts : int
+        Within bursts: how many are pooled, at least 1. Below 20 the pooled error is NaN.
+    data_rate : float
+        Particles a second.
+    velocity_rms : float
+        Per particle: the scatter of the velocities about the wave in m/s, turbulence and noise
+        together.
+    integral_time : float
+        Per particle: that of the turbulence in s, for an exponential correlation. With 0 the
+        particles scatter independently.
+    duration : float
+        Per particle: of the record in s, long enough for 20 particles, 2 periods and 5 integral
+        times. If it is left out, the errors are those of the duration that `error` needs.
+    error : float
+        The relative error to reach (0.01 is 1 %).
+    coverage : float
+        The standard deviations that every error stands for, whether given or returned.
 
     Returns
     -------
-    `n_samples`, `n_periods`, `regime`, `mean_flow_error`, `amplitude_error`, `phase_error` and
-    `pooled_amplitude_error`. With a target also `bursts_needed` and, along `quantity`:
-    `target_met`, `periods_needed`, `snr_db_needed`, `slowest_flow` and `fastest_flow`, which is
-    the design rule of eqs. 44–45 made exact.
-    """
-    given = {"frequency": frequency, "sample_rate": sample_rate, "amplitude": amplitude}
-    setting = {name: checks.positive_scalar(name, value) for name, value in given.items()}
-    checks.below_nyquist(setting["frequency"], setting["sample_rate"])
-    amplitude, snr_db = setting["amplitude"], checks.scalar("snr_db", snr_db)
-    checks.require(abs(snr_db) <= 300, "snr_db", snr_db, "from -300 to 300")
-    setting["noise_std"] = model.noise_from_snr(amplitude, snr_db)
-    coverage, count = (
-        checks.positive_scalar("coverage", coverage),
-        checks.count("n_bursts", n_bursts, 1),
-    )
-    reach = (
-        model.transit_time(1, checks.positive_scalar("probe_length", probe_length))
-        * setting["sample_rate"]
-    )
-    mean_flow = checks.scalar("mean_flow", mean_flow)
-    speed = abs(mean_flow)
-    slowest, fastest = reach / LONGEST_BURST, reach / checks.MIN_SAMPLES
-    expected = f"from {slowest:.3g} to {fastest:.3g} m/s in size, since a burst needs 3 samples"
-    checks.require(slowest <= speed <= fastest, "mean_flow", mean_flow, expected)
+    xarray.Dataset
+        Always `instrument`, `amplitude`, the relative `mean_flow_error` and `amplitude_error`, and
+        `phase_error` in rad.
 
-    n = round(reach / speed)
-    periods = n * setting["frequency"] / setting["sample_rate"]
-    bound = crb(n, **setting)
-    errors = coverage * np.sqrt(
-        [bound.mean_flow_var / speed**2, bound.amplitude_var / amplitude**2]
-    )
-    per_burst = (
-        coverage * crb_pooled(n, n_bursts=1, **setting).amplitude_var.item() ** 0.5 / amplitude
-    )
-    result = xr.Dataset(
-        {
-            "n_samples": n,
-            "n_periods": periods,
-            "regime": "short"
-            if periods < SHORT_UP_TO
-            else "long"
-            if periods >= LONG_FROM
-            else "intermediate",
-            "mean_flow_error": errors[0],
-            "amplitude_error": errors[1],
-            "phase_error": coverage * bound.phase_var.item() ** 0.5,
-            "n_bursts": count,
-            "pooled_amplitude_error": per_burst / count**0.5 if count >= FEWEST_POOLED else np.nan,
-        }
-    )
+        Within bursts these are the errors of one burst. They come with `n_samples`, `n_periods`,
+        `regime`, `n_bursts` and `pooled_amplitude_error`. A target adds `bursts_needed` and, along
+        `quantity`, `target_met`, `periods_needed`, `snr_db_needed`, `slowest_flow` and
+        `fastest_flow`.
+
+        Per particle they are the errors of the whole record. They come with `duration`,
+        `n_particles` and `mean_flow_absolute_error` in m/s. A target adds `duration_needed`, which
+        is for the amplitude.
+
+    Notes
+    -----
+    Within bursts the errors are the Cramér-Rao bounds of `crb` and `crb_pooled`, and
+    `fastest_flow` is the paper's design rule (eqs. 44–45) made exact.
+
+    Per particle they are those of least squares, as notebook 47_turbulent_duct derives them. For
+    particles that arrive at random with the rate r during the time T, and scatter by σ with the
+    integral time τ,
+
+    .. math::
+
+        \operatorname{var} V_{ac} = V_{ac}^2 \operatorname{var} \phi_{ac}
+        = \frac{2\sigma^2/r + G(F_{ac})}{T}, \quad
+        \operatorname{var} v_c = \frac{2\sigma^2/r + G(0)}{2T}, \quad
+        G(f) = \frac{4\sigma^2\tau}{1 + (2\pi f\tau)^2}.
+
+    Examples
+    --------
+    >>> import ldv
+    >>> bursts = ldv.plan(frequency=500, amplitude=0.05, mean_flow=1, error=0.05)
+    >>> print(f"pool {bursts.bursts_needed:.0f} bursts")
+    pool 204 bursts
+    >>> duct = ldv.plan(
+    ...     frequency=1000, spl_db=110, mean_flow=30, data_rate=5000, velocity_rms=1.5, error=0.05
+    ... )
+    >>> print(f"record for {duct.duration_needed / 60:.0f} minutes")
+    record for 51 minutes
+    """
     if error is not None:
         error = checks.positive_scalar("error", error)
-        names = ["mean_flow", "amplitude"]
-        clock = {name: setting[name] for name in ("frequency", "sample_rate")}
-        needed = min_periods(
-            error, snr_db=snr_db, velocity_ratio=amplitude / speed, coverage=coverage, **clock
-        )
-        flows = np.array([_usable_flows(name, error / coverage, reach, setting) for name in names])
-        result = result.assign_coords(quantity=names).assign(
-            target_met=("quantity", errors <= error),
-            periods_needed=("quantity", [needed[name].item() for name in names]),
-            snr_db_needed=("quantity", snr_db + 2 * model.decibels(errors / error)),
-            slowest_flow=("quantity", flows[:, 0]),
-            fastest_flow=("quantity", flows[:, 1]),
-            bursts_needed=1.0
-            if errors[1] <= error
-            else max(np.ceil((per_burst / error) ** 2), FEWEST_POOLED),
-        )
-    return describe(result, **PLANNED)
+        checks.at_least("error", error, SMALLEST_ERROR)
+    shared: dict[str, Any] = {
+        "frequency": checks.positive_scalar("frequency", frequency),
+        "amplitude": _amplitude(amplitude, spl_db),
+        "mean_flow": checks.scalar("mean_flow", mean_flow),
+        "error": error,
+        "coverage": checks.positive_scalar("coverage", coverage),
+    }
+    of_bursts: dict[str, Any] = {
+        "snr_db": snr_db,
+        "probe_length": probe_length,
+        "sample_rate": sample_rate,
+        "n_bursts": n_bursts,
+    }
+    of_particles: dict[str, Any] = {
+        "velocity_rms": velocity_rms,
+        "integral_time": integral_time,
+        "duration": duration,
+    }
+    switch = option("data_rate")
+    if data_rate is None:
+        _refuse_unused(of_particles, f"is for {PER_PARTICLE}: give {switch} too")
+        instrument, descriptions = WITHIN_BURSTS, plan_bursts.DESCRIPTIONS
+        variables = plan_bursts.plan_bursts(**shared, **of_bursts)
+    else:
+        way_out = f"is for {WITHIN_BURSTS}, and {switch} for {PER_PARTICLE}: leave one of them out"
+        _refuse_unused(of_bursts, way_out)
+        instrument, descriptions = PER_PARTICLE, plan_particles.DESCRIPTIONS
+        try:
+            variables = plan_particles.plan_particles(data_rate=data_rate, **shared, **of_particles)
+        except OverflowError:
+            raise ValueError("the plan's numbers overflow: give the set-up in SI units") from None
+    result = xr.Dataset({"instrument": instrument, "amplitude": shared["amplitude"]} | variables)
+    return describe(result, instrument=("1", "what the instrument reports"), **descriptions)
 
 
 def percent(share: float) -> str:
     """A relative error to two or three digits, without an exponent where that is readable."""
-    return f"{float(f'{100 * share:.3g}'):g} %"
+    rounded = float(f"{100 * share:.3g}")
+    return f"{rounded:g} %"

@@ -5,6 +5,7 @@ import pytest
 
 import ldv
 from ldv.cli import main
+from ldv_lab.studies.duct import Duct, analyze_particles, simulate_particles
 
 SETUP = {"frequency": 500, "amplitude": 0.005, "mean_flow": 0.5, "snr_db": 10}
 FLAGS = ["plan", "--frequency", "500", "--amplitude", "0.005", "--mean-flow", "0.5"]
@@ -68,3 +69,74 @@ def test_the_command_says_when_a_target_is_out_of_reach(capsys):
 def test_impossible_set_ups(flags, message, capsys):
     assert main([*FLAGS, *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+PARTICLES = {"frequency": 1000, "mean_flow": 30, "data_rate": 5000, "velocity_rms": 1.5}
+PARTICLE_FLAGS = ["plan", "--frequency", "1000", "--spl-db", "110", "--mean-flow", "0"]
+PARTICLE_FLAGS += ["--data-rate", "5000", "--velocity-rms", "1.5"]
+
+
+def test_a_tone_of_110_db_in_a_turbulent_duct_needs_51_minutes():
+    planned = ldv.plan(**PARTICLES, spl_db=110, error=0.05)
+    # 110 dB is 6.325 Pa rms, and air has 413.2 Pa·s/m. The variance from N particles is 2σ²/N.
+    assert planned.amplitude == pytest.approx(6.325 * 2**0.5 / 413.2, rel=1e-3)
+    assert planned.n_particles == pytest.approx(2 * (1.5 / (0.025 * planned.amplitude)) ** 2)
+    assert round(planned.duration_needed.item() / 60) == 51
+    assert not planned.dims and planned.instrument == "one velocity per particle"
+
+
+def test_the_duration_needed_just_meets_the_target_but_is_a_long_record():
+    setup = PARTICLES | {"amplitude": 0.1, "integral_time": 1e-3, "coverage": 3}
+    needed = ldv.plan(**setup, error=0.02, duration=1).duration_needed
+    assert ldv.plan(**setup, duration=needed).amplitude_error == pytest.approx(0.02)
+    assert ldv.plan(**setup | {"amplitude": 100}, error=0.5).duration_needed == 5e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("mean_flow", "integral_time"), [(30, 2e-3), (0, 1e-9)])
+def test_a_plan_for_particles_predicts_the_scatter_of_analyze(mean_flow, integral_time):
+    setup = {"frequency": 250, "amplitude": 1, "mean_flow": mean_flow, "data_rate": 5000}
+    setup |= {"integral_time": integral_time, "duration": 0.2}
+    planned = ldv.plan(**setup, velocity_rms=1.5, coverage=1)
+    predicted = [planned.mean_flow_absolute_error, planned.amplitude_error, planned.phase_error]
+    duct, rng = Duct(**setup, turbulence_rms=1.5, noise_rms=0), np.random.default_rng(1)
+    results = [analyze_particles(*simulate_particles(duct, rng), 250) for _ in range(80)]
+    names = ["mean_flow", "amplitude", "phase"]
+    misses = np.array([[each[name] for name in names] for each in results]) - [mean_flow, 1, 0]
+    squares = (misses / predicted) ** 2
+    assert squares.mean(axis=0) == pytest.approx(1, abs=3.5 * np.sqrt(2 / 80))
+    assert squares.mean() == pytest.approx(1, abs=3.5 * np.sqrt(2 / squares.size))
+
+
+def test_without_a_mean_flow_its_error_is_given_in_metres_a_second(capsys):
+    assert main([*PARTICLE_FLAGS, "--duration", "18"]) == 0
+    assert "mean flow  0.01 m/s" in capsys.readouterr().out  # 2 · 1.5/√90,000
+    assert main([*PARTICLE_FLAGS, "--duration", "18", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert printed["mean_flow_error"] is None and "duration_needed" not in printed
+    assert printed["mean_flow_absolute_error"] == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize(
+    ("flags", "way_out"),
+    [
+        ([*FLAGS, "--mean-flow", "30"], "give --data-rate and --velocity-rms"),
+        ([*FLAGS, "--mean-flow", "0"], "give --data-rate and --velocity-rms"),
+        ([*FLAGS, "--duration", "60"], "--duration is for one velocity per particle: give --data-"),
+        ([*FLAGS, "--data-rate", "100"], "needs --velocity-rms"),
+        ([*FLAGS, "--spl-db", "110"], "either --amplitude in m/s or --spl-db in dB, got both"),
+        (PARTICLE_FLAGS, "needs --duration"),
+        ([*PARTICLE_FLAGS, "--snr-db", "20"], "--snr-db is for samples within each burst"),
+        ([*PARTICLE_FLAGS, "--duration", "1", "--integral-time", "1"], "must be at least 5 s"),
+        ([*PARTICLE_FLAGS, "--error", "1%", "--integral-time", "-1"], "must be at least 0"),
+        ([*PARTICLE_FLAGS, "--error", "1%", "--velocity-rms", "1e200"], "in SI units"),
+    ],
+)
+def test_a_refusal_names_the_way_out(flags, way_out, capsys):
+    assert main(flags) == 2
+    assert way_out in capsys.readouterr().err
+
+
+def test_in_python_a_refusal_names_keywords():
+    with pytest.raises(ValueError, match="give data_rate and velocity_rms"):
+        ldv.plan(frequency=1000, spl_db=110, mean_flow=30)
