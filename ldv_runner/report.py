@@ -240,6 +240,32 @@ def _measured(work: Workspace) -> dict[str, Any]:
     }
 
 
+def _duct(work: Workspace) -> dict[str, Any]:
+    study = work.load("duct")
+    made = parameters_of(study)
+    example = made["example"]
+    ratio = (study.error.sel(estimator="least squares") / study.predicted) ** 2
+    low, high = variance_range(made["duct_repeats"])
+    gain = (study.bound / study.predicted).sel(quantity="amplitude")
+    stated = np.sqrt(((study.stated_error / study.true_error) ** 2).mean("record"))
+    return {
+        "repeats": made["duct_repeats"],
+        "rates": study.sizes["data_rate"],
+        "agrees": bool(((low < ratio) & (ratio < high)).all()),
+        "ratio": _fixed(ratio.mean(), 2),
+        "integral_ms": number(1e3 * made["sweep"]["integral_time"]),
+        "best_gain": _fixed(gain.min(), 2),
+        "best_rate": number(gain.idxmin()),
+        "records": made["duct_records"],
+        "low_frequency": number(made["error_bars"]["frequency"]),
+        "white": _fixed(stated.sel(error_bar="white noise"), 2),
+        "ours": _fixed(stated.sel(error_bar="ldv.analyze"), 2),
+        "example": {name: number(value) for name, value in example.items()},
+        "example_error": number(100 * example["error"]),
+        "example_minutes": _fixed(study.example_duration / 60, 0),
+    }
+
+
 def facts(work: Workspace) -> dict[str, Any]:
     return {
         "changed": parameters.listed(cache.changes_behind(COMPUTED, work.root)),
@@ -251,6 +277,7 @@ def facts(work: Workspace) -> dict[str, Any]:
         "doppler": _doppler(work),
         "conditions": _conditions(work),
         "measured": _measured(work),
+        "duct": _duct(work),
     }
 
 

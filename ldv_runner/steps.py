@@ -111,6 +111,7 @@ COMPUTED = (
         stored="LDV_REAL_DATA names the files to compute it from",
         environment=("LDV_REAL_DATA",),
     ),
+    Step("47_turbulent_duct", results("duct") + figures("duct"), tolerance=SINGLE_PRECISION),
     Step("00_tutorial", figures("story")),
     Step("01_fisher_matrix", results("checks_fisher_matrix")),
     Step("02_inversion", results("checks_inversion")),

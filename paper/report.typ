@@ -314,6 +314,35 @@ ones. Its error is at most #doppler.excess_db~dB above the bound, and
 
 #plot("doppler", width: 92%)[The two chains from the raw signal to the amplitude.] <chain>
 
+// The notebooks of an earlier release do not study the duct.
+#if drawn("duct") [
+  == Sound in a turbulent duct
+
+  #let duct = facts.duct
+  In a fast flow most instruments report one velocity per particle. Let the particles arrive at random, $r$ a second
+  during a time $T$, and scatter about the wave by $sigma$, turbulence and noise together. If the turbulence has the
+  one-sided spectrum $G$, a least-squares fit to a long record has
+
+  #derived($ "var" #Va = #Va^2 "var" #ph = (2 sigma^2 slash r + G(#Fa)) / T, quad "var" #vc = (2 sigma^2 slash r + G(0)) / (2T). $, "47_turbulent_duct")
+
+  Simulations at #duct.rates data rates, of #duct.repeats records each,
+  #if duct.agrees [agree with this within their sampling error] else [depart from this by more than their sampling error]\;
+  on average their variance is #duct.ratio times the formula's (@duct). For a tone of #duct.example.spl_db~dB at
+  #duct.example.frequency~Hz, with #duct.example.data_rate particles a second that scatter independently by
+  #duct.example.velocity_rms~m/s, two standard deviations of #duct.example_error~% take #duct.example_minutes~minutes.
+
+  For Gaussian scatter that is independent between particles, the formula is the Cramér-Rao bound.
+  #if float(duct.best_gain) < 0.9 [In turbulence it is not, because each residual partly predicts the next.] else [In the turbulence simulated here it stays close to that bound.]
+  With an integral time of #duct.integral_ms~ms, the exact bound on the amplitude's error falls to #duct.best_gain of the
+  least-squares error, at #duct.best_rate particles a second. Reaching it takes a model of the turbulence, and our fit uses none.
+
+  We take a single record's error from the equal-weighted cosine estimator @lazarus2018, which measures the noise at the
+  frequencies beside the tone. Over #duct.records records at #duct.low_frequency~Hz, our stated error is #duct.ours times the true one.
+  The white-noise formula, which leaves out $G$, gives #if float(duct.white) < 0.8 [only] #duct.white times.
+
+  #plot("duct", width: 92%)[The duct: (a) theory as lines and simulation as points; (b) errors stated from single records.] <duct>
+]
+
 == When the model is wrong
 
 A laboratory's flow is seldom one sine of exactly known frequency in white noise. For pooled bursts, long
@@ -419,6 +448,13 @@ mellet2003:
   page-range: 329-344
   serial-number: {doi: 10.1006/mssp.2001.1390}
   parent: {type: periodical, title: Mechanical Systems and Signal Processing, volume: 17, issue: 2}
+lazarus2018:
+  type: article
+  author: ["Lazarus, E.", "Lewis, D. J.", "Stock, J. H.", "Watson, M. W."]
+  title: "HAR inference: recommendations for practice"
+  date: 2018
+  page-range: 541-559
+  parent: {type: periodical, title: Journal of Business & Economic Statistics, volume: 36, issue: 4}
 besson1996:
   type: article
   author: ["Besson, O.", "Galtier, F."]
