@@ -13,7 +13,7 @@ import numpy as np
 from ldv.support import checks
 from ldv.support.warning_types import option
 
-# The formula is that of a long record. It is good to about 10 % in one that holds this many:
+# The formula is that of a long record. Its errors are within 20 % in one that holds this many:
 FEWEST_PARTICLES, FEWEST_PERIODS, FEWEST_INTEGRAL_TIMES = 20, 2, 5
 
 DESCRIPTIONS = {

@@ -50,8 +50,13 @@ def test_the_conclusions_follow_the_data(tmp_path):
     work.save("tables", compare_tables(**settings), **settings)
     sweep["found"].values = np.zeros(sweep.found.shape)
     work.save("doppler_snr", sweep, **parameters_of(sweep))
+    duct = work.load("duct")
+    duct["error"].values *= 2
+    duct["bound"].values = duct.predicted.values
+    work.save("duct", duct, **parameters_of(duct))
     report.compile_report(work, report.facts(work))
     text = " ".join(pages(tmp_path))
+    assert "by more than their sampling error" in text and "stays close to that bound" in text
     for phrase in ("find no bias", "does not always reach", "does not explain", "bursts at none"):
         assert phrase in text
     for phrase in (DEPARTS, "chosen to match", "spoil the mean", "misprint", "design chart"):
