@@ -1,6 +1,9 @@
-"""Under pytest, notebooks write to a scratch copy of the results, so the tree stays clean.
+"""What pytest adds to nbval, which by itself checks only what a notebook prints.
 
-nbval checks what a notebook prints. One more test for each checks the files that it wrote.
+- Notebooks write to a scratch copy of the results, so the tree stays clean.
+- After a notebook's cells, the test `files` holds what it wrote to the committed files.
+- The notebooks of the paper itself run in kernels that cannot import `ldv_lab`, which shows that
+  `ldv` is enough for them. The test `without_lab` asks each such kernel whether that is so.
 """
 
 import os
@@ -9,13 +12,14 @@ import tempfile
 from pathlib import Path
 
 import pytest
-import xarray as xr
 
-import ldv
 from ldv.support.workspace import Workspace
+from ldv_runner import agreement
 from ldv_runner.steps import STEPS
 
 ROOT = Path(__file__).parent
+PAPER_NOTEBOOKS = {ROOT / step.path for step in STEPS if "01" <= step.notebook[:2] <= "30"}
+NO_LAB = ROOT / "tests" / "runner" / "no_lab"  # holds an `ldv_lab` that refuses to be imported
 
 
 def pytest_configure(config):
@@ -42,20 +46,40 @@ class CommittedOutputs(pytest.Item):
         for name in self.step.outputs:
             ours, committed = work.root / name, ROOT / name
             assert ours.stat().st_mtime or work.is_adopted(ours.stem), f"{name} was not written"
-            if ours.suffix == ".nc":
-                new, old = ldv.open_result(ours), ldv.open_result(committed)
-                xr.testing.assert_allclose(new, old, rtol=self.step.tolerance, atol=1e-18)
-                assert new.parameters == old.parameters, name
-            elif ours.suffix in (".pdf", ".png"):  # their bytes vary with the machine's libraries
-                assert ours.stat().st_size == pytest.approx(committed.stat().st_size, rel=0.1), name
+            if ours.suffix == ".png":
+                assert agreement.same_but_for_fonts(ours, committed), f"{name} looks different"
+            elif ours.suffix == ".pdf":  # a figure goes by its PNG, and the report by its facts
+                assert ours.read_bytes().rstrip().endswith(b"%%EOF"), f"{name} is cut off"
             else:
-                assert ours.read_bytes() == committed.read_bytes(), name
+                differences = agreement.differences(ours, committed, self.step.tolerance)
+                assert not differences, f"{name}: {differences}"
+
+
+class WithoutLab(pytest.Item):
+    """The kernel that has just run the notebook's cells is unable to import `ldv_lab`."""
+
+    def runtest(self):
+        reply = self.parent.kernel.kc.execute("import ldv_lab.wave", reply=True, timeout=60)
+        assert "must not need ldv_lab" in reply["content"].get("evalue", "it was imported")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup(item):
+    """nbval starts a notebook's kernel in this hook, and the kernel inherits our environment."""
+    with pytest.MonkeyPatch.context() as patch:
+        if item.path in PAPER_NOTEBOOKS:
+            patch.setenv("PYTHONPATH", str(NO_LAB), prepend=os.pathsep)
+        return (yield)
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report(collector):
+    """Append our tests to the cells that nbval has collected from a notebook."""
     report = yield
     for step in STEPS:
-        if collector.path == ROOT / step.path and step.name == step.notebook and step.outputs:
+        runs_with_defaults = step.name == step.notebook
+        if collector.path == ROOT / step.path and runs_with_defaults and step.outputs:
             report.result.append(CommittedOutputs.from_parent(collector, name="files", step=step))
+    if collector.path in PAPER_NOTEBOOKS:
+        report.result.append(WithoutLab.from_parent(collector, name="without_lab"))
     return report

@@ -1,4 +1,10 @@
-"""When two versions of a dataset, a picture or a notebook are the same but for rounding."""
+"""Whether two versions of a file are the same but for what varies between machines.
+
+Processors round differently, and font libraries draw letters differently, so equal bytes are too
+much to ask. Datasets are compared value by value within a relative tolerance, pictures pixel by
+pixel, and text letter for letter. In each function `ours` is the new file, and the other one is
+the committed file.
+"""
 
 import base64
 import io
@@ -10,22 +16,32 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from PIL import Image
+from scipy import ndimage
 
 from ldv.support import storage
 from ldv.support.checks import Array
 
-PIXEL_LEVELS = 16  # of 255: rounding shifts a smoothed edge by a level or two, a change by far more
+# Colours have 255 levels. Rounding in the data changes a smoothed edge by a level or two.
+ROUNDING_LEVELS = 16
+# Another FreeType or other hinting changes the width of labels, and the layout then moves the axes.
+# In this project's figures that moves ink by up to 10 pixels, which is 1.3 mm at their 200 dpi.
+# It also changes how dark a thin stroke is. That allowance must stay below the 63 levels between
+# the closest two colours of our palette, or a curve could change its colour unnoticed.
+FONT_PIXELS = 10
+FONT_LEVELS = 48
 
 
 def _relative_differences(ours: Array, theirs: Array) -> Array:
-    """Each value is its own scale, as variances span many decades.
+    """|ours - theirs| / |theirs| for each value. Two NaNs are equal; one differs without limit.
 
-    Where values pass through zero, small ones come from cancellation and carry the rounding of
+    Each value is its own scale, because variances span many decades. In a variable that passes
+    through zero, however, small values come from cancellation and carry the rounding error of the
     large ones. There the scale is at least the median size.
     """
     ours, theirs = ours.astype(float), theirs.astype(float)
     scale = np.abs(theirs)
-    if (theirs <= 0).any() and (sizes := scale[np.isfinite(scale) & (scale > 0)]).size:
+    sizes = scale[np.isfinite(scale) & (scale > 0)]
+    if (theirs <= 0).any() and sizes.size:
         scale = np.maximum(scale, np.median(sizes))
     with np.errstate(all="ignore"):
         relative = np.nan_to_num(np.abs(ours - theirs) / scale, nan=np.inf, posinf=np.inf)
@@ -33,6 +49,7 @@ def _relative_differences(ours: Array, theirs: Array) -> Array:
 
 
 def _changed_attributes(ours: dict[Any, Any], theirs: dict[Any, Any]) -> list[str]:
+    """A line for each attribute that differs. The versions of the packages are free to."""
     return [
         f"attribute {name} is {ours.get(name)}, committed {theirs.get(name)}"
         for name in sorted({*ours, *theirs} - {"package_versions"})
@@ -41,6 +58,7 @@ def _changed_attributes(ours: dict[Any, Any], theirs: dict[Any, Any]) -> list[st
 
 
 def _variable_difference(ours: xr.Variable, theirs: xr.Variable, tolerance: float) -> str | None:
+    """How a variable differs in shape, else in its values, else in its attributes; or None."""
     if (ours.dims, ours.shape) != (theirs.dims, theirs.shape):
         return f"has the shape {dict(ours.sizes)}, committed {dict(theirs.sizes)}"
     if ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf":
@@ -107,8 +125,22 @@ def same_file(ours: Path, committed: Path, tolerance: float) -> bool:
     return not differences(ours, committed, tolerance)
 
 
-def same_picture(ours: bytes, theirs: bytes) -> bool:
-    """Whether two PNG files look alike, pixel by pixel."""
+def _has_counterparts(picture: Array, other: Array, pixels: int, levels: int) -> bool:
+    """Whether each pixel's colour lies in the range that `other` has within `pixels` of it."""
+    window = (2 * pixels + 1, 2 * pixels + 1, 1)
+    darkest, lightest = ndimage.minimum_filter(other, window), ndimage.maximum_filter(other, window)
+    return bool(((darkest - levels <= picture) & (picture <= lightest + levels)).all())
+
+
+def same_picture(
+    ours: bytes, theirs: bytes, pixels: int = 0, levels: int = ROUNDING_LEVELS
+) -> bool:
+    """Whether two PNG files show the same, if ink may move by `pixels` and change by `levels`.
+
+    Whatever is drawn in either picture must be found nearby in the other, as in the Hausdorff
+    distance. Unlike a mean difference, this notices one thin curve in a large figure. By default
+    nothing may move, so that even one changed digit counts.
+    """
     if ours == theirs:
         return True
     try:
@@ -116,21 +148,39 @@ def same_picture(ours: bytes, theirs: bytes) -> bool:
             np.asarray(Image.open(io.BytesIO(png)).convert("RGBA"), np.int16)
             for png in (ours, theirs)
         )
-    except OSError:
+    except OSError:  # one of them is damaged
         return False
-    return new.shape == old.shape and np.abs(new - old).max() <= PIXEL_LEVELS
+    if np.abs(np.subtract(new.shape, old.shape)).max() > pixels:
+        return False
+    height, width, _ = np.minimum(new.shape, old.shape)
+    new, old = new[:height, :width], old[:height, :width]
+    nothing_added = _has_counterparts(new, old, pixels, levels)
+    return nothing_added and _has_counterparts(old, new, pixels, levels)
+
+
+def same_but_for_fonts(ours: Path, committed: Path) -> bool:
+    """Whether two PNG files show the same figure, perhaps drawn on different machines.
+
+    A curve that has moved, appeared or gone is noticed. A changed digit in a label may not be.
+    """
+    return same_picture(ours.read_bytes(), committed.read_bytes(), FONT_PIXELS, FONT_LEVELS)
+
+
+def _without_pictures(text: str) -> tuple[Any, list[bytes]]:
+    """A notebook with the PNG pictures taken out of its outputs, and those pictures."""
+    notebook, pictures = json.loads(text), []
+    for cell in notebook["cells"]:
+        for output in cell.get("outputs", []):
+            encoded = output.get("data", {}).pop("image/png", "")
+            pictures.append(base64.b64decode("".join(encoded)))
+    return notebook, pictures
 
 
 def same_notebook(ours: str, theirs: str) -> bool:
-    """Whether two notebooks are equal, but for pictures that look alike."""
-
-    def split(text: str) -> tuple[Any, list[bytes]]:
-        notebook = json.loads(text)
-        shown = [o.get("data", {}) for cell in notebook["cells"] for o in cell.get("outputs", [])]
-        return notebook, [base64.b64decode("".join(data.pop("image/png", ""))) for data in shown]
-
+    """Whether two executed notebooks are equal, but for rounding in their pictures."""
     try:
-        (new, new_pictures), (old, old_pictures) = split(ours), split(theirs)
+        new, new_pictures = _without_pictures(ours)
+        old, old_pictures = _without_pictures(theirs)
     except (ValueError, KeyError):  # one of them is damaged
         return False
     return new == old and all(map(same_picture, new_pictures, old_pictures))

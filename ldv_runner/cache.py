@@ -1,4 +1,10 @@
-"""Decide whether a step must run again."""
+"""Decide whether a step must run again.
+
+After a step has run, a stamp in `.ldv-cache/` records a key and a digest of each output. The key
+is a digest of all that the outputs depend on: the notebook's cells, its parameters and inputs, the
+source of our three packages, and the versions of the libraries. A step is up to date while the key
+is the same and its outputs are still the files that it left. Only contents count, never dates.
+"""
 
 import hashlib
 import json
@@ -25,7 +31,7 @@ def cells(notebook: str) -> list[tuple[str, str, list[str]]]:
 
 
 def key(step: Step, notebook: str, parameters: dict[str, Any], inputs: dict[str, Path]) -> str:
-    """A digest of all that the step's outputs depend on."""
+    """A digest of all that the step's outputs depend on; `inputs` are the files it reads."""
     read = [_digest(path) for path in inputs.values()]
     sources = [_digest(SOURCE / name) for name in step.sources]
     environment = [os.environ.get(name) for name in step.environment]
@@ -53,6 +59,7 @@ def _stamp(step: Step, out: Path) -> dict[str, Any]:
 
 
 def is_current(step: Step, step_key: str, out: Path) -> bool:
+    """Whether the last run had this key, and its outputs have not changed since."""
     return _stamp(step, out).get("key") == step_key
 
 
@@ -73,4 +80,7 @@ def changes_behind(steps: Sequence[Step], out: Path) -> dict[str, Any]:
     """The parameters that were set away from their defaults for these steps' present outputs."""
     if note := Workspace(out).staging_note:  # a staging folder holds no stamps
         return note["changes"]
-    return {k: v for step in steps for k, v in _stamp(step, out).get("changes", {}).items()}
+    changes: dict[str, Any] = {}
+    for step in steps:
+        changes |= _stamp(step, out).get("changes", {})
+    return changes

@@ -9,6 +9,7 @@ from ldv.support import parallel
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags of `ldv reproduce`."""
     add = parser.add_argument
     add(
         "--out",
@@ -43,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Carry out the command, and return its exit status. A check writes to a temporary folder."""
     if options.check and options.out is None:
         with tempfile.TemporaryDirectory(prefix="ldv-check-") as scratch:
             return _run(options, Path(scratch))
@@ -50,6 +52,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace, out: Path | None) -> int:
+    """Run the steps into `out`, or into the default folder, and print the verdict."""
     # Jupyter is slow to import, and only this command needs it.
     from ldv.support import workspace
     from ldv_runner import runner, verdict
@@ -78,4 +81,4 @@ def _run(options: argparse.Namespace, out: Path | None) -> int:
     print(f"Steps run: {count}. Up to date: {len(ran) - count}. Output: {place}\n{found}")
     if found.differ and out == workspace.SOURCE:
         print("The files that differ are in place of the committed ones.")
-    return int(options.check and bool(found.differ))
+    return 1 if options.check and found.differ else 0

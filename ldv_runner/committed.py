@@ -38,9 +38,9 @@ class Reference:
         Taking the committed file keeps one machine's rounding out of git and out of later steps.
         """
         ours, theirs = folder / name, self.folder / name
-        if theirs.is_file() and agreement.same_file(ours, theirs, self.tolerances[name]):
-            return theirs
-        return ours
+        if name not in self.tolerances or not theirs.is_file():
+            return ours
+        return theirs if agreement.same_file(ours, theirs, self.tolerances[name]) else ours
 
 
 def _git(source: Path, *arguments: str) -> bytes:

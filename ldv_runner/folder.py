@@ -1,6 +1,9 @@
-"""Care of the output folder: one run at a time, and no damaged file in a rerun's way."""
+"""Care of the output folder, before any step runs in it.
 
-import itertools
+A lock lets only one run write there at a time. The scratch files of a killed run are removed. A
+dataset or notebook that cannot be read is renamed, never deleted, and the run then makes it again.
+"""
+
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -33,6 +36,7 @@ def locked(out: Path) -> Iterator[None]:
 
 
 def remove_abandoned_files(steps: Sequence[Step], out: Path) -> None:
+    """Delete the scratch files that `storage.atomic` leaves if it is killed while writing."""
     folders = {str(Path(name).parent) for step in steps for name in step.outputs}
     for folder in (*folders, "notebooks", "runs", CACHE):
         for path in (out / folder).glob(".*.partial"):
@@ -41,6 +45,7 @@ def remove_abandoned_files(steps: Sequence[Step], out: Path) -> None:
 
 
 def _is_readable(path: Path) -> bool:
+    """Whether a dataset or a notebook can be opened."""
     if path.suffix == ".nc":
         return is_dataset(path)
     try:
@@ -61,8 +66,10 @@ def set_aside_if_damaged(name: str, out: Path, spare: Path | None = None) -> Non
         return
     if spare and not (spare.is_file() and _is_readable(spare)):
         return
-    names = (path.with_name(f"{path.name}.{n}.damaged") for n in itertools.count(1))
-    aside = path.replace(next(free for free in names if not free.exists()))
+    number = 1
+    while (aside := path.with_name(f"{path.name}.{number}.damaged")).exists():
+        number += 1
+    path.replace(aside)
     if spare:
         storage.write_bytes(path, spare.read_bytes())
     sequel = "taken from the committed files" if spare else "rebuilt"

@@ -1,9 +1,13 @@
-"""Notebook parameters: which exist, and what a value typed on the command line means."""
+"""Notebook parameters: which exist, and what a value typed on the command line means.
+
+A notebook declares its parameters in the cell tagged `parameters`, as in `seed: int = 1`. Papermill
+only warns of a misspelt name, and may pass `1e-3` or `false` as text. So that cell is parsed here,
+an unknown name is refused, and each value is converted to the type that its annotation states.
+"""
 
 import ast
 import difflib
 import math
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,13 +24,16 @@ EXPECTED = {
 
 def _assignments(notebook: dict[str, Any]) -> dict[str, ast.Assign | ast.AnnAssign]:
     """By name, the assignments in the cell tagged `parameters`."""
-    return {
-        ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target): node
-        for cell in notebook["cells"]
-        if "parameters" in cell["metadata"].get("tags", [])
-        for node in ast.parse("".join(cell["source"])).body
-        if isinstance(node, ast.Assign | ast.AnnAssign)
-    }
+    found: dict[str, ast.Assign | ast.AnnAssign] = {}
+    for cell in notebook["cells"]:
+        if "parameters" not in cell["metadata"].get("tags", []):
+            continue
+        for node in ast.parse("".join(cell["source"])).body:
+            if isinstance(node, ast.AnnAssign):
+                found[ast.unparse(node.target)] = node
+            elif isinstance(node, ast.Assign):
+                found[ast.unparse(node.targets[0])] = node
+    return found
 
 
 def declared(notebook: dict[str, Any]) -> dict[str, str]:
@@ -39,17 +46,22 @@ def declared(notebook: dict[str, Any]) -> dict[str, str]:
 
 def is_default(notebook: dict[str, Any], name: str, value: Any) -> bool:
     """Whether `value` is the parameter's default, where that is a literal or from `ldv.paper`."""
-    if (default := _assignments(notebook)[name].value) is not None:
-        with suppress(NameError):
-            return np.array_equal(eval(ast.unparse(default), {"paper": paper}), value)
-    return False
+    default = _assignments(notebook)[name].value
+    if default is None:
+        return False
+    try:
+        return np.array_equal(eval(ast.unparse(default), {"paper": paper}), value)
+    except NameError:  # the default uses a name that only the running notebook knows
+        return False
 
 
 def listed(settings: dict[str, Any]) -> str:
+    """The settings in words, such as "n_bursts = 200, seed = 1"."""
     return ", ".join(f"{name} = {value}" for name, value in sorted(settings.items()))
 
 
 def _number(text: str) -> float:
+    """A finite number. `parse` words the error."""
     if not math.isfinite(number := float(text)):
         raise ValueError
     return number
@@ -64,7 +76,7 @@ def parse(name: str, text: str, annotation: str) -> Any:
         if kind == "list[float]":
             return [_number(item) for item in text.strip("[](), ").split(",")]
         if kind in ("int", "") and text.lstrip("+-").isdigit():
-            return int(text)
+            return int(text)  # a float would lose the last digits of a long seed
         if kind == "int":
             if not _number(text).is_integer():
                 raise ValueError

@@ -1,4 +1,10 @@
-"""The companion report: every number in it, taken from the datasets, and its compilation."""
+"""The companion report: every number in it, taken from the datasets, and its compilation.
+
+The report's text is paper/report.typ, and it holds no result. `facts` gathers the results, already
+formatted for print, with one function for each part of the report. A key such as
+`facts["grid"]["cases"]` is `facts.grid.cases` in the text. True-or-false entries choose between
+wordings there, so that the conclusions follow the data. `compile_report` then runs Typst.
+"""
 
 import json
 from typing import Any
@@ -18,7 +24,7 @@ from ldv_runner.steps import COMPUTED
 
 NOTABLE_BIAS = 0.1  # relative; a smaller one is not reported as a departure from the paper
 TEXT_SIZES = ("10.5", "10.25", "10", "10.75", "11")  # pt, in order of preference
-FULL_ENOUGH = 0.4  # of the last page
+FULL_ENOUGH = 0.4  # the share of the last page that the text should fill
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -30,10 +36,12 @@ def number(value: Any, digits: int = 3) -> str:
 
 
 def _fixed(value: Any, decimals: int) -> str:
+    """For print: a fixed number of decimals, and otherwise like `number`."""
     return f"{float(value):z.{decimals}f}".replace("-", "−").replace("nan", "–")
 
 
 def _rows(dataset: xr.Dataset, *dims: str) -> list[Any]:
+    """A named tuple for each combination of coordinates, the last of `dims` varying fastest."""
     return list(dataset.to_dataframe(list(dims) or None).reset_index().itertuples())
 
 
@@ -45,12 +53,15 @@ def _on_the_bound(study: xr.Dataset) -> bool:
 
 
 def _simulation(work: Workspace) -> dict[str, Any]:
+    """The Monte Carlo of Figs. 3–5, and how it compares with the ranges in the paper's text."""
     study, ranges = work.load("monte_carlo"), work.load("quoted_ranges")
     made, marked = parameters_of(study), parameters_of(ranges)["marked_snr_db"]
     gap = model.decibels(study.mean_flow_var / study.mean_flow_crb)
     at_mark, short = study.sel(snr_db=marked), study.sel(burst=2)
     bias = short.amplitude_bias / short.amplitude
     biased = (clearly_biased(short) & (bias > NOTABLE_BIAS)).any("frequency")
+    # The low ends of Burst 3's quoted ranges are compared with and without the case at 500 Hz,
+    # to see whether each of the two agrees under only one of these readings.
     low = {"burst": 3, "end": "low"}
     with_it = ranges.agrees.sel(low)
     without = compare_ranges(study.drop_sel(frequency=500), marked).agrees.sel(low)
@@ -90,6 +101,7 @@ def _simulation(work: Workspace) -> dict[str, Any]:
 
 
 def _grid(work: Workspace) -> dict[str, Any]:
+    """The Monte Carlo over the paper's whole grid (eqs. 40–42)."""
     grid = work.load("full_grid")
     ratio = grid.mean_flow_var / grid.mean_flow_crb
     biased = clearly_biased(grid).isel(snr_db=0)
@@ -106,7 +118,26 @@ def _grid(work: Workspace) -> dict[str, Any]:
     }
 
 
+def _one_table(name: str, table: xr.Dataset) -> dict[str, Any]:
+    """The heading and the cells of one of the paper's tables."""
+    cells = [
+        {
+            "ours": number(cell.computed, 2),
+            "theirs": ("≫ " if cell.much_greater else "") + number(cell.published),
+            "fits": cell.verdict in ("agrees", "holds"),
+        }
+        for cell in _rows(table, "quantity", "snr_db", "error")
+    ]
+    return {
+        "name": name,
+        "frequency": number(table.frequency, 4),
+        "amplitude": number(1e3 * table.amplitude),
+        "cells": cells,
+    }
+
+
 def _tables(work: Workspace) -> dict[str, Any]:
+    """Tables I–III: each cell as computed and as published, and how many agree."""
     tables = work.load("tables")
     verdicts = tables.verdict.to_series()
     made = parameters_of(tables)
@@ -126,27 +157,12 @@ def _tables(work: Workspace) -> dict[str, Any]:
         },
         "snrs": [number(level) for level in tables.snr_db],
         "errors": [number(100 * error) for error in tables.error],
-        "each": [
-            {
-                "name": name,
-                "frequency": number(table.frequency, 4),
-                "amplitude": number(1e3 * table.amplitude),
-                "cells": [
-                    {
-                        "ours": number(cell.computed, 2),
-                        "theirs": ("≫ " if cell.much_greater else "") + number(cell.published),
-                        "fits": cell.verdict in ("agrees", "holds"),
-                    }
-                    for cell in _rows(table, "quantity", "snr_db", "error")
-                ],
-            }
-            for name in paper.TABLES
-            for table in [tables.sel(table=name)]
-        ],
+        "each": [_one_table(name, tables.sel(table=name)) for name in paper.TABLES],
     }
 
 
 def _mathematics(work: Workspace) -> dict[str, Any]:
+    """The ledger of the paper's equations and statements, and where the asymptotes hold."""
     entries = work.load("ledger").to_dataframe()
     equations, statements = entries[entries.equation > 0], entries[entries.equation == 0]
     rejected = statements[statements.status.str.startswith("rejected")]
@@ -165,6 +181,7 @@ def _mathematics(work: Workspace) -> dict[str, Any]:
 
 
 def _pooling(work: Workspace) -> dict[str, Any]:
+    """The errors of one wave fitted to many bursts, beside their bounds. Errors are in %."""
     cases, sweep = work.load("pooling_cases"), work.load("pooling_sweep")
     made, free = parameters_of(cases), sweep.sel(estimator="free flows")
     rows = []
@@ -192,6 +209,7 @@ def _pooling(work: Workspace) -> dict[str, Any]:
 
 
 def _doppler(work: Workspace) -> dict[str, Any]:
+    """How well bursts are found and fitted in simulated raw signals. Shares are in %."""
     cases, sweep = work.load("doppler_cases"), work.load("doppler_snr")
     marked = sweep.sel(snr_db=paper.FIGURE_SNR_DB, method="nearest")
     return {
@@ -210,6 +228,7 @@ def _doppler(work: Workspace) -> dict[str, Any]:
 
 
 def _conditions(work: Workspace) -> dict[str, Any]:
+    """How often the stated errors cover the truth when the model is broken, in %."""
     study = work.load("conditions")
     broken = study.sel(condition=[not name.startswith("clean") for name in study.condition.values])
     typical, covered = abs(broken.miss).median("repeat"), abs(broken.miss) < 2
@@ -223,6 +242,7 @@ def _conditions(work: Workspace) -> dict[str, Any]:
 
 
 def _measured(work: Workspace) -> dict[str, Any]:
+    """The scores on other people's measured records."""
     scores = work.load("measured")
     made = parameters_of(scores)
     speeds = xr.concat([scores.lowest_speed, scores.highest_speed], "end")
@@ -267,6 +287,7 @@ def _duct(work: Workspace) -> dict[str, Any]:
 
 
 def facts(work: Workspace) -> dict[str, Any]:
+    """All that the report's text quotes, from the datasets in `work`."""
     return {
         "changed": parameters.listed(cache.changes_behind(COMPUTED, work.root)),
         "simulation": _simulation(work),
@@ -286,7 +307,8 @@ def compile_report(work: Workspace, numbers: dict[str, Any]) -> None:
     work.write("paper/facts.json", json.dumps(numbers, indent=1, ensure_ascii=False) + "\n")
     source = (SOURCE / "paper" / "report.typ").read_bytes()
     drawn = " ".join(path.stem for path in (work.root / "figures").glob("*.pdf"))
-    for size in TEXT_SIZES:  # the text's length varies with its data; spare a nearly empty page
+    # The text's length varies with its data. Take a size that leaves no nearly empty page.
+    for size in TEXT_SIZES:
         options: dict[str, Any] = {
             "root": work.root,
             "ignore_system_fonts": True,

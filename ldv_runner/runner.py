@@ -11,11 +11,9 @@
 At the end, `verdict` compares the results with the reference.
 """
 
-import json
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
-from dataclasses import dataclass
 from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any
@@ -24,23 +22,12 @@ from tqdm import tqdm
 
 from ldv.support import parallel, storage
 from ldv.support.workspace import INSTALLED, SOURCE, Workspace
-from ldv_runner import cache, committed, folder, parameters, staging
+from ldv_runner import cache, committed, folder, jobs, parameters, staging
 from ldv_runner.committed import Reference
+from ldv_runner.jobs import Job
 from ldv_runner.kernel import Kernels, NotebookFailed
 from ldv_runner.steps import QUICK, STEPS, Step
 from ldv_runner.verdict import Verdict
-
-NEUTRAL = ("full", "scheduler")  # parameters that say how to compute, and change no number
-
-
-@dataclass(frozen=True)
-class Job:
-    """A step, ready to run."""
-
-    step: Step
-    text: str  # the notebook
-    settings: dict[str, Any]  # the parameters to inject
-    changes: dict[str, Any]  # those set away from their defaults, here or upstream
 
 
 def output_folder(out: Path | None, quick: bool, check: bool = False) -> Path:
@@ -53,7 +40,8 @@ def output_folder(out: Path | None, quick: bool, check: bool = False) -> Path:
         raise ValueError(f"--out must be a folder, got the file {out}")
     if INSTALLED and out == SOURCE:
         raise ValueError(f"--out would overwrite the results that ship with ldv, in {out}")
-    if (quick or check) and (out / "ldv" / "paper.py").is_file():
+    is_checkout = (out / "ldv" / "paper.py").is_file()
+    if (quick or check) and is_checkout:
         flag = "--quick" if quick else "--check"
         raise ValueError(
             f"{flag} would overwrite the committed results in {out}; pass another --out, or none"
@@ -61,59 +49,12 @@ def output_folder(out: Path | None, quick: bool, check: bool = False) -> Path:
     return out
 
 
-def _prerequisites(steps: Sequence[Step]) -> dict[str, set[str]]:
-    maker = {output: step.name for step in steps for output in step.outputs}
-    return {step.name: {maker[name] for name in step.inputs} for step in steps}
-
-
-def _select(steps: Sequence[Step], only: Sequence[str]) -> list[Step]:
-    """The steps whose names contain a word of `only`, with all that they need."""
-    needs = _prerequisites(steps)
-    wanted = set() if only else set(needs)
-    for word in only:
-        if not (found := {name for name in needs if word in name}):
-            raise ValueError(f"--only {word!r} matches no step; steps: {', '.join(sorted(needs))}")
-        wanted |= found
-    while missing := set().union(*(needs[name] for name in wanted)) - wanted:
-        wanted |= missing
-    return [step for step in steps if step.name in wanted]
-
-
-def _jobs(
-    steps: Sequence[Step], source: Path, pairs: list[tuple[str, str]], presets: dict[str, Any]
-) -> dict[str, Job]:
-    """By name, each step with those of the chosen parameters that its notebook declares."""
-    texts, free = {}, {}
-    for step in steps:
-        try:
-            texts[step.name] = (source / step.path).read_text(encoding="utf-8")
-            types = parameters.declared(json.loads(texts[step.name]))
-        except (ValueError, SyntaxError) as error:
-            raise NotebookFailed(
-                f"{source / step.path} cannot be read ({error}); mend it, or fetch it again"
-            ) from None
-        free[step.name] = {n: t for n, t in types.items() if n not in (*step.fixed, "out_dir")}
-    valid = {name: kind for types in free.values() for name, kind in types.items()}
-    chosen = presets | parameters.parse_all(pairs, valid)
-    needs, by_name = _prerequisites(steps), {step.name: step for step in steps}
-    jobs: dict[str, Job] = {}
-    for name in TopologicalSorter(needs).static_order():
-        step, notebook = by_name[name], json.loads(texts[name])
-        own = {key: value for key, value in chosen.items() if key in free[name]}
-        changes = {
-            key: value
-            for key, value in own.items()
-            if key not in NEUTRAL and not parameters.is_default(notebook, key, value)
-        }
-        for earlier in needs[name]:
-            changes |= jobs[earlier].changes
-        fixed = {key: value for key, value in step.fixed.items() if value is not None}
-        jobs[name] = Job(step, texts[name], own | fixed, changes)
-    return jobs
-
-
 def _executed_name(job: Job, out: Path) -> str:
-    """Only a run with the notebook's own defaults takes its place, and never that of an edit."""
+    """Where the executed notebook goes below `out`.
+
+    It replaces the one in `notebooks/`, unless it ran with parameters or the user has edited that
+    copy. Then it goes to `runs/`.
+    """
     path = out / job.step.path
     edited = path.exists() and cache.cells(path.read_text("utf-8")) != cache.cells(job.text)
     return f"runs/{job.step.name}.ipynb" if job.settings or edited else job.step.path
@@ -125,7 +66,8 @@ def _execute(job: Job, kernels: Kernels, stage: Path) -> str:
     try:
         result = kernels.run(name, job.text, job.settings, stage)
     except NotebookFailed as error:
-        if error.refusal and job.changes:  # the defaults run, so the cause is a value given
+        # The notebook runs with its defaults, so a ValueError is about a value that the user gave.
+        if error.refusal and job.changes:
             given = parameters.listed(job.changes)
             raise ValueError(f"{name} cannot run with {given}: {error.refusal}") from None
         raise
@@ -151,8 +93,7 @@ def _update(
         storage.write_text(stage / executed, _execute(job, kernels, stage))
         files = {name: stage / name for name in (*step.outputs, executed)}
         if in_source:
-            for name in files.keys() & reference.tolerances.keys():
-                files[name] = reference.preferred(name, stage)
+            files = {name: reference.preferred(name, stage) for name in files}
         staging.put_in_place(files, out)
         adopted = [name for name in step.datasets if Workspace(stage).is_adopted(Path(name).stem)]
     cache.record(step, key, job.changes, adopted, out)
@@ -162,8 +103,12 @@ def _update(
 def _side_by_side(
     steps: Sequence[Step], run: Callable[[str], bool], stop: Callable[[], None]
 ) -> dict[str, bool]:
-    """`run` each step by name, once those that it needs are done."""
-    order = TopologicalSorter(_prerequisites(steps))
+    """Call `run` with each step's name, once the steps that it needs are done.
+
+    Each call has a thread, which only waits for a kernel. After a failure or Ctrl-C, `stop` is
+    called to end the kernels that still run. The result holds what each call returned.
+    """
+    order = TopologicalSorter(jobs.prerequisites(steps))
     order.prepare()
     ran = {}
     ready: set[str] = set()
@@ -176,18 +121,20 @@ def _side_by_side(
         try:
             while order.is_active():
                 ready.update(order.get_ready())
-                for step in steps:  # the list's order is the priority
+                for step in steps:  # of the steps that are ready, those listed first start first
                     if step.name in ready and len(running) < parallel.workers():
                         ready.remove(step.name)
                         running[pool.submit(run, step.name)] = step.name
                 bar.set_description_str(", ".join(running.values()))
-                for done in wait(running, 1 if bar.fp.isatty() else None, FIRST_COMPLETED).done:
+                refresh_s = 1 if bar.fp.isatty() else None  # keeps a terminal's clock ticking
+                for done in wait(running, refresh_s, FIRST_COMPLETED).done:
                     name = running.pop(done)
                     ran[name] = done.result()
                     order.done(name)
                     bar.update()
             bar.set_description_str("done")
-        finally:  # after a failure or Ctrl-C; a kernel may still be starting, so insist
+        finally:
+            # One call of `stop` would miss a kernel that is still starting, so it is repeated.
             while wait(running, 0.1).not_done:
                 stop()
     return ran
@@ -207,9 +154,10 @@ def reproduce(
 ) -> dict[str, bool]:
     """Run `steps` from the notebooks under `source`; return, by name, whether each had to run.
 
-    The results are entered in `verdict`.
+    `pairs`, `quick`, `only` and `force` are the command's -p, --quick, --only and --force.
+    `presets` are parameter values that `pairs` may override. The findings are added to `verdict`.
     """
-    wanted, in_source = _select(steps, only), out == source
+    wanted, in_source = jobs.select(steps, only), out == source
     with (
         folder.locked(out),
         committed.reference(source, steps, out) as reference,
@@ -219,13 +167,13 @@ def reproduce(
         for step in steps:
             spare = reference.folder / step.path if in_source else None
             folder.set_aside_if_damaged(step.path, out, spare)
-        jobs = _jobs(steps, source, list(pairs), (QUICK if quick else {}) | (presets or {}))
+        planned = jobs.plan(steps, source, pairs, (QUICK if quick else {}) | (presets or {}))
         ran = _side_by_side(
             wanted,
-            lambda name: _update(jobs[name], kernels, reference, out, in_source, force),
+            lambda name: _update(planned[name], kernels, reference, out, in_source, force),
             kernels.stop,
         )
         if verdict is not None:
             for step in wanted:
-                verdict.add(step, jobs[step.name].changes, out, reference)
+                verdict.add(step, planned[step.name].changes, out, reference)
     return ran

@@ -32,7 +32,8 @@ def prepared(
         work.write(STAGING_NOTE, json.dumps(note))
         for name, path in inputs.items():
             storage.write_bytes(work.root / name, path.read_bytes())
-        for name in step.datasets if step.stored else ():
+        adoptable = step.datasets if step.stored else []
+        for name in adoptable:
             stored = out / name if (out / name).is_file() else reference.folder / name
             if stored.is_file():
                 storage.write_bytes(work.root / name, stored.read_bytes())

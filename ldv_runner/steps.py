@@ -1,11 +1,17 @@
-"""The steps of `ldv reproduce`: which notebook reads and writes which files."""
+"""The steps of `ldv reproduce`: which notebook reads and writes which files.
+
+`STEPS` is the whole list. The runner derives the order of work from it, since a step needs the
+steps that write its inputs. A step sees only the inputs that it declares here, and fails unless it
+writes every output. docs/contributing.md shows how to add one.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 from ldv import paper
 
-# Relative. Processors differ by up to 2e-7 here, and a Monte Carlo's sampling error is 1e-2.
+# The relative tolerance of most results. It lies between the rounding of different processors,
+# which has reached 2e-7 here, and a Monte Carlo's sampling error of 1e-2.
 ROUNDING = 1e-5
 # For results that pass through single precision and then thresholds, which amplify its last digit.
 SINGLE_PRECISION = 1e-2
@@ -22,7 +28,8 @@ class Step:
     # Parameters that -p cannot change. None keeps the notebook's default.
     fixed: dict[str, Any] = field(default_factory=dict)
     tolerance: float = ROUNDING  # within which its datasets agree with the committed ones
-    # If the notebook may `adopt` its dataset, which is then not compared: how to have it computed.
+    # Set this if the notebook may `adopt` a stored dataset in place of computing it. The text tells
+    # the reader of the verdict how to have it computed.
     stored: str = ""
     environment: tuple[str, ...] = ()  # variables that it reads; a new value makes it run again
 
@@ -36,15 +43,18 @@ class Step:
 
     @property
     def name(self) -> str:
+        """The notebook's name, followed by any fixed values, as it may serve several steps."""
         values = [f"{value:g}" for value in self.fixed.values() if value is not None]
         return "_".join([self.notebook, *values])
 
 
 def results(*names: str) -> tuple[str, ...]:
+    """The files of these datasets."""
     return tuple(f"results/{name}.nc" for name in names)
 
 
 def figures(*names: str) -> tuple[str, ...]:
+    """The files of these figures, each of which is saved in two formats."""
     return tuple(f"figures/{name}.{suffix}" for name in names for suffix in ("pdf", "png"))
 
 
@@ -52,6 +62,7 @@ TABLE_FILES = tuple(
     f"results/table_{name}.{suffix}" for name in paper.TABLES for suffix in ("csv", "md", "tex")
 )
 
+# The notebooks 01 to 06 each store their checks of the paper, and the ledger gathers them.
 CHECKED = (
     "fisher_matrix",
     "inversion",
@@ -82,7 +93,7 @@ OWN_DATA = (
     "save_to",
 )
 
-# What --quick changes.
+# The parameters that --quick sets, in every notebook that has them.
 QUICK: dict[str, Any] = {
     "n_bursts": 500,
     "pooling_trials": 8,
@@ -91,7 +102,7 @@ QUICK: dict[str, Any] = {
 }
 
 # Steps start in this order once their inputs are made, so the long ones come first.
-# The report rests on the COMPUTED ones.
+# The report takes the datasets and figures of all COMPUTED steps as its inputs.
 COMPUTED = (
     Step("12_full_grid", results("full_grid"), stored="--full simulates it"),
     Step("11_monte_carlo", results("monte_carlo")),

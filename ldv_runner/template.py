@@ -2,6 +2,10 @@
 
 Importing takes longer than most notebooks run. A copy shares no state with the other copies.
 Only Linux can safely fork a process with these libraries loaded; elsewhere kernels start afresh.
+
+Both sides are in this module. In the runner, which is called the owner here, `Template` starts the
+module as a program. There `_serve` does the imports, and then forks once for each line of JSON that
+the owner sends. It answers with the new kernel's process id, which the owner wraps in a `Copy`.
 """
 
 import gc
@@ -18,7 +22,8 @@ import psutil
 import xarray as xr
 
 AVAILABLE = sys.platform == "linux"
-PAYS_FROM = 4  # notebooks; the template imports more than any one of them needs
+# The template imports more than any one notebook needs, so it pays only for this many or more.
+PAYS_FROM = 4
 PRELOADED = (
     "ipykernel.kernelapp",
     "ipykernel.debugger",
@@ -38,6 +43,7 @@ class Copy(psutil.Process):
     stdin = stdout = stderr = None
 
     def poll(self) -> int | None:
+        """None while it runs. It is not our child, so its true exit status is unknown."""
         return None if self.is_running() else 0
 
     def send_signal(self, sig: int) -> None:
@@ -79,16 +85,19 @@ class Template:
                 ) from None
 
     def close(self) -> None:
+        """Close the template's input, at which it ends its kernels and then itself."""
         if self.process:
             self.process.communicate()
             self.process = None
 
 
 def _become_kernel(folder: str, arguments: list[str], variables: dict[str, str]) -> None:
+    """Turn a fresh fork of the template into a Jupyter kernel, and run until it is shut down."""
     from ipykernel.kernelapp import IPKernelApp
 
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    for stream in (0, 1):  # these are the template's line to its owner
+    # Standard input and output connect the template to its owner; a kernel must not use them.
+    for stream in (0, 1):
         os.dup2(os.open(os.devnull, os.O_RDWR), stream)
     os.chdir(folder)
     os.environ.update(variables)
@@ -99,17 +108,21 @@ def _serve() -> None:
     """Answer each request on standard input with the process id of a new kernel."""
     for name in PRELOADED:
         import_module(name)
-    xr.Dataset({"x": 0.0}).to_netcdf(engine="h5netcdf")  # a first use loads more, such as Dask
-    gc.freeze()  # or each copy's garbage collector would walk, and so copy, all of it
+    # Xarray imports more, such as Dask, when it first writes a file.
+    xr.Dataset({"x": 0.0}).to_netcdf(engine="h5netcdf")
+    # Forks share memory until they write to it, and a garbage collection writes to every object.
+    gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # a kernel that has ended leaves no zombie
     for request in sys.stdin:
-        if not (pid := os.fork()):
+        pid = os.fork()
+        if pid == 0:  # this is the new copy
             try:
                 _become_kernel(*json.loads(request))
             finally:
                 os._exit(0)
         print(pid, flush=True)
-    for child in psutil.Process().children():  # the owner is gone: nothing may write any more
+    # The input has ended, so the owner has finished or was killed. No kernel may outlive it.
+    for child in psutil.Process().children():
         with suppress(psutil.NoSuchProcess):
             child.kill()
 

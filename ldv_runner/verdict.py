@@ -4,6 +4,9 @@ Every dataset, table and page of the chosen steps is judged, whether its step ha
 up to date. It agrees, or differs, or is not compared. A result without a committed version counts
 as one that differs. Only two reasons excuse a result from the comparison: the user changed a
 parameter behind it, or it is a copy of the committed dataset, which would prove nothing.
+
+A figure that looks different is named, but does not decide the verdict: the numbers behind it do.
+Another release of matplotlib may place the ticks elsewhere although every number is right.
 """
 
 from collections import Counter, defaultdict
@@ -19,6 +22,17 @@ JUDGED = (".nc", ".csv", ".json", ".md", ".tex")
 LINES_PER_FILE = 4
 
 
+def _redrawn(step: Step, out: Path, reference: Reference) -> list[str]:
+    """The step's figures that differ from a committed version by more than their fonts."""
+    return [
+        name
+        for name in step.outputs
+        if name.endswith(".png")
+        and (reference.folder / name).is_file()
+        and not agreement.same_but_for_fonts(out / name, reference.folder / name)
+    ]
+
+
 @dataclass
 class Verdict:
     """The findings of one run, by file name. `str` gives them in words."""
@@ -27,6 +41,7 @@ class Verdict:
     agree: dict[str, float] = field(default_factory=dict)  # the tolerance that it was held to
     differ: dict[str, list[str]] = field(default_factory=dict)  # what differs
     not_compared: dict[str, str] = field(default_factory=dict)  # why not
+    redrawn: list[str] = field(default_factory=list)  # figures that look different
     parameters_changed: bool = False  # whether a result differs for that reason
 
     def add(self, step: Step, changes: dict[str, Any], out: Path, reference: Reference) -> None:
@@ -49,6 +64,8 @@ class Verdict:
                 self.not_compared[name] = f"stored, not computed now ({step.stored})"
             else:
                 self.agree[name] = step.tolerance
+        if not changes:
+            self.redrawn += _redrawn(step, out, reference)
 
     def _agreement(self) -> str:
         """A sentence that counts the datasets that agree, and one that counts the other files."""
@@ -75,6 +92,8 @@ class Verdict:
             lines += [f"  {name}: {line}" for line in found[:LINES_PER_FILE]]
             if rest := found[LINES_PER_FILE:]:
                 lines.append(f"  {name}: and {len(rest)} more")
+        if self.redrawn:
+            lines.append(f"Figures that look different: {', '.join(sorted(self.redrawn))}.")
         by_reason = defaultdict(list)
         for name, reason in sorted(self.not_compared.items()):
             by_reason[reason].append(Path(name).name)

@@ -4,11 +4,13 @@ import base64
 import io
 import json
 
+import matplotlib as mpl
 import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ldv.plots import style
 from ldv.support import storage
 from ldv_runner import agreement
 
@@ -75,3 +77,38 @@ def test_pictures_may_differ_by_rounding_but_not_by_a_digit():
     assert agreement.same_notebook(notebook(rounded), notebook(plain))
     assert not agreement.same_notebook(notebook(retitled), notebook(plain))
     assert not agreement.same_notebook(notebook(plain, "other"), notebook(plain))
+
+
+def variance_plot(path, *, shift_db=0.0, colour=style.BLUE, settings=None):
+    """A figure in the project's style, 80 dB high, whose layout follows its labels."""
+    with mpl.rc_context(style.STYLE | (settings or {})):
+        figure, snr = Figure(), np.arange(0, 41, 5)
+        for panel in figure.subplots(1, 2):
+            panel.plot(snr, -30 - snr, "o-", color=style.ORANGE, label="Burst 1, 1.41 periods")
+            panel.plot(snr, shift_db - 50 - snr, "--", color=colour, label="bound")
+            panel.set(xlabel="SNR (dB)", ylabel="relative variance (dB)", ylim=(-100, -20))
+            panel.set_title("(a) Mean flow, var($v_c$)/$v_c^2$")
+        panel.legend(loc="upper right")
+        figure.savefig(path, dpi=200)
+    return path
+
+
+@pytest.fixture(scope="module")
+def committed_plot(tmp_path_factory):
+    return variance_plot(tmp_path_factory.mktemp("figure") / "committed.png")
+
+
+@pytest.mark.parametrize(
+    "settings", [{"text.hinting": "no_hinting"}, {"font.size": 8.3, "legend.fontsize": 7.4}]
+)
+def test_a_figure_survives_other_fonts(committed_plot, tmp_path, settings):
+    ours = variance_plot(tmp_path / "ours.png", settings=settings)
+    assert not agreement.same_picture(ours.read_bytes(), committed_plot.read_bytes())
+    assert agreement.same_but_for_fonts(ours, committed_plot)
+
+
+@pytest.mark.parametrize("change", [{"shift_db": 3}, {"colour": "none"}, {"colour": style.GREEN}])
+def test_a_moved_missing_or_recoloured_curve_fails(committed_plot, tmp_path, change):
+    ours = variance_plot(tmp_path / "ours.png", **change)
+    assert not agreement.same_but_for_fonts(ours, committed_plot)
+    assert not agreement.same_but_for_fonts(committed_plot, ours)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -69,6 +70,21 @@ def test_the_fingerprint_follows_the_source(tmp_path, package):
         (tmp_path / package / "part" / "code.py").write_text(text, encoding="utf-8")
         seen.add(storage.library_fingerprint.__wrapped__(tmp_path))
     assert len(seen) == 2
+
+
+def test_the_fingerprint_reads_every_module_that_the_wheel_holds(monkeypatch):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    read = set()
+
+    def note(path):
+        read.add(path)
+        return b""
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "read_bytes", note)
+        storage.library_fingerprint.__wrapped__()
+    assert read == {path for package in packages for path in (ROOT / package).rglob("*.py")}
 
 
 @pytest.mark.slow

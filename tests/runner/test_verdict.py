@@ -9,12 +9,13 @@ import subprocess
 
 import pytest
 import xarray as xr
+from PIL import Image
 from tiny import write_notebook
 
 import ldv
 from ldv.cli import main
 from ldv.support import workspace
-from ldv_runner import committed, kernel, runner
+from ldv_runner import cache, committed, kernel, runner
 from ldv_runner.steps import Step
 from ldv_runner.verdict import Verdict
 
@@ -192,6 +193,16 @@ def test_a_difference_is_written_and_reported_until_git_holds_it(in_git):
     assert in_git.run(force=True).startswith("Reproduced")
 
 
+def test_a_figure_that_looks_different_is_named(checkout, tmp_path, monkeypatch):
+    step = Step("study", ("plot.png",))
+    Image.new("RGB", (40, 40), "white").save(checkout.root / "plot.png")
+    for colour, named in (("white", False), ("blue", True)):
+        picture = Image.new("RGB", (40, 40), colour)
+        monkeypatch.setattr(checkout, "compute", lambda out, _, p=picture: p.save(out / "plot.png"))
+        said = checkout.run(tmp_path, step, force=True)
+        assert ("Figures that look different: plot.png" in said) == named
+
+
 def test_a_step_may_state_its_own_tolerance(checkout):
     checkout.gain = 1.001
     assert "1 within 0.01" in checkout.run(step=dataclasses.replace(STEP, tolerance=0.01))
@@ -203,6 +214,16 @@ def test_changed_parameters_are_not_compared_and_a_plain_run_puts_the_files_back
     assert said.startswith("No verdict") and "gain.nc: changed parameters (factor = 2.0)" in said
     checkout.gain = 1 + 2e-7
     assert checkout.run().startswith("Reproduced") and checkout.file.read_bytes() == before
+
+
+def test_a_staged_step_learns_which_parameters_were_changed(checkout, monkeypatch):
+    """The report lists them on its first page."""
+    seen = []
+    monkeypatch.setattr(
+        checkout, "compute", lambda out, _: seen.append(cache.changes_behind([], out))
+    )
+    checkout.run(step=Step("study"), pairs=[("factor", "2")])
+    assert seen == [{"factor": 2.0}]
 
 
 def test_a_parameter_set_to_its_default_hides_no_difference(checkout):
