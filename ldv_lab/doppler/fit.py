@@ -1,4 +1,17 @@
-"""One acoustic wave, and a mean flow for each burst, from a raw Doppler record."""
+"""One acoustic wave, and a mean flow for each burst, from a raw Doppler record.
+
+The Doppler phase is the particle's position counted in fringes, and that position is linear in the
+mean flow and in the wave's cosine and sine parts. So the estimate is a weighted linear regression
+on the unwrapped phase, as in Tretter's estimator of a frequency:
+
+1. `preprocess.Record` turns the record into a complex signal without offset, pedestal or spikes.
+2. `rejection.track_record` detects the events, unwraps the phase of each, and sets aside those
+   that are no usable particle.
+3. A first fit of the wave shows each burst's noise, and which bursts stray from the model. Those
+   are dropped, and the rest are weighted (`weighting`).
+4. The final fit is the one that all of ldv's routes share (`ldv_lab.wave.fit`).
+5. `record_checks` warns if what was set aside puts the result in doubt.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,10 +24,7 @@ from numpy.typing import ArrayLike
 
 from ldv.support import checks
 from ldv.support.checks import Array
-from ldv.support.warning_types import (
-    LdvWarning,
-    issue,
-)
+from ldv.support.warning_types import LdvWarning, issue
 from ldv_lab.doppler import record_checks, weighting
 from ldv_lab.doppler.preprocess import Record
 from ldv_lab.doppler.rejection import track_record
@@ -24,38 +34,62 @@ from ldv_lab.wave.normal_equations import Series
 
 
 class RawFit(NamedTuple):
+    """What `fit_record` finds, for `fit_doppler` and `ldv.analyze` to present."""
+
     wave: Wave
     events: dict[str, Any]  # the result's variables along `burst` and `rejected`
     warnings: list[LdvWarning]
-    is_continuous: bool
+    is_continuous: bool  # the signal has no gaps, and its "bursts" are pieces of it
 
 
-def _starts(counts: Array) -> Array:
+def _first_indices(counts: Array) -> Array:
+    """Where each burst starts, if bursts of `counts` values are laid end to end."""
     return np.cumsum(counts) - counts
 
 
-def _only(series: Series, bursts: Array) -> Series:
+def _select_bursts(series: Series, is_kept: Array) -> Series:
+    """The series of only those bursts for which `is_kept` is true."""
     counts = np.diff(series.bounds)
-    kept = series.take(np.repeat(bursts, counts))
-    return replace(kept, starts=_starts(counts[bursts]), averaging=series.averaging[bursts])  # type: ignore[index]
-
-
-def _per_burst(wave: Wave, factor: Array) -> dict[str, Array]:
-    """`factor` is what each burst's weights hold beside its inverse variance."""
-    own, (centre, spread) = (
-        weighting.own_fits(wave.fit),
-        weighting.spread(wave.fit.series, wave.fit.series.time),
+    return replace(
+        series.take(np.repeat(is_kept, counts)),
+        starts=_first_indices(counts[is_kept]),
+        averaging=np.asarray(series.averaging)[is_kept],
     )
-    flow, from_wave = wave.flows()
+
+
+def _trial_fits(series: Series, frequency: float, request: Request) -> weighting.BurstFits:
+    """Each burst's own wave at the best frequency, so that a drifting clock is not called noise."""
+    fit = fit_wave(series, frequency, request).fit
+    return weighting.fit_each_burst(frequency_search.offset(fit) or fit)
+
+
+def _burst_variables(wave: Wave, used: Array, outlier_factor: Array) -> dict[str, Array]:
+    """The result's variables along `burst`, for the events that were `used`.
+
+    The fit's weights are inverse variances times `outlier_factor`. That factor lessens a burst's
+    say in the pooled wave, but is no part of the burst's own errors, so it is taken out again.
+    """
+    bursts = weighting.fit_each_burst(wave.fit)
+    covariance = np.linalg.pinv(bursts.information, weighting.SINGULAR, hermitian=True)
+    covariance *= outlier_factor[:, None, None]
+    # The fit counts its phase from the middle of the record, and the result from t = 0.
     turn = np.exp(-2j * np.pi * wave.epoch_turns(Fraction(0)))
-    back = np.array([[turn.real, -turn.imag], [turn.imag, turn.real]])  # from the epoch to t = 0
-    covariance = np.linalg.pinv(own.information, 1e-14, hermitian=True) * factor[:, None, None]
-    alone = phasor.polar(own.parts @ back.T, back @ covariance @ back.T, np.inf)
+    rotation = np.array([[turn.real, -turn.imag], [turn.imag, turn.real]])
+    alone = phasor.polar(bursts.parts @ rotation.T, rotation @ covariance @ rotation.T, np.inf)
+    del alone["amplitude_resolved"]
+
+    # A flow is the slope of a straight line through the positions, once the wave is taken off.
+    flow, variance_from_wave = wave.flows()
+    mean_time, time_spread = weighting.time_moments(wave.fit.series)
     return {
         "mean_flow": flow,
-        "mean_flow_std": np.sqrt(factor / spread + from_wave),
-        "burst_time": centre,
-    } | {f"burst_{name}": values for name, values in alone.items() if name != "amplitude_resolved"}
+        "mean_flow_std": np.sqrt(outlier_factor / time_spread + variance_from_wave),
+        "burst_time": mean_time,
+        **{f"burst_{name}": values for name, values in alone.items()},
+        "burst_start": used["start"],
+        "burst_stop": used["stop"],
+        "n_samples": used["stop"] - used["start"],
+    }
 
 
 def fit_record(
@@ -67,67 +101,64 @@ def fit_record(
     request: Request,
     turns: Callable[[Array], Array] | None = None,
 ) -> RawFit:
-    """`fit_doppler`; `turns` gives a measured forcing's phase in cycles at times in s."""
+    """The work of `fit_doppler`, in its units, with the warnings returned and not issued.
+
+    If the forcing was measured, `turns` gives its phase in cycles at times in s, and the wave
+    follows that phase in place of the clock.
+    """
     rate = checks.positive_scalar("sample_rate", sample_rate)
     frequency = checks.below_nyquist(checks.scalar("frequency", frequency), rate)[0].item()
     spacing = checks.positive_scalar("fringe_spacing", fringe_spacing)
     record = Record(signal, rate, carrier)
-    if record.is_continuous and record.is_real and not record.carrier:
-        raise ValueError(
-            f"no bursts found: signal is one tone without gaps, and {record_checks.NO_DIRECTION}. "
-            "If it is frequency-shifted, pass the carrier"
-        )
+    record_checks.require_direction(record)
     events, cells = track_record(record, frequency / rate)
     status = events["status"]
     record_checks.require_bursts(status, record, rate)
 
-    used, time = events[status == "ok"], cells.sample / rate
+    tracked, time = events[status == "ok"], cells.sample / rate
     series = Series(
         time,
         cells.fringes * spacing,
         weights=cells.energy,
-        starts=_starts(used["n_cells"]),
+        starts=_first_indices(tracked["n_cells"]),
         is_position=True,
-        averaging=np.sqrt(used["cell"] ** 2 - 1) / rate,
+        # The mean of n samples smooths a wave as a continuous mean over √(n² − 1) samples does.
+        averaging=np.sqrt(tracked["cell"] ** 2 - 1) / rate,
         turns=turns(time) if turns else None,
-        nyquist=rate / 2 / np.median(used["cell"]),
+        nyquist=rate / 2 / np.median(tracked["cell"]),
     )
 
-    def own_fits() -> weighting.OwnFits:
-        """At the best frequency, so that a drifting clock does not pass for noise."""
-        fit = fit_wave(series, frequency, request).fit
-        return weighting.own_fits(frequency_search.offset(fit) or fit)
-
-    own, radian = own_fits(), spacing / (2 * np.pi)
-    if record.is_continuous:  # its pieces are one particle's, and count alike
-        factor = np.ones(len(used))
-        variance = factor * weighting.noise_var(own, radian).mean()
+    bursts = _trial_fits(series, frequency, request)
+    metres_per_radian = spacing / (2 * np.pi)
+    if record.is_continuous:  # its pieces all come from one target, so they count alike
+        outlier_factor = np.ones(len(tracked))
+        noise = weighting.noise_variances(bursts, metres_per_radian)
+        variance = np.full(len(tracked), noise.mean())
     else:
-        if (misfit := weighting.is_misfit(own, radian)).any():
-            reasons = np.where(used["overlap"], "overlap", "misfit")
-            status[np.flatnonzero(status == "ok")[misfit]] = reasons[misfit]
+        is_misfit = weighting.is_misfit(bursts, metres_per_radian)
+        if is_misfit.any():
+            reasons = np.where(tracked["overlap"], "overlap", "misfit")
+            status[np.flatnonzero(status == "ok")[is_misfit]] = reasons[is_misfit]
             record_checks.require_bursts(status, record, rate)
-            series = _only(series, ~misfit)
-            own = own_fits()
-        variance, factor = weighting.variances(own, weighting.noise_var(own, radian))
-    weights = np.asarray(series.weights) * np.repeat(factor / variance, np.diff(series.bounds))
+            series = _select_bursts(series, ~is_misfit)
+            bursts = _trial_fits(series, frequency, request)
+        noise = weighting.noise_variances(bursts, metres_per_radian)
+        variance, outlier_factor = weighting.robust_variances(bursts, noise)
+    weights = np.repeat(outlier_factor / variance, np.diff(series.bounds)) * series.weights
     wave = fit_wave(replace(series, weights=weights, noise_var=1.0), frequency, request)
 
-    used, middle = events[status == "ok"], (events["start"] + events["stop"]) / 2 / rate
-    per_burst = _per_burst(wave, factor) | {
-        "burst_start": used["start"],
-        "burst_stop": used["stop"],
-        "n_samples": used["stop"] - used["start"],
-    }
-    variables = {name: ("burst", values) for name, values in per_burst.items()} | {
-        "rejected_time": ("rejected", middle[status != "ok"]),
-        "rejected_reason": ("rejected", status[status != "ok"]),
-    }
-    cycles = turns(middle) if turns else wave.frequency * middle
-    found = record_checks.of_rejections(status, cycles, record)
+    is_used = status == "ok"
+    event_time = (events["start"] + events["stop"]) / 2 / rate
+    per_burst = _burst_variables(wave, events[is_used], outlier_factor)
+    variables = {name: ("burst", values) for name, values in per_burst.items()}
+    variables["rejected_time"] = ("rejected", event_time[~is_used])
+    variables["rejected_reason"] = ("rejected", status[~is_used])
+
+    cycles = turns(event_time) if turns else wave.frequency * event_time
+    warnings = record_checks.rejection_warnings(status, cycles, record)
     if not record.is_continuous:
-        found += record_checks.of_speeds(per_burst["mean_flow"], per_burst["mean_flow_std"])
-    return RawFit(wave, variables, found, record.is_continuous)
+        warnings += record_checks.speed_warnings(per_burst["mean_flow"], per_burst["mean_flow_std"])
+    return RawFit(wave, variables, warnings, record.is_continuous)
 
 
 def fit_doppler(
@@ -140,35 +171,65 @@ def fit_doppler(
     harmonics: int | None = None,
     refine_frequency: bool = False,
 ) -> xr.Dataset:
-    """Detect the bursts of a photodetector record, follow their Doppler phase, and pool them.
+    r"""Detect the bursts of a photodetector record, follow their Doppler phase, and pool them.
 
     Parameters
     ----------
-    signal
+    signal : array_like
         One real or complex (I + iQ) record in any unit. Its first sample is at t = 0. A signal
         without gaps is cut into pieces, which take the place of bursts.
-    frequency, sample_rate
-        In Hz, with 0 < frequency < sample_rate/2.
-    fringe_spacing
+    frequency, sample_rate : float
+        Of the sound and of the record, in Hz, with 0 < frequency < sample_rate/2.
+    fringe_spacing : float
         In m, above 0.
-    carrier
+    carrier : float, optional
         The frequency of a particle at rest, in Hz, below sample_rate/2. A real record without a
         carrier cannot show the direction: flow is taken as positive, and must not turn back.
-    harmonics, refine_frequency
-        As in `fit_bursts`.
+    harmonics : int, optional
+        The highest order to fit and report, as in `fit_bursts`.
+    refine_frequency : bool, optional
+        Whether to fit the frequency too, as in `fit_bursts`.
 
     Returns
     -------
-    `amplitude` and `phase` with `*_std`, `amplitude_resolved`, `tone_detected`, `amplitude_limit`.
-    Along `burst`: `mean_flow` with `mean_flow_std`, `burst_time`, `burst_start`, `burst_stop`,
-    `n_samples`, and the burst's own `burst_amplitude` and `burst_phase` with `*_std`.
-    Along `rejected`: `rejected_time` and `rejected_reason`.
+    xarray.Dataset
+        The pooled wave: `amplitude` in m/s and `phase` in rad, each with its standard error
+        `*_std`, and `amplitude_resolved`, `tone_detected` and `amplitude_limit`.
+        Along `burst`: `mean_flow` with `mean_flow_std`, `burst_time`, `burst_start`, `burst_stop`,
+        `n_samples`, and the burst's own `burst_amplitude` and `burst_phase` with `*_std`.
+        Along `rejected`: `rejected_time` and `rejected_reason`.
+
+    Raises
+    ------
+    ValueError
+        If the record holds no bursts, or too few usable ones beside those that were rejected.
 
     Notes
     -----
-    In white noise the error is near `doppler.crb_signal` from 10 dB of peak SNR up. Standard
-    errors widen when the bursts disagree by more than their noise. A Doppler frequency that stays
-    beyond Nyquist throughout looks like a slower one, and cannot be noticed.
+    With the carrier removed, the Doppler phase of particle :math:`q` is its position over the
+    fringe spacing :math:`i` (Simon et al. 2008, eqs. 4 and 10):
+
+    .. math::
+
+        \phi_q(t) = \phi_{0,q} + \frac{2\pi}{i} \left[ v_{c,q}\, t
+        + \frac{V_{ac}}{2\pi F_{ac}} \sin(2\pi F_{ac} t + \phi_{ac}) \right].
+
+    This is fitted to the unwrapped phase by least squares, weighted by the squared envelope. Each
+    burst has its own constant and mean flow, and all share the wave. In white noise the error is
+    near `doppler.crb_signal` from 10 dB of peak SNR up. Standard errors widen when the bursts
+    disagree by more than their noise. A Doppler frequency that stays beyond Nyquist throughout
+    looks like a slower one, and cannot be noticed.
+
+    Examples
+    --------
+    >>> import ldv
+    >>> known = dict(frequency=500, sample_rate=350e3, fringe_spacing=1e-6)
+    >>> record = ldv.doppler.simulate_record(
+    ...     10, mean_flow=0.05, amplitude=0.005, phase=0.8, snr_db=20, seed=1, **known
+    ... )
+    >>> result = ldv.fit_doppler(record.signal, **known)
+    >>> print(f"{result.amplitude:.4f} m/s, {result.phase:.2f} rad, {result.sizes['burst']} bursts")
+    0.0050 m/s, 0.80 rad, 10 bursts
     """
     request = Request(harmonics, refine_frequency)
     fit = fit_record(signal, frequency, sample_rate, fringe_spacing, carrier, request)

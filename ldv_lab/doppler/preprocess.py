@@ -18,6 +18,10 @@ SPIKE_BLOCK, SPIKE_SIGMAS = 8, 4.5
 TOP_TAPER = 0.01  # cycles per sample below Nyquist
 
 
+class NoBurstsError(ValueError):
+    """The record holds no usable burst at all."""
+
+
 def check_carrier(carrier: float, sample_rate: float, is_real: bool) -> float:
     carrier = checks.scalar("carrier", carrier)
     lowest = 0 if is_real else -sample_rate / 2
@@ -67,7 +71,7 @@ class Record:
         self.offset = self._resting_level()
         self.scale = max(float(np.abs(chunk - self.offset).max()) for _, chunk in self.chunks())
         if self.scale == 0:
-            raise ValueError("no bursts found: the signal is constant")
+            raise NoBurstsError("no bursts found: the signal is constant")
         self._survey()
 
     def _survey(self) -> None:

@@ -12,6 +12,7 @@ from ldv.sine_fit import fit
 from ldv.support.checks import Array
 from ldv.support.labels import describe
 from ldv_lab.doppler.fit import fit_doppler
+from ldv_lab.doppler.preprocess import NoBurstsError
 from ldv_lab.studies.pooling import Z_95
 
 SCORES = {
@@ -97,9 +98,7 @@ def score(n_bursts: int, *, with_paper_chain: bool = True, **setting: Any) -> di
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             result = fit_doppler(record.signal, **known)
-    except ValueError as error:
-        if "no bursts found" not in str(error):
-            raise
+    except NoBurstsError:
         return scores
 
     particle = _particle_of(result, record, rate)
