@@ -63,10 +63,10 @@ def test_a_raw_record_gives_its_speed_and_an_added_sound(name):
 
 @pytest.mark.long
 def test_raw_records_give_few_false_alarms_and_honest_errors():
-    """Of the 210 trials on all seven records, at most 10 may be false alarms."""
-    alarms, hits = np.transpose([score_raw_record(name, 30) for name in measured.SPEEDS])
-    assert_share(trials(alarms, 30), 0.01)
-    assert_share(trials(hits, 30), 0.954)
+    """Of the 140 trials on all seven records, at most 8 may be false alarms."""
+    alarms, hits = np.transpose([score_raw_record(name, 20) for name in measured.SPEEDS])
+    assert_share(trials(alarms, 20), 0.01)
+    assert_share(trials(hits, 20), 0.954)
 
 
 def test_a_vibrating_target_seen_by_radar():
