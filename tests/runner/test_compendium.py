@@ -80,7 +80,10 @@ def test_a_wrong_constant_in_a_bound_fails_nbval(tmp_path):
     command = ["-m", "pytest", "--nbval", "--nbval-current-env", "notebooks/30_tables.ipynb"]
     options = {"cwd": project, "env": os.environ | {"PYTHONPATH": str(project)}}
     module = project / "ldv" / "burst_sums.py"
-    module.write_text(module.read_text().replace("return 1 / self.n +", "return 1.05 / self.n +"))
+    module.write_text(
+        module.read_text(encoding="utf-8").replace("return 1 / self.n +", "return 1.05 / self.n +"),
+        encoding="utf-8",
+    )
     done = python(*command, **options)
     assert done.returncode == 1 and "Cell outputs differ" in done.stdout
     assert "30_tables.ipynb::files" in done.stdout

@@ -20,7 +20,7 @@ from ldv_runner import folder, parameters, runner, template
 from ldv_runner.steps import Step
 
 STEPS = (Step("first", ("a.txt",)), Step("second", ("b.txt",), ("a.txt",)))
-COPY = "(out / 'b.txt').write_text((out / 'a.txt').read_text())"
+COPY = "(out / 'b.txt').write_text((out / 'a.txt').read_text('utf-8'), 'utf-8')"
 
 
 @pytest.fixture
@@ -50,13 +50,13 @@ def test_a_step_runs_only_when_something_it_depends_on_changed(run, tmp_path, mo
     assert run() == []
     (tmp_path / "b.txt").unlink()
     assert run() == ["second"]
-    (tmp_path / "a.txt").write_text("damaged")
+    (tmp_path / "a.txt").write_text("damaged", encoding="utf-8")
     assert run() == ["first"]
     write_notebook(tmp_path, "second", "", COPY + "  # edited")
     assert run() == ["second"]
     assert run(pairs=[("x", "1e-3")]) == ["first", "second"]
-    assert (tmp_path / "b.txt").read_text() == "0.001"
-    assert "injected" not in (tmp_path / "notebooks" / "first.ipynb").read_text()
+    assert (tmp_path / "b.txt").read_text(encoding="utf-8") == "0.001"
+    assert "injected" not in (tmp_path / "notebooks" / "first.ipynb").read_text(encoding="utf-8")
     assert run(pairs=[("x", "1e-3")], force=True, only=["first"]) == ["first"]
     monkeypatch.setattr(storage, "library_fingerprint", lambda: "another ldv")
     assert run(pairs=[("x", "1e-3")]) == ["first", "second"]
@@ -116,9 +116,13 @@ def test_notebooks_share_no_state_and_take_a_long_temporary_folder(
 ):
     (long := tmp_path / ("t" * 100)).mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(long))
-    write_notebook(tmp_path, "first", "", "os.mark = 1; (out / 'a.txt').write_text(os.getcwd())")
+    write_notebook(
+        tmp_path, "first", "", "os.mark = 1; (out / 'a.txt').write_text(os.getcwd(), 'utf-8')"
+    )
     write_notebook(tmp_path, "second", "", f"assert not hasattr(os, 'mark'); {COPY}")
-    assert run() == ["first", "second"] and long.name in (tmp_path / "b.txt").read_text()
+    assert run() == ["first", "second"] and long.name in (tmp_path / "b.txt").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_a_second_run_into_the_same_folder_is_refused(tmp_path, capsys):
@@ -137,11 +141,13 @@ def test_a_value_out_of_range_is_bad_input(tmp_path, capsys):
 def test_the_kernel_is_this_interpreter(run, tmp_path, monkeypatch):
     decoy = tmp_path / "jupyter" / "kernels" / "python3"
     decoy.mkdir(parents=True)
-    (decoy / "kernel.json").write_text(json.dumps({"argv": ["false"], "language": "python"}))
+    (decoy / "kernel.json").write_text(
+        json.dumps({"argv": ["false"], "language": "python"}), encoding="utf-8"
+    )
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
-    write_notebook(tmp_path, "first", "", "(out / 'a.txt').write_text(sys.executable)")
+    write_notebook(tmp_path, "first", "", "(out / 'a.txt').write_text(sys.executable, 'utf-8')")
     run(only=["first"])
-    assert (tmp_path / "a.txt").read_text() == sys.executable
+    assert (tmp_path / "a.txt").read_text(encoding="utf-8") == sys.executable
 
 
 def wait_until(condition):
@@ -152,7 +158,9 @@ def wait_until(condition):
 
 
 def is_alive(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True).stdout
+    state = subprocess.run(
+        ["ps", "-o", "stat=", "-p", pid], capture_output=True, encoding="utf-8"
+    ).stdout
     return bool(state.strip()) and not state.strip().startswith("Z")
 
 
@@ -179,14 +187,16 @@ def test_an_interrupted_run_resumes(run, tmp_path, name, fork_from):
         "env": os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])},
     }
     with subprocess.Popen([sys.executable, "-c", program, tmp_path], **options) as job:
-        wait_until(lambda: job.poll() is not None or (pid.exists() and pid.read_text()))
+        wait_until(
+            lambda: job.poll() is not None or (pid.exists() and pid.read_text(encoding="utf-8"))
+        )
         with pytest.raises(ValueError, match="another ldv reproduce"):
             run()
         job.send_signal(getattr(signal, name))
         assert job.wait(120) != 0
-    wait_until(lambda: not is_alive(pid.read_text()))
+    wait_until(lambda: not is_alive(pid.read_text(encoding="utf-8")))
     assert run() == ["second"]
-    assert (tmp_path / "b.txt").read_text() == "1.0"
+    assert (tmp_path / "b.txt").read_text(encoding="utf-8") == "1.0"
 
 
 @pytest.mark.parametrize(
@@ -234,5 +244,5 @@ def test_an_edited_copy_in_the_output_folder_is_kept(run, tmp_path):
     (out := tmp_path / "out").mkdir()
     write_notebook(out, "first", "", "my own work")
     runner.reproduce(out, steps=STEPS[:1], source=tmp_path)
-    assert "my own work" in (out / "notebooks" / "first.ipynb").read_text()
+    assert "my own work" in (out / "notebooks" / "first.ipynb").read_text(encoding="utf-8")
     assert (out / "runs" / "first.ipynb").exists()

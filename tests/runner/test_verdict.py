@@ -60,7 +60,7 @@ def checkout(tmp_path, monkeypatch):
     monkeypatch.setattr(workspace, "SOURCE", root)
     write_notebook(root, "study", "factor: float = 1.0", "")
     made.compute(root, {})
-    (root / ".gitignore").write_text(".ldv-cache/\n*.damaged\n")
+    (root / ".gitignore").write_text(".ldv-cache/\n*.damaged\n", encoding="utf-8")
     return made
 
 
@@ -275,10 +275,10 @@ def test_a_cut_off_file_is_set_aside_and_rebuilt(in_git, tmp_path, capsys, name,
 
 
 def test_the_only_copy_of_a_notebook_stays_where_it_is(checkout):
-    (checkout.root / STEP.path).write_text('{"cells": [')
+    (checkout.root / STEP.path).write_text('{"cells": [', encoding="utf-8")
     with pytest.raises(runner.NotebookFailed, match=r"study.ipynb cannot be read.*fetch it again"):
         checkout.run()
-    assert (checkout.root / STEP.path).read_text() == '{"cells": ['
+    assert (checkout.root / STEP.path).read_text(encoding="utf-8") == '{"cells": ['
 
 
 def test_check_recomputes_changes_nothing_and_fails_on_a_difference(in_git, check):
