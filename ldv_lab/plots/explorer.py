@@ -1,50 +1,33 @@
-"""What the explorer shows for one setting: three panels and a verdict. No widgets here."""
+"""The explorer's picture in JupyterLab: four panels and a verdict for one setting.
+
+`explorer_scene` supplies the numbers, and `widget` the sliders. The web edition draws the same
+four panels in the browser, from `web/static/explorer.js`.
+"""
 
 import io
-from typing import NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
 
-from ldv import burst_sums, model
-from ldv.bounds import crb, crb_asymptotes
-from ldv.plots.style import BLUE, GREY, ORANGE, STYLE
-from ldv.simulate import simulate_velocity
-from ldv.sine_fit import fit
-from ldv.support import checks
+from ldv import model
+from ldv.plots.style import BLUE, GREEN, GREY, ORANGE, STYLE
+from ldv.support.checks import Array
 from ldv_lab.lab.planning import FEWEST_POOLED, percent, plan
-from ldv_lab.wave import phasor
+from ldv_lab.plots import explorer_scene as scene
+from ldv_lab.plots.explorer_scene import Setting
 
-# A longer burst is stood in for by one of fewer samples, less noise and, at most, this many
-# periods.
-MOST_SAMPLES, MOST_PERIODS = 1000, 40
-MIDDLE_PHASE = np.pi / 4  # here the one-burst bound equals its average over phase
-GOOD = 0.1  # relative error
-
-
-class Setting(NamedTuple):
-    """SI units; the arguments of `ldv.plan`."""
-
-    frequency: float
-    amplitude: float
-    mean_flow: float
-    snr_db: float
-    probe_length: float
-    sample_rate: float
-    n_bursts: int
-
-
-class Trial(NamedTuple):
-    first_burst: np.ndarray
-    estimates: xr.Dataset
-    cycles_per_sample: float
+TIME = scene.PERIODS_SHOWN * np.linspace(-0.5, 0.5, 181)  # in acoustic periods
+FLOWS_SHOWN = (0.005, 40)  # m/s; the axis grows to the left for a slower flow
 
 
 def verdict(planned: xr.Dataset) -> str:
+    """What a result of `ldv.plan` means for the measurement, in two sentences."""
     flow, wave, pooled = (
         planned[f"{name}_error"].item() for name in ("mean_flow", "amplitude", "pooled_amplitude")
     )
@@ -52,141 +35,179 @@ def verdict(planned: xr.Dataset) -> str:
         f"{planned.n_periods:.3g} periods in {planned.n_samples.item()} samples: one burst gives "
         f"the mean flow to ±{percent(flow)} and the amplitude to ±{percent(wave)} (2σ). "
     )
-    if wave <= GOOD:
+    if wave <= scene.GOOD_ERROR:
         return text + "One burst is enough."
     if np.isnan(pooled):
         return text + f"Pool {FEWEST_POOLED} bursts or more."
     return text + f"Pool them: {planned.n_bursts.item()} bursts give ±{percent(pooled)}."
 
 
-def run_trial(setting: Setting, n_samples: int) -> Trial:
-    """Simulate and fit the bursts, at a cost that does not grow with their length."""
-    periods, n = n_samples * setting.frequency / setting.sample_rate, min(n_samples, MOST_SAMPLES)
-    if n < n_samples and periods > MOST_PERIODS:  # whole periods all tell the same
-        periods = MOST_PERIODS - 1 + periods % 1
-    clock = {"frequency": periods / n, "sample_rate": 1.0, "first_sample": -(n - 1) / 2}
-    noise_std = model.noise_from_snr(setting.amplitude, setting.snr_db) * np.sqrt(n / n_samples)
-    flows = np.full(setting.n_bursts, setting.mean_flow)
-    bursts = simulate_velocity(
-        n,
-        mean_flow=flows,
-        amplitude=setting.amplitude,
-        phase=MIDDLE_PHASE,
-        noise_std=noise_std,
-        seed=0,
-        **clock,
-    ).velocity.values
-    return Trial(bursts[0], fit(bursts, **clock), periods / n)
+def _wave(time: Array, parts: Array, offset: Array | float = 0) -> Array:
+    """The velocity at `time` (periods) of a wave with these two parts, plus a constant."""
+    wave = parts[0] + 1j * parts[1]
+    return model.velocity(
+        time, mean_flow=offset, amplitude=abs(wave), frequency=1, phase=np.angle(wave)
+    )
 
 
-def ellipse(setting: Setting, n_samples: int) -> checks.Array:
-    """Points (mean flow, amplitude) of the ellipse that holds 95 % of efficient estimates."""
-    burst = burst_sums.sums(n_samples, setting.frequency, setting.sample_rate)
-    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 120))
-    # Each parameter's error as a mix of the three independent, unit-variance projections.
-    mix = np.array(
-        [
-            [burst.n**-0.5, -burst.mean_cos / burst.even**0.5, 0],
-            [0, np.cos(MIDDLE_PHASE) / burst.even**0.5, np.sin(MIDDLE_PHASE) / burst.odd**0.5],
-        ]
-    )
-    root = np.asarray(np.linalg.qr(mix.T, mode="r")).T * model.noise_from_snr(
-        setting.amplitude, setting.snr_db
-    )
-    offsets = np.sqrt(phasor.radius_squared(0.05, np.inf)) * root @ [circle.real, circle.imag]
-    return offsets + np.array([[setting.mean_flow], [setting.amplitude]])
+def _sample_times(setting: Setting, middles: Array) -> Array:
+    """The times in periods of some samples of bursts around `middles`: as many as can be drawn."""
+    span = min(setting.n_periods, scene.PERIODS_SHOWN)
+    in_view = round(setting.n_samples * span / setting.n_periods)
+    count = min(in_view, scene.MOST_DOTS // len(middles))
+    return (middles[:, None] + span * ((np.arange(count) + 0.5) / count - 0.5)).ravel()
+
+
+class WavePanel:
+    """Velocity against time: the true wave, the samples of some bursts, and a fan of fits."""
+
+    def __init__(self, axes: Axes, colour: str) -> None:
+        self.axes = axes
+        [self.samples] = axes.plot([], ".", color=ORANGE, markersize=2.5, label="samples", zorder=3)
+        self.fits = [axes.plot([], color=colour, linewidth=0.9)[0] for _ in range(scene.N_CURVES)]
+        self.fits[0].set_label("fits in repeated trials")
+        [self.truth] = axes.plot([], "k--", label="truth")
+        axes.set(xlabel="time (acoustic periods)", ylabel="velocity − mean flow (mm/s)")
+        axes.set(xlim=(TIME[0], TIME[-1]), xticks=[-1, 0, 1])
+        axes.locator_params("y", nbins=4)
+        axes.legend(
+            loc="lower center", ncols=3, columnspacing=1, frameon=True, framealpha=1, markerscale=2
+        )
+
+    def show_truth(self, setting: Setting) -> None:
+        size = 1e3 * setting.amplitude
+        self.truth.set_data(TIME, size * _wave(TIME, scene.PARTS))
+        self.axes.set_ylim(-scene.AMPLITUDES_SHOWN * size, scene.AMPLITUDES_SHOWN * size)
+
+    def show_fits(self, setting: Setting, middles: Array, errors: Array) -> None:
+        """Draw bursts at `middles`, and fits whose `errors` for unit noise are as `fit_errors`'."""
+        size, noise = 1e3 * setting.amplitude, model.noise_from_snr(1, setting.snr_db)
+        time = _sample_times(setting, middles)
+        measured = _wave(time, scene.PARTS) + noise * scene.draws().samples[: len(time)]
+        self.samples.set_data(time, size * measured)
+        for line, error in zip(self.fits, noise * errors, strict=True):
+            line.set_data(TIME, size * _wave(TIME, scene.PARTS + error[1:], error[0]))
+
+
+class BoundPanel:
+    """The smallest possible errors against the mean flow, with a dot at the chosen flow."""
+
+    def __init__(self, axes: Axes) -> None:
+        self.axes = axes
+        self.curves: dict[str, Line2D] = {}
+        for name, label, colour, style in (
+            ("amplitude", "amplitude, one burst", BLUE, "-"),
+            ("asymptotes", "its asymptotes", BLUE, ":"),
+            ("pooled", "amplitude, pooled", GREEN, "-"),
+            ("mean_flow", "mean flow, one burst", GREY, "-"),
+        ):
+            [self.curves[name]] = axes.loglog([], [], style, color=colour, label=label)
+        [self.dots] = axes.plot([], [], "ko", markersize=5)
+        axes.set(title="The smallest possible errors (2σ)", ylim=(1e-3, 1e6))
+        axes.set(xlabel="mean flow (m/s)", ylabel="error (%)", xlim=FLOWS_SHOWN)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:.7g}")
+            axis.set_minor_locator(NullLocator())
+        axes.legend(loc="upper left", frameon=True)
+
+    def show(self, setting: Setting) -> None:
+        slowest = min(FLOWS_SHOWN[0], setting.mean_flow / 2)
+        flows = np.geomspace(slowest, setting.fastest_flow, 200)
+        is_possible = setting.mean_flow <= setting.fastest_flow
+        if is_possible:
+            flows = np.union1d(flows, setting.mean_flow)
+        bounds = scene.error_bounds(setting, flows)
+        for name, curve in self.curves.items():
+            curve.set_data(flows, 100 * bounds[name])
+        self.axes.set_xlim(slowest, FLOWS_SHOWN[1])
+        self.axes.set_ylim(min(1e-3, 50 * np.nanmin(list(bounds.values()))), 1e6)
+        if is_possible:
+            here = np.searchsorted(flows, setting.mean_flow)
+            errors = np.array([bounds[name][here] for name in ("mean_flow", "amplitude", "pooled")])
+            self.dots.set_data([setting.mean_flow] * 3, 100 * errors)
+            self.axes.set_ylim(top=max(1e6, 200 * np.nanmax(errors)))
+
+
+class ScatterPanel:
+    """The errors of many one-burst fits, and the ellipse that the bound predicts for them."""
+
+    def __init__(self, axes: Axes) -> None:
+        self.axes = axes
+        [self.estimates] = axes.plot([], ".", color=BLUE, markersize=2.5, alpha=0.6, label="fits")
+        [self.ellipse] = axes.plot([], "k", label="bound, 95 %")
+        axes.set_title(f"{scene.N_ESTIMATES} bursts, fitted one by one")
+        axes.set(xlabel="error of the mean flow (%)", ylabel="error of the amplitude (%)")
+        axes.locator_params(nbins=5)
+        axes.legend(loc="lower left", frameon=True, markerscale=2)
+
+    def show(self, setting: Setting) -> None:
+        self.estimates.set_data(*100 * relative_errors(setting, scene.N_ESTIMATES))
+        self.ellipse.set_data(*100 * ellipse(setting))
+        self.axes.relim()
+        self.axes.autoscale_view()
+
+
+def relative_errors(setting: Setting, count: int) -> Array:
+    """The errors of the mean flow and the amplitude (two rows) in `count` one-burst fits."""
+    noise = model.noise_from_snr(1, setting.snr_db)
+    errors = noise * scene.fit_errors(setting.sums(), scene.draws().projections[0, :count])
+    amplitudes = np.hypot(*(scene.PARTS + errors[:, 1:]).T)
+    return np.array([errors[:, 0] * setting.amplitude / setting.mean_flow, amplitudes - 1])
+
+
+def ellipse(setting: Setting) -> Array:
+    """Points of the ellipse that should hold 95 % of `relative_errors`, in the same two rows."""
+    offsets = scene.ellipse_axes(setting.sums()) @ scene.CIRCLE
+    noise_std = model.noise_from_snr(setting.amplitude, setting.snr_db)
+    return noise_std * offsets / [[setting.mean_flow], [setting.amplitude]]
 
 
 class View:
-    """One figure whose lines are moved, which is several times faster than drawing anew."""
+    """One figure whose lines are moved, which is several times faster than drawing it anew."""
 
     def __init__(self) -> None:
         with mpl.rc_context(STYLE):
-            self.figure = Figure(figsize=(9.6, 3.2), dpi=100)
+            self.figure = Figure(figsize=(8.8, 5.4), dpi=100)
             self.figure.set_layout_engine("none")
             self.canvas = FigureCanvasAgg(self.figure)
-            spacing = {"left": 0.075, "right": 0.985, "bottom": 0.15, "top": 0.91, "wspace": 0.33}
-            self.panels = burst, bounds, scatter = self.figure.subplots(1, 3, gridspec_kw=spacing)
-            self.lines = {
-                "data": burst.plot([], ".", color=GREY, markersize=2)[0],
-                "truth": burst.plot([], "k--", label="truth")[0],
-                "fit": burst.plot([], color=ORANGE, label="fit")[0],
-                "mean_flow": bounds.plot([], color=BLUE, label="mean flow")[0],
-                "amplitude": bounds.plot([], color=ORANGE, label="amplitude")[0],
-                "limits": bounds.plot([], ":", color=GREY, label="asymptotes")[0],
-                "here": bounds.plot([], "ko", markersize=5, label="this setting")[0],
-                "estimates": scatter.plot([], ".", color=BLUE, markersize=2, alpha=0.5)[0],
-                "ellipse": scatter.plot([], "k", label="bound, 95 %")[0],
-            }
-            burst.set(xlabel="acoustic periods", ylabel="velocity (mm/s)")
-            bounds.set(
-                title="Bounds at this velocity ratio",
-                xscale="log",
-                xlabel="periods in a burst",
-                ylabel="relative variance (dB)",
-            )
-            bounds.xaxis.set(
-                major_formatter=FuncFormatter(lambda x, _: f"{x:g}"), minor_locator=NullLocator()
-            )
-            scatter.set(xlabel="error of the mean flow (%)", ylabel="error of the amplitude (%)")
-            for panel in self.panels:
-                panel.legend(loc="upper right", frameon=True)
+            margins = {"left": 0.105, "right": 0.985, "bottom": 0.085, "top": 0.95}
+            gaps = {"wspace": 0.24, "hspace": 0.42}
+            axes = self.figure.subplots(2, 2, gridspec_kw=margins | gaps)
+            self.single, self.pooled = WavePanel(axes[0, 0], BLUE), WavePanel(axes[0, 1], GREEN)
+            self.bounds, self.scatter = BoundPanel(axes[1, 0]), ScatterPanel(axes[1, 1])
 
-    def _show_burst(self, setting: Setting, trial: Trial, n_samples: int) -> None:
-        n, first = len(trial.first_burst), trial.estimates.isel(dim_0=0)
-        time = trial.cycles_per_sample * (np.arange(n) - (n - 1) / 2)
-        fine = np.linspace(time[0], time[-1], int(np.clip(20 * np.ptp(time), 200, 2000)))
-        self.lines["data"].set_data(time, 1e3 * trial.first_burst)
-        for name, (flow, size, phase) in {
-            "truth": (setting.mean_flow, setting.amplitude, MIDDLE_PHASE),
-            "fit": (first.mean_flow.item(), first.amplitude.item(), first.phase.item()),
-        }.items():
-            wave = model.velocity(fine, mean_flow=flow, amplitude=size, frequency=1, phase=phase)
-            self.lines[name].set_data(fine, 1e3 * wave)
-        self.panels[0].set_title(
-            "One burst" if n == n_samples else f"One burst, averaged to {n} points"
-        )
+    def _show_fits(self, setting: Setting) -> None:
+        burst, count = setting.sums(), setting.n_bursts
+        projections, arrivals = scene.draws().projections, scene.draws().arrivals
+        self.single.axes.set_title(f"One burst of {setting.n_periods:.3g} periods")
+        self.single.show_fits(setting, arrivals[0, :1], scene.fit_errors(burst, projections[:, 0]))
 
-    def _show_bounds(self, setting: Setting, planned: xr.Dataset) -> None:
-        n, cycles = planned.n_samples.item(), setting.frequency / setting.sample_rate
-        lengths = np.unique(
-            np.rint(np.geomspace(max(3, min(0.01 / cycles, n / 2)), max(30 / cycles, 2 * n), 300))
-        )
-        noise_std = model.noise_from_snr(setting.amplitude, setting.snr_db)
-        common = {"frequency": cycles, "sample_rate": 1, "amplitude": 1, "noise_std": noise_std}
-        exact, limits = crb(lengths, **common), crb_asymptotes(lengths, **common)
-        dotted = []
-        for name in ("mean_flow", "amplitude"):
-            scale = getattr(setting, name) ** 2
-            self.lines[name].set_data(
-                cycles * lengths, model.decibels(exact[f"{name}_var"].values / scale)
-            )
-            dotted += [*model.decibels(limits[f"{name}_var"].values.max(axis=0) / scale), np.nan]
-        self.lines["limits"].set_data(np.tile([*cycles * lengths, np.nan], 2), dotted)
-        here = [
-            2 * model.decibels(planned[f"{name}_error"].item() / 2)
-            for name in ("mean_flow", "amplitude")
-        ]
-        self.lines["here"].set_data([n * cycles] * 2, here)
+        parts = scene.pooled_errors(burst, projections[:, :count], arrivals[:, :count])[:, -1]
+        errors = np.insert(parts, 0, 0, axis=1)  # the mean flows belong to the bursts, not the wave
+        self.pooled.axes.set_title(f"Pooling {count} of these bursts")
+        self.pooled.show_fits(setting, arrivals[0, : min(count, scene.MOST_BURSTS_SHOWN)], errors)
+        self.scatter.show(setting)
 
     def draw(self, setting: Setting) -> tuple[bytes, str]:
-        """(PNG, verdict). An impossible setting raises ValueError."""
-        planned = plan(**setting._asdict())
-        n = planned.n_samples.item()
-        trial = run_trial(setting, n)
-        truth = np.array([[setting.mean_flow], [setting.amplitude]])
-        estimates = np.array([trial.estimates.mean_flow, trial.estimates.amplitude])
+        """The picture as a PNG, and the verdict.
+
+        Where no fit is possible, the picture keeps what can still be drawn, and the verdict says
+        what stands in the way.
+        """
+        obstacle = scene.obstacle(setting)
         with mpl.rc_context(STYLE):
-            self._show_burst(setting, trial, n)
-            self._show_bounds(setting, planned)
-            self.lines["estimates"].set_data(*100 * (estimates / truth - 1))
-            self.lines["ellipse"].set_data(*100 * (ellipse(setting, n) / truth - 1))
-            self.panels[2].set_title(f"Estimates from {setting.n_bursts} bursts")
-            for panel in self.panels:
-                panel.relim()
-                panel.autoscale_view()
+            for axes in self.figure.axes:
+                for line in axes.lines:
+                    line.set_data([], [])
+            for panel in (self.single, self.pooled):
+                panel.show_truth(setting)
+                panel.axes.set_title("Too few samples to fit")
+            if setting.frequency < setting.sample_rate / 2:
+                self.bounds.show(setting)
+            if not obstacle:
+                self._show_fits(setting)
             picture = io.BytesIO()
             self.canvas.print_png(
                 picture, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
             )
-        return picture.getvalue(), verdict(planned)
+        return picture.getvalue(), obstacle or verdict(plan(**setting._asdict()))

@@ -1,63 +1,85 @@
-"""The explorer's controls."""
+"""The explorer's controls in JupyterLab. Each change of a slider has `explorer.View` draw again."""
 
 import html
-from typing import Any
+from typing import Any, NamedTuple
 
 import ipywidgets as widgets
 
-from ldv import paper
-from ldv_lab.plots.explorer import Setting, View
+from ldv_lab.plots.explorer import View
+from ldv_lab.plots.explorer_scene import MOST_BURSTS, Setting, presets
 
-# Setting → (label, the label's unit in SI, lowest, highest), on logarithmic sliders.
+
+class LogSlider(NamedTuple):
+    label: str
+    unit: float  # the unit that the label names, in SI units
+    lowest: float  # as a power of ten, in the label's unit
+    highest: float
+
+
+# The keys are fields of `Setting`.
 LOG_SLIDERS = {
-    "frequency": ("F_ac (Hz)", 1, 1, 4.3),
-    "amplitude": ("V_ac (mm/s)", 1e-3, -2, 3),
-    "mean_flow": ("v_c (mm/s)", 1e-3, -2, 4.5),
-    "probe_length": ("probe length (mm)", 1e-3, -2, 0.5),
-    "sample_rate": ("sample rate (kHz)", 1e3, 1, 4),
+    "mean_flow": LogSlider("mean flow (mm/s)", 1e-3, -2, 4.5),
+    "frequency": LogSlider("sound frequency (Hz)", 1, 1, 4.3),
+    "amplitude": LogSlider("sound amplitude (mm/s)", 1e-3, -2, 3),
+    "probe_length": LogSlider("probe length (mm)", 1e-3, -2, 0.5),
+    "sample_rate": LogSlider("sample rate (kHz)", 1e3, 1, 4),
 }
-MOST_BURSTS = 2000
+LOOK = {"style": {"description_width": "170px"}, "layout": {"width": "440px"}}
 
 
-def presets() -> dict[str, dict[str, float]]:
-    """The paper's nine captioned cases."""
-    rows = paper.captioned_cases().to_dataframe().reset_index()
-    common = {
-        "snr_db": paper.FIGURE_SNR_DB,
-        "probe_length": paper.PROBE_LENGTH,
-        "sample_rate": paper.SAMPLE_RATE,
+def _sliders() -> dict[str, Any]:
+    """A slider for each field of `Setting`. Each reports its value when it is let go."""
+    options = LOOK | {"continuous_update": False}
+    sliders = {
+        name: widgets.FloatLogSlider(
+            description=label, min=lowest, max=highest, step=0.01, readout_format=".3r", **options
+        )
+        for name, (label, _, lowest, highest) in LOG_SLIDERS.items()
     }
-    return {
-        f"{row.frequency:g} Hz, Burst {row.burst}": common
-        | {"frequency": row.frequency, "amplitude": row.amplitude, "mean_flow": row.mean_flow}
-        for row in rows.itertuples()
-    }
+    sliders["snr_db"] = widgets.FloatSlider(
+        description="signal-to-noise ratio (dB)",
+        min=-10,
+        max=60,
+        step=1,
+        readout_format=".0f",
+        **options,
+    )
+    sliders["n_bursts"] = widgets.IntSlider(
+        500, description="bursts pooled", min=1, max=MOST_BURSTS, **options
+    )
+    return sliders
+
+
+def _unit(name: str) -> float:
+    return LOG_SLIDERS[name].unit if name in LOG_SLIDERS else 1
 
 
 class Explorer:
-    """Sliders, a picture and a verdict. Where widgets do not run it shows as the picture alone."""
+    """Sliders, a picture and a verdict on whether one burst is enough, to display in a notebook.
+
+    Where widgets do not run, as on GitHub, it shows as the picture alone.
+
+    Parameters
+    ----------
+    preset : str
+        The case of the paper to start from: 125, 500 or 4000 Hz, and Burst 1, 2 or 3.
+
+    Examples
+    --------
+    >>> explorer = Explorer("500 Hz, Burst 2")
+    >>> explorer.controls["mean_flow"].value = 50  # in mm/s, as its label says
+    >>> explorer.text.endswith("One burst is enough.")
+    True
+    """
 
     def __init__(self, preset: str) -> None:
-        self.cases, self.view, self.is_loading = presets(), View(), False
+        self.cases = presets()
         if preset not in self.cases:
             raise ValueError(f"preset must be one of {list(self.cases)}, got {preset!r}")
-        look = {"style": {"description_width": "135px"}, "layout": {"width": "440px"}}
-        slider = look | {"continuous_update": False}
-        self.controls: dict[str, Any] = {
-            name: widgets.FloatLogSlider(
-                description=label, min=low, max=high, step=0.01, readout_format=".4g", **slider
-            )
-            for name, (label, _, low, high) in LOG_SLIDERS.items()
-        } | {
-            "snr_db": widgets.FloatSlider(
-                description="SNR (dB)", min=-10, max=60, step=1, **slider
-            ),
-            "n_bursts": widgets.IntSlider(
-                500, description="bursts", min=10, max=MOST_BURSTS, step=10, **slider
-            ),
-        }
+        self.view, self.controls = View(), _sliders()
+        self.is_loading = False  # true while a preset moves the sliders, so that we draw only once
         self.preset = widgets.Dropdown(
-            description="the paper's case", options=list(self.cases), value=None, **look
+            description="the paper's case", options=list(self.cases), value=None, **LOOK
         )
         self.picture = widgets.Image(
             format="png", layout={"max_width": "100%", "object_fit": "contain"}
@@ -74,34 +96,24 @@ class Explorer:
             control.observe(self._control_moved, "value")
         self.preset.value = preset
 
-    @staticmethod
-    def _unit(name: str) -> float:
-        return LOG_SLIDERS[name][1] if name in LOG_SLIDERS else 1
-
     def _load_preset(self, change: Any) -> None:
         if change.new is not None:
             self.is_loading = True
             for name, value in self.cases[change.new].items():
-                self.controls[name].value = value / self._unit(name)
+                self.controls[name].value = value / _unit(name)
             self.is_loading = False
             self.redraw()
 
     def _control_moved(self, change: Any) -> None:
         if not self.is_loading:
             if change.owner is not self.controls["n_bursts"]:
-                self.preset.value = None  # no longer one of the paper's cases
+                self.preset.value = None  # the set-up has left the paper's cases
             self.redraw()
 
     def redraw(self) -> None:
-        setting = Setting(
-            **{name: control.value * self._unit(name) for name, control in self.controls.items()}
-        )
-        try:
-            self.picture.value, self.text = self.view.draw(setting)
-            self.picture.layout.visibility = "visible"
-        except ValueError as error:
-            self.text = f"This setting is impossible: {error}."
-            self.picture.layout.visibility = "hidden"
+        """Bring the picture and the verdict up to date with the sliders."""
+        values = {name: control.value * _unit(name) for name, control in self.controls.items()}
+        self.picture.value, self.text = self.view.draw(Setting(**values))
         self.verdict.value = f"<b>{html.escape(self.text)}</b>"
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:

@@ -71,10 +71,10 @@ def test_moving_a_slider_changes_the_verdict(lab_url, tmp_path):
             page.mouse.move(box["x"] + share * box["width"], box["y"], steps=5)
             page.mouse.up()
 
-        slide("v_c", 0.5)
+        slide("mean flow", 0.5)
         expect(verdict).to_contain_text("One burst is enough")
         expect(picture).not_to_have_attribute("src", before)
         page.screenshot(path=tmp_path / "explorer.png")
-        slide("v_c", 1.0)
+        slide("mean flow", 1.0)
         expect(verdict).to_contain_text("This setting is impossible")
         expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
