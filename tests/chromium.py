@@ -7,6 +7,8 @@ from contextlib import contextmanager
 import pytest
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+PHONE = {"width": 375, "height": 700}
+DESKTOP = {"width": 1366, "height": 768}
 
 
 def find_chromium():

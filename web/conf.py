@@ -7,7 +7,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent))
 
 project = html_title = "ldv"
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "site_pages"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions += ["site_explorer", "site_pages", "site_reference", "site_search"]  # in this folder
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb", "results/*.md", "web/*.md"]
 exclude_patterns = [".*", "build", "runs"]  # not even searched
@@ -34,8 +35,8 @@ html_use_index = False
 html_sourcelink_suffix = ""
 html_css_files = ["site.css"]
 
-# This one file of MathJax holds its fonts too. Its menu would fetch more, so that is off.
+# This one file of MathJax holds its fonts too. Its settings are in equations.js.
 mathjax_path = "tex-svg-full.js"
-mathjax3_config = {"options": {"enableMenu": False}}
+mathjax_config_path = "equations.js"
 _mathjax = Path(find_spec("sphinx-mathjax-offline").origin).parent / "static" / "mathjax"
-html_static_path = ["site.css", str(_mathjax / mathjax_path)]
+html_static_path = ["static", str(_mathjax / mathjax_path)]

@@ -1,24 +1,32 @@
-"""A Sphinx extension that adds what GitHub has no use for: navigation, titles, the reference."""
+"""A Sphinx extension that adds what GitHub has no use for: the sidebar, titles, a front page.
 
-import inspect
+It edits each page's text as Sphinx reads it, so the files themselves stay as GitHub shows them.
+"""
+
 import json
 import shutil
 from pathlib import Path
 
 from sphinx.application import Sphinx
 
-import ldv
-
-# A page goes to the first section that its name starts with.
+# The sidebar, from top to bottom. A page goes to the section with the longest prefix that its
+# name starts with, so a new notebook or manual page needs no entry here.
 SECTIONS = {
-    "Start": ("notebooks/00",),
-    "Manual": ("docs/", "web/"),
-    "Your own work": ("notebooks/5", "notebooks/6"),
-    "Derivations": ("notebooks/0",),
-    "Simulations and figures": ("notebooks/1", "notebooks/2", "notebooks/3"),
-    "Beyond the paper": ("notebooks/4",),
-    "More": ("notebooks/",),
+    "Start": ("notebooks/00", "notebooks/6"),
+    "The paper: derivations": ("notebooks/0",),
+    "The paper: figures and tables": ("notebooks/1", "notebooks/2", "notebooks/3"),
+    "The paper: verdict": ("notebooks/7", "docs/ledger", "docs/errata"),
+    "Beyond the paper": ("notebooks/",),
+    "Your own work": ("notebooks/5",),
+    "Manual": ("docs/",),
+    "Reference": ("web/",),
 }
+
+
+def section(page: str) -> str | None:
+    """The caption under which a page is listed, or None if it is not in the sidebar."""
+    captions = {prefix: caption for caption, prefixes in SECTIONS.items() for prefix in prefixes}
+    return captions.get(max(filter(page.startswith, captions), key=len, default=""))
 
 
 def entry(root: Path, page: str) -> str:
@@ -33,8 +41,9 @@ def entry(root: Path, page: str) -> str:
 def fold_imports(text: str) -> str:
     """The notebook with its first code cell, which holds the imports, folded away."""
     notebook = json.loads(text)
-    for cell in [cell for cell in notebook["cells"] if cell["cell_type"] == "code"][:1]:
-        cell["metadata"].setdefault("tags", []).append("hide-input")
+    code = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
+    if code:
+        code[0]["metadata"].setdefault("tags", []).append("hide-input")
     return json.dumps(notebook)
 
 
@@ -45,23 +54,10 @@ def navigation(root: Path, pages: set[str], readme: str) -> str:
         found = readme.rfind(f"({page}.md")
         return found if found >= 0 else len(readme), page
 
-    text, left = "", sorted(pages, key=place)
-    for caption, starts in SECTIONS.items():
-        entries = "\n".join(entry(root, page) for page in left if page.startswith(starts))
-        left = [page for page in left if not page.startswith(starts)]
+    text, ordered = "", sorted(pages, key=place)
+    for caption in SECTIONS:
+        entries = "\n".join(entry(root, page) for page in ordered if section(page) == caption)
         text += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n{entries}\n```\n"
-    return text
-
-
-def reference() -> str:
-    """Every public function, from its docstring."""
-    text = ""
-    for module in (ldv, ldv.doppler):
-        text += f"\n## `{module.__name__}`\n\n```{{eval-rst}}\n"
-        for name in module.__all__:
-            if not inspect.ismodule(getattr(module, name)):
-                text += f".. autofunction:: {module.__name__}.{name}\n"
-        text += "```\n"
     return text
 
 
@@ -70,8 +66,6 @@ def complete(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += navigation(app.srcdir, app.env.found_docs, source[0])
     elif page.startswith("notebooks/"):
         source[0] = fold_imports(source[0])
-    elif page == "web/reference":
-        source[0] += reference()
     elif page.startswith("results/"):  # a bare table, which other pages link to
         title = Path(page).name.replace("_", " ")
         source[0] = f"---\norphan: true\n---\n# {title[0].upper()}{title[1:]}\n\n{source[0]}"

@@ -2,7 +2,8 @@
 
 import functools
 import http.server
-import shlex
+import inspect
+import re
 import shutil
 import sys
 import threading
@@ -11,31 +12,27 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from chromium import launch
-from helpers import ROOT, python
+from chromium import DESKTOP, PHONE, launch
+from helpers import ROOT
 
 import ldv
 
 pytestmark = pytest.mark.browser
 
-PHONE = {"width": 375, "height": 700}
+TYPESET = "window.MathJax?.startup?.promise?.then(() => null)"
+# Where each formula ends on the screen, and the share of its natural size at which it is drawn.
+SIZES = """all => all.map(svg => {
+    const box = svg.getBoundingClientRect();
+    return [box.right, box.width / svg.width.baseVal.value || 1];
+})"""
+SMALLEST_LEGIBLE = 0.6  # about 10 pixels to a letter
 
 
-def build(root):
-    """Run the Makefile's own command in `root`."""
-    lines = (ROOT / "Makefile").read_text(encoding="utf-8").splitlines()
-    [command] = [line for line in lines if "-m sphinx" in line]
-    return python(*shlex.split(command)[1:], cwd=root)
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    root = tmp_path_factory.mktemp("checkout")
-    unneeded = shutil.ignore_patterns(".*", "build", "runs", "__pycache__")
-    shutil.copytree(ROOT, root, ignore=unneeded, dirs_exist_ok=True)
-    done = build(root)
-    assert done.returncode == 0, done.stderr
-    return root / "build" / "site"
+def public():
+    """Every public function and class, by its full name."""
+    members = {f"ldv.{name}": getattr(ldv, name) for name in ldv.__all__ if name != "doppler"}
+    doppler = ldv.doppler
+    return members | {f"ldv.doppler.{name}": getattr(doppler, name) for name in doppler.__all__}
 
 
 @pytest.fixture
@@ -79,8 +76,7 @@ def test_every_page_is_in_the_sidebar_and_every_function_in_the_reference(site):
     sources = [*ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]
     pages = {path.relative_to(ROOT).with_suffix(".html").as_posix() for path in sources}
     assert pages <= set(Links(site / "index.html").targets)
-    functions = {*ldv.__all__, *(f"doppler.{name}" for name in ldv.doppler.__all__)} - {"doppler"}
-    assert {f"ldv.{name}" for name in functions} <= Links(site / "web" / "reference.html").anchors
+    assert set(public()) <= Links(site / "web" / "reference.html").anchors
 
 
 def test_every_link_leads_somewhere(site):
@@ -99,7 +95,7 @@ def test_no_file_holds_a_path_of_the_machine_that_built_it(site):
         assert not any(place in path.read_bytes() for place in places), path
 
 
-def test_a_broken_link_fails_the_build(tmp_path):
+def test_a_broken_link_fails_the_build(build, tmp_path):
     shutil.copytree(ROOT / "web", tmp_path / "web", ignore=shutil.ignore_patterns("*.md"))
     (tmp_path / "README.md").write_text("# Title\n\n[a page](docs/missing.md)\n", encoding="utf-8")
     done = build(tmp_path)
@@ -107,25 +103,73 @@ def test_a_broken_link_fails_the_build(tmp_path):
     assert done.returncode != 0 and "docs/missing" in warning
 
 
-def test_every_page_renders_offline_and_fits_a_phone(site, tab):
-    tab.set_viewport_size(PHONE)
+def test_the_paper_comes_before_the_manual_in_the_sidebar(tab):
+    tab.goto("index.html")
+    links = tab.locator(".sidebar-tree a").evaluate_all(
+        "all => all.map(a => a.getAttribute('href'))"
+    )
+    paper = [k for k, link in enumerate(links) if re.match("notebooks/[0-3]|docs/errata", link)]
+    assert max(paper) < links.index("notebooks/41_pooling.html") < links.index("docs/analyze.html")
+
+
+def test_every_package_and_folder_is_described(tab):
+    tab.goto("web/packages.html")
+    headings = tab.locator("article :is(h2, h3) > code").all_inner_texts()
+    assert {"ldv", "ldv_lab", "ldv_runner", "ldv.symbolic", "ldv_lab.wave"} <= set(headings)
+    assert "Cramér-Rao" in tab.locator("article li", has_text="bounds.py").first.inner_text()
+
+
+def test_the_reference_typesets_the_formulas_of_the_docstrings(tab):
+    written = sum(inspect.getdoc(member).count(".. math::") for member in public().values())
+    tab.goto("web/reference.html")
+    tab.evaluate(TYPESET)
+    assert tab.locator("article div.math:has(mjx-container > svg)").count() == written > 0
+
+
+@pytest.mark.parametrize("screen", [PHONE, DESKTOP], ids=["phone", "desktop"])
+def test_every_page_renders_offline_and_fits_the_screen(site, tab, screen):
+    tab.set_viewport_size(screen)
     formulas = 0
     for path in sorted(site.rglob("*.html")):
         tab.goto(path.relative_to(site).as_posix())
-        tab.evaluate("window.MathJax?.startup?.promise?.then(() => null)")
+        tab.evaluate(TYPESET)
         written = tab.locator("article .math").count()
         assert tab.locator("article .math:has(mjx-container > svg)").count() == written, path
         # MathJax boxes a syntax error, and writes an unknown command in red.
         assert not tab.locator("[data-mml-node=merror], mjx-container [fill=red]").count(), path
         assert tab.evaluate("[...document.images].every(image => image.naturalWidth)"), path
-        assert tab.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], path
+        assert tab.evaluate("document.documentElement.scrollWidth") <= screen["width"], path
+        for right, scale in tab.locator("article div.math mjx-container > svg").evaluate_all(SIZES):
+            assert right <= screen["width"] and scale > SMALLEST_LEGIBLE, path
         formulas += written
     assert formulas > 100
+
+
+def test_no_width_of_the_window_scrolls_sideways(tab):
+    tab.goto("notebooks/02_inversion.html")
+    for width in range(320, 2000, 23):
+        tab.set_viewport_size({"width": width, "height": 700})
+        assert tab.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_breaking_a_formula_for_a_phone_keeps_every_symbol_in_its_order(tab):
+    def symbols(screen):
+        tab.set_viewport_size(screen)
+        tab.goto("notebooks/04_least_squares.html")
+        tab.evaluate(TYPESET)
+        return tab.locator("article .math").evaluate_all(
+            "all => all.map(one => [...one.querySelectorAll('use')].map(use => use.dataset.c))"
+        )
+
+    assert symbols(DESKTOP) == symbols(PHONE)
+    assert tab.locator(".equation-row").count()
 
 
 def test_search_finds_notebooks_pages_and_functions(tab):
     for words, page in (
         ("telescopes", "notebooks/01_fisher_matrix.html"),
+        ("cramer rao", "notebooks/00_tutorial.html"),
+        ("Cramér-Rao", "notebooks/00_tutorial.html"),
         ("Bragg", "docs/notation.html"),
         ("min_periods", "web/reference.html"),
     ):

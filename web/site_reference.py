@@ -1,0 +1,54 @@
+"""A Sphinx extension that fills two pages from the docstrings: the functions and the packages."""
+
+import ast
+import inspect
+from pathlib import Path
+
+from sphinx.application import Sphinx
+
+import ldv
+
+
+def functions() -> str:
+    """Every public function and class, with its whole docstring."""
+    text = ""
+    for prefix, module in (("ldv", ldv), ("ldv.doppler", ldv.doppler)):
+        text += f"\n## `{prefix}`\n\n```{{eval-rst}}\n"
+        for name in module.__all__:
+            member = getattr(module, name)
+            if not inspect.ismodule(member):
+                kind = "autoclass" if inspect.isclass(member) else "autofunction"
+                text += f".. {kind}:: {prefix}.{name}\n"
+        text += "```\n"
+    return text
+
+
+def docstring(path: Path) -> str:
+    """A module's docstring, read without importing the module."""
+    return ast.get_docstring(ast.parse(path.read_bytes())) or ""
+
+
+def packages(root: Path) -> str:
+    """Each package and each folder in it: its docstring, then a line on each of its modules."""
+    text = ""
+    for folder in sorted(path.parent for path in root.glob("ldv*/**/__init__.py")):
+        names = folder.relative_to(root).parts
+        heading = "##" if len(names) == 1 else "###"
+        body = docstring(folder / "__init__.py") + "\n\n"
+        for module in sorted(folder.glob("[!_]*.py")):
+            summary = docstring(module).partition("\n\n")[0].replace("\n", " ")
+            body += f"- `{module.name}`: {summary}\n"
+        text += f"\n{heading} `{'.'.join(names)}`\n\n```{{eval-rst}}\n{body}```\n"
+    return text
+
+
+def fill(app: Sphinx, page: str, source: list[str]) -> None:
+    if page == "web/reference":
+        source[0] += functions()
+    elif page == "web/packages":
+        source[0] += packages(app.srcdir)
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("source-read", fill)
+    return {"parallel_read_safe": True}
