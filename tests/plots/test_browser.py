@@ -76,5 +76,7 @@ def test_moving_a_slider_changes_the_verdict(lab_url, tmp_path):
         expect(picture).not_to_have_attribute("src", before)
         page.screenshot(path=tmp_path / "explorer.png")
         slide("mean flow", 1.0)
-        expect(verdict).to_contain_text("This setting is impossible")
+        expect(verdict).to_contain_text("a sample rate above")
+        expect(picture).to_be_visible()
+        page.screenshot(path=tmp_path / "too_fast.png")
         expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
