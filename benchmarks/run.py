@@ -190,10 +190,8 @@ angle = 2 * np.pi * 500 * t
 print(np.linalg.lstsq(np.column_stack([np.ones(len(t)), np.cos(angle), np.sin(angle)]), u)[0])
 """
 READING = """
-import sys, pathlib
-from ldv.readers.recording import ReadOptions, read_recording
-from ldv.readers.table import Log
-read_recording(pathlib.Path(sys.argv[1]), ReadOptions(), Log()).time
+import sys, ldv
+ldv.read(sys.argv[1])
 """
 
 

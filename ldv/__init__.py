@@ -34,6 +34,7 @@ _BEYOND_THE_PAPER = {
     "fit_doppler": "ldv_lab.doppler.fit",
     "plan": "ldv_lab.lab.planning",
     "plot_diagnostic": "ldv_lab.plots.results",
+    "read": "ldv_lab.readers.data_array",
     "save_analysis": "ldv_lab.plots.results",
     "summary": "ldv_lab.lab.output",
     "write_example": "ldv_lab.lab.example",
@@ -47,6 +48,7 @@ if TYPE_CHECKING:  # editors and type checkers read these imports; Python uses _
     from ldv_lab.lab.output import summary
     from ldv_lab.lab.planning import plan
     from ldv_lab.plots.results import plot_diagnostic, save_analysis
+    from ldv_lab.readers.data_array import read
     from ldv_lab.wave.pooling import fit_bursts, fit_bursts_random
 else:
 
@@ -82,6 +84,7 @@ __all__ = [
     "open_result",
     "plan",
     "plot_diagnostic",
+    "read",
     "save_analysis",
     "simulate_velocity",
     "summary",

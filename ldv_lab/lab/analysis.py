@@ -18,6 +18,7 @@ from ldv_lab.lab.options import Options
 from ldv_lab.lab.raw import fit_raw, velocities
 from ldv_lab.lab.velocity import fit_velocity
 from ldv_lab.readers.column_roles import Choice
+from ldv_lab.readers.formats import open_table
 from ldv_lab.readers.recording import Recording, read_recording
 from ldv_lab.readers.table import Log, printable
 from ldv_lab.wave import model_checks
@@ -78,7 +79,10 @@ def label(dataset: xr.Dataset, unit: str) -> xr.Dataset:
 
 
 def _examine(path: Any, options: Options) -> Analysis:
-    data = read_recording(path, options.for_reading(), log := Log())
+    with open_table(path, log := Log()) as table:
+        data = read_recording(table, log, **options.for_reading())
+    del table  # frees the columns that are not used
+    unit = data.signal.unit if options.fringe_spacing is None else "m/s"
     if options.fringe_spacing is None:
         timing = find_timing(data, options)
         variables, wave, outliers = fit_velocity(data, timing, options, log)
@@ -87,11 +91,11 @@ def _examine(path: Any, options: Options) -> Analysis:
         outliers = None
     tracking_var = timing.forcing.tracking_var if timing.forcing else 0.0
     log.warnings += data_checks.of_reference(timing) + model_checks.check_model(
-        wave, data.unit, tracking_var
+        wave, unit, tracking_var
     )
     timing_var = timing.forcing.timing_var if timing.forcing else 0.0
     variables |= wave.variables(timing.origin, timing_var) | timing.variables(options)
-    variables |= {"unit": data.unit, "n_dropped": data.n_dropped}
+    variables |= {"unit": unit, "n_dropped": data.signal.n_dropped}
     texts: dict[str, list[Any]] = {"reading": log.notes, "warnings": log.warnings}
     variables |= {
         name: "\n".join(printable(str(line)) for line in lines) for name, lines in texts.items()
@@ -101,7 +105,7 @@ def _examine(path: Any, options: Options) -> Analysis:
     analysis = Analysis(result, data, options, timing, wave, outliers, log.warnings)
     if options.phase_bins:
         analysis.result.update(phase_average(*analysis.folded()[1:], options.phase_bins))
-    analysis.result = label(analysis.result, data.unit)
+    analysis.result = label(analysis.result, unit)
     analysis.result.attrs["parameters"] = storage.as_json(asdict(options))
     return analysis
 

@@ -8,8 +8,8 @@ from ldv.support.warning_types import (
     LdvWarning,
     ReadingWarning,
 )
+from ldv_lab.channel import Recording
 from ldv_lab.lab.forcing import Timing
-from ldv_lab.readers.recording import Recording
 from ldv_lab.wave.covariance import FEW_PERIODS
 from ldv_lab.wave.long_record import RecordFit
 
@@ -20,7 +20,7 @@ COARSE = 0.02  # periods: times cut to this shift the phase by 0.06 rad
 
 def of_times(data: Recording, timing: Timing) -> list[LdvWarning]:
     found: list[LdvWarning] = []
-    if timing.has_clock and (backward := data.time[1:] < data.time[:-1]).any():
+    if timing.has_clock and (backward := data.signal.time[1:] < data.signal.time[:-1]).any():
         found.append(
             ReadingWarning(
                 f"time runs backward {backward.sum()} times (first after data row "
@@ -28,10 +28,10 @@ def of_times(data: Recording, timing: Timing) -> list[LdvWarning]:
                 "was reset other than by the forcing"
             )
         )
-    if data.angle is None and (periods := data.time_resolution * timing.frequency) > COARSE:
+    if data.angle is None and (periods := data.signal.axis.resolution * timing.frequency) > COARSE:
         found.append(
             ReadingWarning(
-                f"the times are multiples of {data.time_resolution:.4g} s, or {periods:.2g} "
+                f"the times are multiples of {data.signal.axis.resolution:.4g} s, or {periods:.2g} "
                 "periods, which is too coarse for this frequency: if they were rounded, the "
                 "amplitude is too small and the phase may be shifted. Export them with more digits"
             )

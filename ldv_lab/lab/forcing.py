@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ldv.support.checks import Array
+from ldv_lab.channel import Channel, Recording
 from ldv_lab.lab.options import Options
-from ldv_lab.readers.recording import Recording
 from ldv_lab.wave.reference import Forcing, follow
 
 CYCLE_SPAN = (0.9, 1.1)  # periods that a clock spans if it restarts at every cycle
@@ -22,18 +22,13 @@ class Timing(NamedTuple):
     forcing: Forcing | None = None
 
     def times(self, data: Recording) -> Array:
-        return data.time if self.has_clock else data.row
+        return data.signal.time if self.has_clock else data.signal.axis.row
 
     def variables(self, options: Options) -> dict[str, Any]:
         found: dict[str, Any] = {"phase_zero": self.zero}
         if self.forcing and options.refine_frequency:
             found |= {"fitted_frequency_std": self.forcing.frequency_std}
         return found
-
-
-def nyquist(data: Recording) -> float:
-    """In Hz; uneven times have none."""
-    return float(f"{0.5 / data.grid.step:.9g}") if data.grid else np.inf
 
 
 def _restarts(time: Array, origin: Fraction, frequency: float) -> bool:
@@ -43,10 +38,14 @@ def _restarts(time: Array, origin: Fraction, frequency: float) -> bool:
     return bool(CYCLE_SPAN[0] < late - early and late - min(early, 0) < CYCLE_SPAN[1])
 
 
-def from_reference(
-    time: Array, values: Array, frequency: float | None, highest: float, origin: Fraction
-) -> Timing:
-    forcing = follow(time, values, frequency, highest)
+def from_reference(reference: Channel, frequency: float | None, origin: Fraction) -> Timing:
+    """Follow the reference on its own samples, with times that count from `origin`."""
+    axis, time = reference.axis, reference.time
+    order: Any = np.argsort(time) if np.any(time[1:] < time[:-1]) else slice(None)
+    time = time[order] if axis.origin == origin else time[order] + float(axis.origin - origin)
+    by_ticks = 0.5 / axis.resolution if axis.resolution else np.inf
+    highest = axis.nyquist if axis.grid else np.fmax(by_ticks, 2 * (frequency or np.nan))
+    forcing = follow(time, reference.values[order], frequency, highest)
     zero = "the trigger's rising edge" if forcing.is_trigger else "the reference's maximum"
     return Timing(zero, forcing.frequency, origin, forcing=forcing)
 
@@ -54,17 +53,15 @@ def from_reference(
 def find_timing(data: Recording, options: Options) -> Timing:
     """Of a file of velocities."""
     frequency = options.frequency or np.nan
-    is_sorted = data.has_clock and not np.any(data.time[1:] < data.time[:-1])
+    is_sorted = data.signal.axis.has_clock and not np.any(
+        data.signal.time[1:] < data.signal.time[:-1]
+    )
     if data.angle is not None:
         turns = data.angle.astype(float) / (2 * np.pi)
-        return Timing("angle 0", frequency, data.origin, is_sorted, turns)
+        return Timing("angle 0", frequency, data.signal.axis.origin, is_sorted, turns)
     if data.reference is not None:
-        order: Any = slice(None) if is_sorted else np.argsort(data.time)
-        by_ticks = 0.5 / data.time_resolution if data.time_resolution else np.inf
-        highest = nyquist(data) if data.grid else np.fmax(by_ticks, 2 * frequency)
-        values = data.reference[order]
-        return from_reference(data.time[order], values, options.frequency, highest, data.origin)
-    if _restarts(data.time, data.origin, frequency):
-        turns = frequency * (data.time + float(data.origin))
-        return Timing("the restart of the clock", frequency, data.origin, False, turns)
-    return Timing("t = 0", frequency, data.origin)
+        return from_reference(data.reference, options.frequency, data.signal.axis.origin)
+    if _restarts(data.signal.time, data.signal.axis.origin, frequency):
+        turns = frequency * (data.signal.time + float(data.signal.axis.origin))
+        return Timing("the restart of the clock", frequency, data.signal.axis.origin, False, turns)
+    return Timing("t = 0", frequency, data.signal.axis.origin)

@@ -1,10 +1,11 @@
 """The arguments of `analyze`, checked, and the part of them that reading a file needs."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Any
 
 from ldv.support import checks
 from ldv_lab.readers.column_roles import Choice
-from ldv_lab.readers.recording import ReadOptions
+from ldv_lab.readers.recording import check_units
 from ldv_lab.wave.fit import Request
 
 MOST_PHASE_BINS = 3600
@@ -61,15 +62,14 @@ class Options:
         for name, other, reason in CONFLICTS:
             if all(getattr(self, each) not in (None, False) for each in (name, other)):
                 raise ValueError(f"{name} {reason}, got {other} too")
-        self.for_reading()  # checks its own fields, before any file is opened
+        check_units(self.time_unit, self.transit_unit, self.unit)
 
     def request(self) -> Request:
         return Request(self.harmonics, self.refine_frequency)
 
-    def for_reading(self) -> ReadOptions:
-        shared = {
-            f.name: getattr(self, f.name) for f in fields(ReadOptions) if hasattr(self, f.name)
-        }
-        return ReadOptions(
-            is_raw=self.fringe_spacing is not None, needs_transit=self.transit_weighting, **shared
-        )
+    def for_reading(self) -> dict[str, Any]:
+        """The keywords of `read_recording`."""
+        names = ["column", "time_column", "transit_column", "reference", "phase_column"]
+        names += ["time_unit", "transit_unit", "unit", "sample_rate"]
+        needs = {"is_raw": self.fringe_spacing is not None, "needs_transit": self.transit_weighting}
+        return {name: getattr(self, name) for name in names} | needs

@@ -7,10 +7,10 @@ import numpy as np
 
 from ldv.support import checks
 from ldv.support.checks import Array
+from ldv_lab.channel import Recording
 from ldv_lab.doppler.fit import fit_record
 from ldv_lab.lab.forcing import Timing, from_reference
 from ldv_lab.lab.options import Options
-from ldv_lab.readers.recording import Recording
 from ldv_lab.readers.table import Log
 from ldv_lab.wave.fit import Wave
 
@@ -19,17 +19,17 @@ PERIOD_SHARE = 16  # a velocity is the change of position over about a period ov
 
 def evenly(data: Recording, values: Array) -> tuple[Array, float]:
     """(`values` from the first usable row on, sample rate in Hz); lost samples rest at the mean."""
-    if data.grid is None or data.grid.has_jumps:
+    if data.signal.axis.grid is None or data.signal.axis.grid.has_jumps:
         raise ValueError("a raw Doppler record must be evenly sampled, and its times are not")
-    if data.is_complete:
-        return values, 1 / data.grid.step
-    place = (data.row - data.row[0]).astype(int)
+    if data.signal.axis.is_complete:
+        return values, 1 / data.signal.axis.grid.step
+    place = (data.signal.axis.row - data.signal.axis.row[0]).astype(int)
     checks.require(
         place[-1] < 2 * len(place), "the lost samples", place[-1] + 1 - len(place), "under half"
     )
     filled = np.full(place[-1] + 1, values.mean())
     filled[place] = values
-    return filled, 1 / data.grid.step
+    return filled, 1 / data.signal.axis.grid.step
 
 
 def _mean_flow(flows: Array, stds: Array) -> dict[str, float]:
@@ -62,14 +62,12 @@ def velocities(wave: Wave) -> tuple[Array, Array, Array, Array]:
 
 def fit_raw(data: Recording, options: Options, log: Log) -> tuple[Timing, dict[str, Any], Wave]:
     """(timing, the variables beside the wave's, the wave). Times count from the first sample."""
-    signal, rate = evenly(data, data.values)
-    origin = data.origin + Fraction(data.first_time)
+    signal, rate = evenly(data, data.signal.values)
+    origin = data.signal.axis.origin + Fraction(data.signal.axis.first_time)
     if data.reference is None:
         timing = Timing("t = 0", options.frequency or np.nan, origin)
     else:
-        reference = evenly(data, data.reference)[0]
-        time = np.arange(len(reference)) / rate
-        timing = from_reference(time, reference, options.frequency, rate / 2, origin)
+        timing = from_reference(data.reference, options.frequency, origin)
     fit = fit_record(
         signal,
         timing.frequency,
@@ -89,7 +87,7 @@ def fit_raw(data: Recording, options: Options, log: Log) -> tuple[Timing, dict[s
         )
     log.warnings += fit.warnings
     variables = _mean_flow(events["mean_flow"], events["mean_flow_std"]) | {
-        "n_samples": len(data.values),
+        "n_samples": len(data.signal.values),
         "n_outliers": rejected,
         "n_bursts": count,
         "burst_mean_flow": ("burst", events["mean_flow"]),

@@ -6,10 +6,10 @@ import numpy as np
 
 from ldv.support import checks
 from ldv.support.checks import Array
+from ldv_lab.channel import Recording
 from ldv_lab.lab import data_checks
-from ldv_lab.lab.forcing import Timing, nyquist
+from ldv_lab.lab.forcing import Timing
 from ldv_lab.lab.options import Options
-from ldv_lab.readers.recording import Recording
 from ldv_lab.readers.table import Log
 from ldv_lab.wave import long_record
 from ldv_lab.wave.fit import Wave
@@ -38,17 +38,17 @@ def fit_velocity(
     data: Recording, timing: Timing, options: Options, log: Log
 ) -> tuple[dict[str, Any], Wave, Array]:
     """(variables beside the wave's, the wave, indices of the outliers)."""
-    is_trace = bool(data.grid) and timing.has_clock
+    is_trace = bool(data.signal.axis.grid) and timing.has_clock
     if is_trace and data.angle is None:
-        checks.below_nyquist(timing.frequency, 2 * nyquist(data))
+        checks.below_nyquist(timing.frequency, 2 * data.signal.axis.nyquist)
     time = timing.times(data)
     transit = data.transit if options.transit_weighting else None
     series = Series(
         time,
-        data.values,
+        data.signal.values,
         weights=None if transit is None else transit / transit.mean(),
         turns=timing.forcing.turns(time) if timing.forcing else timing.turns,
-        nyquist=nyquist(data) if is_trace else np.inf,
+        nyquist=data.signal.axis.nyquist if is_trace else np.inf,
     )
     order: Any = slice(None)
     if np.any(time[1:] < time[:-1]):
@@ -65,10 +65,10 @@ def fit_velocity(
             + (f"; {kept} far points repeat with the phase, and are kept" if kept else "")
         )
     log.warnings += data_checks.of_times(data, timing)
-    log.warnings += data_checks.of_outliers(fitted, len(data.values), is_trace)
+    log.warnings += data_checks.of_outliers(fitted, len(data.signal.values), is_trace)
     log.warnings += data_checks.of_span(fitted, timing)
     if data.transit is not None:
         _of_transit(data, data.transit[order][fitted.keep], fitted.wave, timing, log)
-    counts = {"n_samples": len(data.values) - len(outliers), "n_outliers": len(outliers)}
+    counts = {"n_samples": len(data.signal.values) - len(outliers), "n_outliers": len(outliers)}
     rows = outliers if isinstance(order, slice) else order[outliers]
     return long_record.estimates(fitted.wave) | counts, fitted.wave, rows

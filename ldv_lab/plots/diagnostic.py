@@ -83,7 +83,7 @@ def _shown(analysis: Analysis, residuals: Series) -> Series:
 
 def _draw_raw_record(panel: Axes, analysis: Analysis) -> None:
     """The envelope of a raw Doppler signal, shaded where the fit used a burst."""
-    signal, rate = evenly(analysis.recording, analysis.recording.values)
+    signal, rate = evenly(analysis.recording, analysis.recording.signal.values)
     edges = np.unique(np.linspace(0, len(signal), 3 * DPI, endpoint=False).astype(int))
     low, high = np.minimum.reduceat(signal.real, edges), np.maximum.reduceat(signal.real, edges)
     panel.fill_between(edges / rate, low, high, color=GREY, linewidth=0.3)
@@ -100,9 +100,9 @@ def _draw_record(panel: Axes, analysis: Analysis, outliers: Array) -> None:
     data, series = analysis.recording, analysis.wave.fit.series
     shown, marked = _random_subset(len(series.time)), outliers[_random_subset(len(outliers))]
     panel.plot(series.time[shown], series.values[shown], **DOTS)
-    panel.plot(analysis.timing.times(data)[marked], data.values[marked], "x", color=ORANGE)
+    panel.plot(analysis.timing.times(data)[marked], data.signal.values[marked], "x", color=ORANGE)
     panel.set_title("(a) Record" + (f", outliers crossed: {len(outliers)}" if len(marked) else ""))
-    panel.set_ylabel(f"signal ({data.unit})", parse_math=False)
+    panel.set_ylabel(f"signal ({data.signal.unit})", parse_math=False)
 
 
 def _draw_phase_average(panel: Axes, analysis: Analysis, residuals: Series, shown: Series) -> None:
@@ -276,7 +276,7 @@ def _lay_out(figure: Figure, title: str, warning_lines: list[str]) -> Array:
 
 def diagnostic_figure(analysis: Analysis, figure: Figure) -> None:
     """Draw the diagnostic of `analysis` on an empty `figure`, which is resized to hold it."""
-    result, unit = analysis.result, analysis.recording.unit
+    result, unit = analysis.result, analysis.result.unit.item()
     panels = _lay_out(figure, _title(result, unit), _warning_lines(result))
     record, residual, average, tones, amplitude, phase = panels
     residuals = _residuals(analysis)

@@ -1,26 +1,32 @@
-"""Tell a file's format by its content, and keep its library's faults and warnings in bounds."""
+"""Open any source as a table: tell its format by its first bytes, and call that format's reader.
+
+Each library has its own ways to refuse a damaged file. All of them become one ValueError here,
+also where a column is loaded later, and no library's own warnings reach the user.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
-from ldv_lab.readers.binary import matlab, netcdf, numpy_files, recorders, workbook
+from ldv_lab.readers.binary import hdf5, matlab, netcdf, numpy_files, tdms, wav, workbook
 from ldv_lab.readers.binary.variables import Variable, as_columns
 from ldv_lab.readers.delimited.text import read_text
+from ldv_lab.readers.memory import is_data, read_memory
 from ldv_lab.readers.table import Column, Log, check_size
 
 Reader = Callable[[Path, ExitStack, Log], list[Variable]]
-# First bytes → (format, reader).
+# The first bytes of each format, with its name and its reader.
 READERS: dict[tuple[bytes, ...], tuple[str, Reader]] = {
     (b"\x93NUMPY",): (".npy", numpy_files.read_npy),
     (b"PK\x03\x04",): (".npz", numpy_files.read_npz),
-    (b"CDF\x01", b"CDF\x02"): ("NetCDF", netcdf.read_classic),
-    (b"\x89HDF",): ("NetCDF or HDF5", netcdf.read_hdf5),
+    (b"CDF\x01", b"CDF\x02"): ("NetCDF", netcdf.read_netcdf),
+    (b"\x89HDF",): ("NetCDF or HDF5", hdf5.read_hdf5),
     (b"MATLAB 5.0 MAT",): (".mat", matlab.read_classic),
     (b"MATLAB 7.3 MAT", b"MATLAB 7.0 MAT"): (".mat", matlab.read_version_7_3),
-    (b"RIFF", b"RIFX", b"RF64"): ("WAV", recorders.read_wav),
-    (b"TDSm",): ("TDMS", recorders.read_tdms),
+    (b"RIFF", b"RIFX", b"RF64"): ("WAV", wav.read_wav),
+    (b"TDSm",): ("TDMS", tdms.read_tdms),
 }
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 REFUSED = {
@@ -33,6 +39,7 @@ REFUSED = {
 
 @contextmanager
 def _guarded(kind: str) -> Iterator[None]:
+    """Turn any failure of the library for this `kind` of file into a ValueError."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -44,7 +51,7 @@ def _guarded(kind: str) -> Iterator[None]:
 
 
 def _binary(path: Path, start: bytes, files: ExitStack, log: Log) -> list[Column] | None:
-    """None if the file has the mark of no binary format."""
+    """The columns of a file that begins with the bytes `start`; None if it is not binary."""
     with _guarded("a workbook"):
         if start.startswith(OLD_EXCEL) or (start[:2] == b"PK" and workbook.is_workbook(path)):
             log.notes.append("workbook")
@@ -63,9 +70,8 @@ def _binary(path: Path, start: bytes, files: ExitStack, log: Log) -> list[Column
     return None
 
 
-@contextmanager
-def open_table(path: Path, log: Log) -> Iterator[list[Column]]:
-    """The columns of any supported file, the longest first. They can be read while it is open."""
+def _file(path: Path, files: ExitStack, log: Log) -> list[Column]:
+    """The columns of a file. Whatever must stay open for them is put on `files`."""
     if not path.is_file():
         raise ValueError("a folder, not a file" if path.is_dir() else "no such file")
     with path.open("rb") as stream:
@@ -75,10 +81,21 @@ def open_table(path: Path, log: Log) -> Iterator[list[Column]]:
     for marks, what in REFUSED.items():
         if start.startswith(marks):
             raise ValueError(f"it is {what}")
+    return _binary(path, start, files, log) or read_text(path, log)
+
+
+@contextmanager
+def open_table(source: Any, log: Log) -> Iterator[list[Column]]:
+    """The numbered columns of a file or of data in memory. They can be read while it is open.
+
+    The longest come first. Arrays of true and false come last, since they are never the signal.
+    """
     with ExitStack() as files:
-        columns = _binary(path, start, files, log) or read_text(path, log)
+        columns = read_memory(source, log) if is_data(source) else _file(Path(source), files, log)
         check_size(longest := max(column.size for column in columns))
-        columns.sort(key=lambda column: column.size < longest)
+        columns.sort(
+            key=lambda column: (column.is_flag and not column.is_text, column.size < longest)
+        )
         for number, column in enumerate(columns, 1):
             column.number = number
         yield columns

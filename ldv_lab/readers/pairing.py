@@ -1,18 +1,30 @@
-"""Of several clocks or transit times, find the one that belongs to the signal."""
+"""Of several clocks or transit times, find the one that belongs to a channel.
+
+A partner must be as long as the channel, and stand closest to it among the file's groups. If that
+leaves several, their titles decide: Dantec's tags as in "AT{2}", a shared word as in "t_u" for
+"u", a shared number as in "Time Ch. 2", and the order in which the columns stand.
+"""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from ldv_lab.readers.table import Column
 
 
+def prefer(found: list[Column], is_better: Callable[[Column], bool]) -> list[Column]:
+    """The better ones among these columns, or all if none is better."""
+    return list(filter(is_better, found)) or found
+
+
 def _tag(column: Column) -> str:
-    """Dantec marks the channels that share a clock, as in AT{2} and LDA3{2}."""
+    """The 2 of "AT{2}" and "LDA3{2}", by which Dantec marks the channels that share a clock."""
     return next(iter(re.findall(r"\{(\d+)\}", column.header)), "")
 
 
-def _channel(column: Column) -> str:
+def _channel_number(column: Column) -> str:
+    """The last number in the title, apart from its group and unit; empty if there is none."""
     title = column.header.removeprefix(".".join(column.group))
     title = title.replace(column.unit, "") if re.search(r"\d", column.unit) else title
     return next(reversed(re.findall(r"\d+", title)), "")
@@ -24,13 +36,10 @@ def _words(column: Column) -> set[str]:
 
 def within_reach(found: list[Column], signal: Column) -> list[Column]:
     """Those that have a value for each of the signal's, and stand closest to it in the file."""
-    found = [
-        c
-        for c in found
-        if c.size == signal.size and (c.axis == signal.axis or not (c.axis and signal.axis))
-    ]
+    found = [c for c in found if c.size == signal.size]
+    found = [c for c in found if not signal.dimension or c.dimension in ("", signal.dimension)]
     known = np.isfinite(signal.head)
-    found = [c for c in found if 2 * np.isfinite(c.head[known]).sum() > known.sum()] or found
+    found = prefer(found, lambda c: 2 * np.isfinite(c.head[known]).sum() > known.sum())
 
     def closeness(column: Column) -> int:
         return len(column.group) if signal.group[: len(column.group)] == column.group else -1
@@ -42,10 +51,10 @@ def within_reach(found: list[Column], signal: Column) -> list[Column]:
 def _in_section(
     found: list[Column], signal: Column, clocks: list[Column], channels: list[Column]
 ) -> list[Column]:
-    """In text where clocks and channels take turns, those between the same two clocks."""
+    """In a table where clocks and channels take turns, those between the signal's two clocks."""
     if not signal.is_text or len(clocks) < 2:
         return []
-    leads = clocks[0].number < min(c.number for c in channels)
+    leads = clocks[0].number < min(c.number for c in channels)  # else clocks follow their channels
 
     def section(column: Column) -> int:
         return sum(c.number <= column.number if leads else c.number < column.number for c in clocks)
@@ -60,20 +69,26 @@ def partners(
 ) -> list[Column]:
     """The one of `found` that goes with the signal, or all that the file leaves possible.
 
-    `clocks` and `channels` are all the file's, the signal among the latter.
+    `clocks` and `channels` are all the file's, and the signal is among the latter.
     """
     if len(found := within_reach(found, signal)) < 2:
         return found
     placed = _in_section(found, signal, clocks, channels)
     if any(map(_tag, channels)):
-        return [c for c in found if (_tag(c) or "1") == (_tag(signal) or "1")] or found
+        return prefer(found, lambda c: (_tag(c) or "1") == (_tag(signal) or "1"))
     if placed and any(map(_tag, found)):
         return placed
-    if len(named := [c for c in found if _words(signal) and _words(signal) < _words(c)]) == 1:
-        return named  # t_u for u
-    numbered = [c for c in found if (_channel(c) or "1") == (_channel(signal) or "1")]
+    if len(named := [c for c in found if set() < _words(signal) < _words(c)]) == 1:
+        return named
+    return _by_number(found, placed, signal)
+
+
+def _by_number(found: list[Column], placed: list[Column], signal: Column) -> list[Column]:
+    """Those with the signal's number. Where the `placed` ones differ, only "Ch. 2" is definite."""
+    number = _channel_number(signal)
+    numbered = [c for c in found if (_channel_number(c) or "1") == (number or "1")]
     if len(numbered) != 1:
         return placed or numbered or found
     if placed and numbered != placed and not re.search(r"(?i)ch(annel)?\W*\d", numbered[0].header):
-        return found if _channel(signal) else placed
+        return found if number else placed
     return numbered

@@ -1,4 +1,8 @@
-"""What every reader returns: named columns of numbers, and what there is to say about them."""
+"""What every reader returns: a list of columns, and a log of how they were read.
+
+A `Column` is one vector of numbers with its title and metadata, whatever the format. It loads its
+values only when they are asked for, so that unused channels of a large file cost nothing.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,11 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ldv.support.checks import Array
-from ldv.support.warning_types import (
-    LdvWarning,
-    ReadingWarning,
-)
-from ldv_lab.readers.metadata.header_keys import Fact
+from ldv.support.warning_types import LdvWarning, ReadingWarning
+from ldv_lab.readers.metadata.header_keys import Entry
 
 SAMPLE_LIMIT = 150_000_000  # in one channel
 CHANNELS_AT_LIMIT = 3  # that may be in memory at once, where a format is loaded whole
@@ -28,9 +29,8 @@ def check_size(longest: int, total: int = 0) -> None:
         (total, CHANNELS_AT_LIMIT * SAMPLE_LIMIT, "all channels of this format together"),
     ):
         if count > limit:
-            raise ValueError(
-                f"{what} may hold at most {limit:,} samples, got {count:,}: split the record"
-            )
+            problem = f"{what} may hold at most {limit:,} samples, got {count:,}"
+            raise ValueError(f"{problem}: split the record")
 
 
 def printable(text: str) -> str:
@@ -42,23 +42,27 @@ def printable(text: str) -> str:
 class Column:
     """Its values are NaN where there is no number, and infinite where they are over range."""
 
-    number: int  # from 1
     header: str  # as in the file; empty if there is none
     name: str  # the header less its unit and its group
     unit: str
     size: int
-    read: Callable[[slice], Array]  # large files are loaded only as far as they are used
-    facts: list[Fact] = field(default_factory=list)
+    read: Callable[[slice], Array]  # loads these rows
+    metadata: list[Entry] = field(default_factory=list)
+    number: int = 0  # from 1; `open_table` sets it
     group: tuple[str, ...] = ()  # the struct, HDF5 group or sheet that holds it
-    axis: str = ""  # the name of its dimension, if the format has those
-    exact: Callable[[], tuple[Fraction, Array]] | None = None  # first value, and the rest less it
-    # Only in text and workbooks:
+    dimension: str = ""  # its name, if the format has dimensions
+    # Gives the first value exactly, and all values less that one, where floats would lose digits.
+    exact: Callable[[], tuple[Fraction, Array]] | None = None
+    segments: list[int] = field(default_factory=list)  # rows at which the metadata are renewed
+    refusal: str = ""  # why its values cannot be trusted; an error only if it is used
+    is_flag: bool = False  # true or false: it has a role only if the caller names it
+    is_auxiliary: bool = False  # a coordinate, or in a hidden sheet: it is a last choice of signal
+    # The rest is set only in text and workbooks.
     is_text: bool = False
-    zero: str = ""  # for dates and clock times: the instant from which they count
+    date: Fraction | None = None  # dates and clock times count from this, in s since 1970
     unreadable: int = 0  # cells with text that is no number
     example: str = ""  # the first of them, with its line
     blank_rows: int = 0  # skipped between rows of data
-    segments: list[int] = field(default_factory=list)  # rows that follow a repeated header
 
     @cached_property
     def values(self) -> Array:
@@ -69,8 +73,8 @@ class Column:
         return self.read(slice(HEAD_ROWS))
 
     def holds_numbers(self) -> bool:
-        """Columns of text or of nothing play no part; one with some numbers may be damaged."""
-        return any(np.isfinite(getattr(self, part)).mean() > 0.05 for part in ("head", "values"))
+        """Whether it can be a channel, unlike a column of words or an empty one."""
+        return bool(np.isfinite(self.head).mean() > 0.05 or np.isfinite(self.values).mean() > 0.05)
 
     def __str__(self) -> str:
         return f"column {self.number}" + (f' "{printable(self.header)}"' if self.header else "")
@@ -78,7 +82,7 @@ class Column:
 
 @dataclass
 class Log:
-    """How a file was read, and what its reader should know."""
+    """How a source was read (the notes), and where that may be wrong (the warnings)."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[LdvWarning] = field(default_factory=list)

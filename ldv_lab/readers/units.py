@@ -1,4 +1,8 @@
-"""Units as people write them in headers."""
+"""Units as people write them in headers: "mm s-1", "(µs)", "m/sec", "velocity_mm_s".
+
+Times, velocities and voltages are converted to SI, by a table of spellings. Other units are only
+recognised, so that they can be told from a remark in brackets, and are kept as they are.
+"""
 
 import math
 import re
@@ -6,8 +10,8 @@ import unicodedata
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
 _SECONDS = ("s", "sec", "secs", "second", "seconds")
-_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "ft": 0.3048}
-_LENGTHS |= {
+LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "ft": 0.3048}
+LENGTHS |= {
     prefix + word: factor
     for prefix, factor in (("", 1.0), ("centi", 1e-2), ("milli", 1e-3))
     for word in ("meter", "metre", "meters", "metres")
@@ -18,7 +22,7 @@ KNOWN = (
     {p + s: ("s", factor) for p, factor in _PREFIXES.items() for s in _SECONDS}
     | dict.fromkeys(("min", "minute", "minutes"), ("s", 60.0))
     | dict.fromkeys(("hour", "hours"), ("s", 3600.0))
-    | {f"{length}/{s}": ("m/s", factor) for length, factor in _LENGTHS.items() for s in _SECONDS}
+    | {f"{length}/{s}": ("m/s", factor) for length, factor in LENGTHS.items() for s in _SECONDS}
     | {"km/h": ("m/s", 1 / 3.6), "mps": ("m/s", 1.0), "mmps": ("m/s", 1e-3)}
     | {p + v: ("V", factor) for p, factor in _PREFIXES.items() for v in ("v", "volt", "volts")}
 )
@@ -36,7 +40,7 @@ _RATES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}  # nobody samples in mHz
 _OTHER = re.compile(
     r"[kmuμnchg]?(pa|a|n|g|m|v|w|hz|bar|amp(ere)?s?|pascals?|newtons?|met(er|re)s?)(rms|pp)?"
     r"|db.{0,4}|k|c|psi|rpm|in|ft|kn|kts?|knots?|mph|kph|kmh|[fic]m?ps|a\.?u\.?|arb.*|lsb|adc|eu"
-    r"|counts?|ticks?|bits?|samples?|index|sequence|full scale|.*[/^°%$].*|.*[a-z]-\d"
+    r"|counts?|ticks?|bits?|samples?|index|sequence|full scale|.*[/^°%$].*|.*[a-z]-\d|k?n[-.·* ]?m"
 )
 BRACKETED = re.compile(r"\s*[\[({<]\s*([^\[\](){}<>]*?)\s*[\])}>]")
 GAP = re.compile(r"[\s_/,:]+(in\s+)?|-(?=\D)|(?<=[a-z])(?=[A-Z])")
@@ -69,6 +73,7 @@ def hertz(unit: str) -> float | None:
 
 
 def is_unit(text: str) -> bool:
+    """Whether the text is any unit at all, converted or not."""
     word = text.casefold().strip()
     return bool(lookup(word) or seconds(word) or word in ANGLES or _OTHER.fullmatch(word))
 
@@ -87,15 +92,20 @@ def split_header(header: str) -> tuple[str, str]:
         return (name, match[1]) if is_unit(match[1]) else split_header(name)
     if match := re.fullmatch(r"([uvw][xyz\d]?|vel[a-z]*\d?)[_. ]([cm]?m)_?s(?:_?1)?", header, re.I):
         return match[1], f"{match[2]}/s"  # R and MATLAB allow no slash in a name
+    return _split_at_gap(header)
+
+
+def _split_at_gap(header: str) -> tuple[str, str]:
+    """(name, unit) where the unit is the first and longest run of words that is a known one."""
     gaps = list(GAP.finditer(header))
     for gap in gaps:
-        for end in (
-            len(header),
-            *(later.start() for later in gaps[::-1] if later.start() > gap.end()),
-        ):
+        ends = [later.start() for later in gaps[::-1] if later.start() > gap.end()]
+        for end in (len(header), *ends):
             name, unit = header[: gap.start()], header[gap.end() : end]
             # "Velocity V" is a component, not volts; one letter amid other words is no unit either.
-            doubtful = len(unit) == 1 and (end < len(header) or "vel" in name.lower())
-            if name and lookup(unit) and not doubtful:
+            is_letter = len(unit) == 1 and (end < len(header) or "vel" in name.lower())
+            if name and lookup(unit) and not is_letter:
                 return name + header[end:], unit
-    return header, ""
+    # Any other unit needs a slash, as in "p / Pa". Without spaces, "x/D" is a ratio.
+    match = re.fullmatch(r"([^/]+?)(?: / |/(?=..))([^/]+)", header)
+    return (match[1], match[2]) if match and is_unit(match[2]) else (header, "")

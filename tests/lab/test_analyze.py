@@ -199,12 +199,12 @@ def test_the_phase_average_equals_a_grouped_table(tmp_path):
 def test_a_fault_in_one_file_costs_no_other(tmp_path, capsys, monkeypatch):
     """Lack of memory, a name that is long in bytes, and a LaTeX that is not there."""
     files = [trace(tmp_path / name) for name in ("huge.csv", "流" * 83 + ".csv")]
-    read = analysis.read_recording
+    read = analysis.open_table
 
     def reading(path, *rest):
         return np.empty(2**60, np.uint8) if path.stem == "huge" else read(path, *rest)
 
-    monkeypatch.setattr(analysis, "read_recording", reading)
+    monkeypatch.setattr(analysis, "open_table", reading)
     monkeypatch.setenv("PATH", "")
     with mpl.rc_context({"text.usetex": True}):
         assert main(["analyze", *files, "--frequency", "50", "--out", str(tmp_path / "out")]) == 2

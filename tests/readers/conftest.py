@@ -3,7 +3,8 @@ import re
 import pytest
 
 import ldv
-from ldv_lab.readers.recording import ReadOptions, read_recording
+from ldv_lab.readers.formats import is_data, open_table
+from ldv_lab.readers.recording import read_recording
 from ldv_lab.readers.table import Log
 
 
@@ -35,7 +36,8 @@ def read(save, recwarn, capfd):
     def run(content, warns=None, **options):
         log = Log()
         try:
-            data = read_recording(save(content), ReadOptions(**options), log)
+            with open_table(content if is_data(content) else save(content), log) as table:
+                data = read_recording(table, log, **options)
         finally:
             assert [str(each.message) for each in recwarn] == []
         assert capfd.readouterr() == ("", "")

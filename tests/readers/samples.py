@@ -42,7 +42,9 @@ def even(head, row, start=0.0, rows=range(400)):
 
 
 def assert_is_even(data, start=0.0, unit="m/s", rows=slice(None)):
-    np.testing.assert_allclose(data.values, EVEN[rows], atol=2e-7)
+    np.testing.assert_allclose(data.signal.values, EVEN[rows], atol=2e-7)
     expected = start + np.arange(400)[rows] / 1000
-    np.testing.assert_allclose(float(data.origin) + data.time, expected, rtol=0, atol=1e-9)
-    assert data.unit == unit
+    np.testing.assert_allclose(
+        float(data.signal.axis.origin) + data.signal.time, expected, rtol=0, atol=1e-9
+    )
+    assert data.signal.unit == unit

@@ -8,7 +8,7 @@ from samples import DANTEC_5, EVEN, assert_is_even, assert_is_the_recording, eve
 def test_each_channel_gets_its_own_clock(analyze):
     content = text(DANTEC_5, "{n};{s};1.5;{ms};12.5;{v}", ",")
     assert_is_the_recording(analyze(content, column="lda1"))
-    with pytest.raises(ValueError, match=r'2 columns could be the signal: pass --column.*6 "LDA1'):
+    with pytest.raises(ValueError, match=r'2 columns could be the signal: pass column.*6 "LDA1'):
         analyze(content)
 
 
@@ -58,4 +58,4 @@ def test_a_clock_is_not_guessed_where_number_and_place_disagree(read):
     ],
 )
 def test_only_units_become_units(read, title, unit):
-    assert read(even(f"t,{title}\n", "{t},{v}")).unit == unit
+    assert read(even(f"t,{title}\n", "{t},{v}")).signal.unit == unit

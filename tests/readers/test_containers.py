@@ -7,8 +7,8 @@ import pytest
 from samples import EVEN, assert_is_even
 from writers import hdf5, mat, mat73, matlab_object, netcdf, npz, tdms, wav, xlsx
 
+import ldv
 from ldv_lab.readers import table
-from ldv_lab.readers.recording import ReadOptions, read_recording
 
 T = np.arange(400) / 1000
 DATES = np.datetime64("2024-02-01T23:59:59.750") + np.arange(400)
@@ -125,7 +125,7 @@ def test_containers(read, name):
 
 @pytest.mark.parametrize("write", [hdf5, mat, mat73])
 def test_a_struct_never_gets_the_rate_of_another(read, write):
-    with pytest.raises(ValueError, match="no time column found: pass --sample-rate"):
+    with pytest.raises(ValueError, match=r"no time column found.*: pass sample_rate"):
         read(write({"cal": {"u": EVEN, "fs": 2e3}, "run": {"u": EVEN}}), column="run.u")
     read(write({"cal": {"fs": 2e3}, "u": EVEN}), "cal.fs = 2000.0 is taken to hold for u")
 
@@ -163,7 +163,7 @@ def test_a_missing_time_drops_its_row(read):
     dates = np.where(np.arange(400) == 0, np.datetime64("NaT"), DATES)
     assert_is_even(read(netcdf({"time": dates, "u": EVEN}), "1 values"), 0.75, rows=slice(1, None))
     data = read(npz({"time": dates, "u": EVEN}), "1 values")
-    data.origin -= int(DATES[0].astype("datetime64[s]").astype(int))
+    data.signal.axis.origin -= int(DATES[0].astype("datetime64[s]").astype(int))
     assert_is_even(data, 0.75, rows=slice(1, None))
 
 
@@ -188,7 +188,7 @@ def test_wide_integers_in_a_wav(read, dtype):
 
 def test_a_wav_named_raw_is_read_by_its_content(tmp_path):
     (path := tmp_path / "run.RAW").write_bytes(wav(EVEN))
-    assert_is_even(read_recording(path, ReadOptions(), table.Log()), unit="full scale")
+    np.testing.assert_allclose(ldv.read(path), EVEN)
 
 
 def test_a_clipped_wav_is_reported(read):
@@ -214,10 +214,10 @@ def test_a_reference_or_an_angle_comes_from_any_format(read, name):
     content = WITH_FORCING[name]()
     data = read(content, reference="mic", sample_rate=1000)
     assert_is_even(data)
-    np.testing.assert_allclose(data.reference, FORCED["mic"], atol=1e-12)
+    np.testing.assert_allclose(data.reference.values, FORCED["mic"], atol=1e-12)
     data = read(content, phase_column="angle_deg")
     np.testing.assert_allclose(data.angle, np.radians(ANGLE), atol=1e-12)
-    assert not data.has_clock
+    assert not data.signal.axis.has_clock
 
 
 def test_a_raw_record_keeps_its_width_beside_a_reference(read):
@@ -225,12 +225,18 @@ def test_a_raw_record_keeps_its_width_beside_a_reference(read):
         np.int16(1e4 * np.cos(w * T + p)) for w, p in ((900, 0), (900, -1.57), (50, 0))
     )
     data = read(wav(real, forcing), is_raw=True, reference=2)
-    assert data.values.dtype == np.float32 and data.is_complete and data.first_time == 0
-    np.testing.assert_array_equal(2**15 * np.array([data.values, data.reference]), [real, forcing])
+    assert (
+        data.signal.values.dtype == np.float32
+        and data.signal.axis.is_complete
+        and data.signal.axis.first_time == 0
+    )
+    np.testing.assert_array_equal(
+        2**15 * np.array([data.signal.values, data.reference.values]), [real, forcing]
+    )
     data = read(wav(forcing, real, imaginary), is_raw=True, reference=1)
-    assert data.values.dtype == np.complex64
-    np.testing.assert_array_equal(2**15 * data.values, real + 1j * imaginary)
-    assert read(npz({"pm": real, "fs": 1e3}), is_raw=True).values.dtype == np.int16
+    assert data.signal.values.dtype == np.complex64
+    np.testing.assert_array_equal(2**15 * data.signal.values, real + 1j * imaginary)
+    assert read(npz({"pm": real, "fs": 1e3}), is_raw=True).signal.values.dtype == np.int16
     with pytest.raises(ValueError, match="has 200 values, but"):
         read(npz({"pm": real, "mic": forcing[::2], "fs": 1e3}), is_raw=True, reference="mic")
 
@@ -246,7 +252,7 @@ LONG = {
 @pytest.mark.parametrize("name", LONG)
 def test_the_limit_counts_samples_before_they_are_loaded(read, monkeypatch, name):
     monkeypatch.setattr(table, "SAMPLE_LIMIT", 1000)
-    assert len(read(LONG[name](np.zeros(1000, np.int16)), sample_rate=1000).values) == 1000
+    assert len(read(LONG[name](np.zeros(1000, np.int16)), sample_rate=1000).signal.values) == 1000
     content = LONG[name](np.zeros(4_000_000))
     content = content.encode() if name == "text" else content
     tracemalloc.start()

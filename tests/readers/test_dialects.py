@@ -8,7 +8,8 @@ import pytest
 from samples import EVEN
 from writers import hdf5, mat, mat73, netcdf, npz, tdms, wav, xlsx
 
-from ldv_lab.readers.recording import ReadOptions, read_recording
+from ldv_lab.readers.formats import open_table
+from ldv_lab.readers.recording import read_recording
 from ldv_lab.readers.table import Log
 
 TRIALS = int(os.environ.get("LDV_DIALECT_TRIALS", "150"))
@@ -77,17 +78,18 @@ def outcome(path, content):
     path.write_bytes(content)
     log = Log()
     try:
-        data = read_recording(path, ReadOptions(), log)
+        with open_table(path, log) as columns:
+            data = read_recording(columns, log)
     except ValueError:
         return None
     return None if log.warnings else data
 
 
 def assert_is_right(data, least, content):
-    count = len(data.values)
-    assert count >= least and data.unit == "m/s", content
-    np.testing.assert_allclose(data.values, SPEED[:count], atol=1e-9, err_msg=content)
-    time = float(data.origin) + data.time
+    count = len(data.signal.values)
+    assert count >= least and data.signal.unit == "m/s", content
+    np.testing.assert_allclose(data.signal.values, SPEED[:count], atol=1e-9, err_msg=content)
+    time = float(data.signal.axis.origin) + data.signal.time
     np.testing.assert_allclose(time, TIME[:count], atol=1e-9, err_msg=content)
 
 

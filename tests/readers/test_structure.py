@@ -25,7 +25,7 @@ FILES = {
     "repeated header": repeated(HEAD, "{t},{v}"),
     "repeated header over labels": repeated("Run,7,2\nprobe,t,u\n", "A,{t},{v}"),
     "a header that changes": "".join(
-        even(f"0.0 mm;{k} mm\nRegion{k}\nt\tu\n", "{t}\t{v}", rows=range(k, k + 200))
+        even(f"0.0 mm;5 mm\nRegion{k}\nt\tu\n", "{t}\t{v}", rows=range(k, k + 200))
         for k in (0, 200)
     ),
     "durations": even("time,u\n", "0 days 00:00:0{t},{v}"),
@@ -71,7 +71,7 @@ def test_channels_may_differ_in_length(read, padding, length):
     assert_is_even(read(content, column=2))
     data = read(content, column="Velocity Ch. 2")
     assert_is_even(data, 10, rows=slice(length))
-    assert data.n_dropped == 0
+    assert data.signal.n_dropped == 0
 
 
 @pytest.mark.parametrize("mark", ["∞", "-∞", "Infinity", "-inf", "OVER", "9.9E+37"])

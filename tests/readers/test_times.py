@@ -28,9 +28,9 @@ def test_a_large_clock_offset_costs_no_precision(analyze):
 @pytest.mark.parametrize(
     ("times", "message"),
     [
-        (np.r_[TIME[:5], TIME[4:-1]], "1 of 300 times repeat"),
+        (np.r_[TIME[:5], np.repeat(TIME[5:15], 2), TIME[25:]], "10 of 300 times repeat"),
         (np.r_[TIME[150:], TIME[:150]], "runs backward 1 times"),
-        (np.round(np.arange(300) / 2345, 3), r"rounded.*--sample-rate \(about 234"),
+        (np.round(np.arange(300) / 2345, 3), r"rounded.*sample_rate \(about 234"),
         (np.round(TIME * 30, 2), "multiples of 0.01 s"),
         ((TIME + 36_000).astype(np.float32), "multiples of 0.003906 s"),
         (np.r_[TIME[:-1], 999], "long gaps"),

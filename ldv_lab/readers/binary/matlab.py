@@ -1,4 +1,9 @@
-"""MATLAB's .mat files: version 4 to 7 through scipy, and 7.3, which is HDF5."""
+"""MATLAB's .mat files: versions 4 to 7 through scipy, and version 7.3, which is HDF5.
+
+Structs and cells become groups of variables. Objects such as strings and tables cannot be read,
+and are named in the log. scipy loads a file whole, and crashes the process on some kinds of
+damage. So the headers of the file's elements are walked first, for their sizes and soundness.
+"""
 
 import math
 import struct
@@ -12,7 +17,7 @@ import numpy as np
 import scipy
 
 from ldv.support.checks import Array
-from ldv_lab.readers.binary.netcdf import members
+from ldv_lab.readers.binary.hdf5 import members
 from ldv_lab.readers.binary.variables import Group, Variable, as_text, in_memory
 from ldv_lab.readers.metadata import header_keys
 from ldv_lab.readers.table import Log, check_size, printable
@@ -27,15 +32,16 @@ DEEPEST = 16  # levels of structs and cells
 
 def is_version_4(start: bytes) -> bool:
     """It has no mark, but starts with five small integers: type, rows, columns, complex, name."""
-    return len(start) > 20 and any(
-        kind // 1000 == machine and kind % 1000 in range(53) and min(rows, columns) >= 0
-        for machine, order in enumerate("<>")
-        for kind, rows, columns, is_complex, name in [struct.unpack(f"{order}5i", start[:20])]
-        if is_complex in (0, 1) and 1 < name < 65 and start[20:21].isalpha()
-    )
+    for machine, order in enumerate("<>") if start[20:21].isalpha() else ():
+        kind, rows, columns, is_complex, name = struct.unpack(f"{order}5i", start[:20])
+        is_kind = kind // 1000 == machine and kind % 1000 in range(53)
+        if is_kind and min(rows, columns) >= 0 and is_complex in (0, 1) and 1 < name < 65:
+            return True
+    return False
 
 
 def _inflating(file: BinaryIO) -> Callable[[int], bytes]:
+    """A function that reads so many bytes of the compressed element at the file's position."""
     inflater = zlib.decompressobj()
 
     def read(count: int) -> bytes:
@@ -54,8 +60,12 @@ def _inflating(file: BinaryIO) -> Callable[[int], bytes]:
 def _shapes_in(
     read: Callable[[int], bytes], left: int, order: str, is_last: bool = True
 ) -> Iterator[tuple[int, ...]]:
-    """Of the numeric arrays in a matrix of `left` bytes. Nothing is kept, and no more is read
-    than need be. It also refuses the kinds of damage on which scipy would crash."""
+    """The shapes of the numeric arrays in a matrix element, of which `left` bytes are unread.
+
+    A matrix is its flags and then its parts, each with a tag that gives its type and length. The
+    first part holds the shape, and the parts of a struct are matrices again. A wrong type or a
+    missing part is refused. Data are skipped, and those of the very last part are not even read.
+    """
     flags = struct.unpack(f"{order}4I", read(16))[2]
     array_class, left, parts = flags & 0xFF, left - 16, 0
     while left > 0:
@@ -77,7 +87,7 @@ def _shapes_in(
 
 
 def _shapes(path: Path) -> Iterator[tuple[int, ...]]:
-    """scipy's whosmat does not look into structs, and fails on an object."""
+    """The shapes of all numeric arrays. scipy's whosmat skips structs, and fails on objects."""
     with path.open("rb") as file:
         order = "<" if file.read(128)[126:] == b"IM" else ">"
         while len(tag := file.read(8)) == 8:
@@ -93,11 +103,13 @@ def _shapes(path: Path) -> Iterator[tuple[int, ...]]:
 
 
 def _leave_out(name: str, log: Log) -> None:
+    """Name an object that cannot be read: in a warning if it may be a unit or a sample rate."""
     remark = f"{printable(name)} is a MATLAB object, and is left out: save it as double or char"
     (log.warn if header_keys.recognise(name.rpartition(".")[2]) else log.notes.append)(remark)
 
 
 def _loaded(group: Group, name: str, value: Any, log: Log) -> Iterator[Variable]:
+    """The variables in a value that scipy has loaded."""
     if isinstance(value, scipy.io.matlab.MatlabOpaque | scipy.io.matlab.MatlabFunction):
         own = as_text(value.reshape(-1)[0][0]) if name == "None" else name
         _leave_out(".".join((*group, own)), log)
@@ -112,21 +124,18 @@ def _loaded(group: Group, name: str, value: Any, log: Log) -> Iterator[Variable]
 
 
 def read_classic(path: Path, files: ExitStack, log: Log) -> list[Variable]:
+    """All variables of a file of version 4 to 7."""
     file = files.enter_context(path.open("rb"))
     is_old = scipy.io.matlab.matfile_version(file)[0] == 0
-    total = 0
-    for shape in (shape for _, shape, _ in scipy.io.whosmat(file)) if is_old else _shapes(path):
-        check_size(max(shape, default=0), total := total + math.prod(shape))
+    shapes = [shape for _, shape, _ in scipy.io.whosmat(file)] if is_old else list(_shapes(path))
+    check_size(max((n for shape in shapes for n in shape), default=0), sum(map(math.prod, shapes)))
     content = scipy.io.loadmat(file, squeeze_me=True, struct_as_record=False)
-    return [
-        variable
-        for name, value in content.items()
-        if not name.startswith("__")
-        for variable in _loaded((), name, value, log)
-    ]
+    own = [(name, value) for name, value in content.items() if not name.startswith("__")]
+    return [variable for name, value in own for variable in _loaded((), name, value, log)]
 
 
 def _stored(group: Group, name: str, node: Any, log: Log, depth: int = 0) -> Iterator[Variable]:
+    """The variables in a node of a version 7.3 file. An attribute gives its MATLAB class."""
     import h5py
 
     kind = as_text(node.attrs.get("MATLAB_class", ""))
@@ -135,7 +144,7 @@ def _stored(group: Group, name: str, node: Any, log: Log, depth: int = 0) -> Ite
     if "MATLAB_object_decode" in node.attrs or kind in ("string", "table", "function_handle"):
         _leave_out(".".join((*group, name)), log)
     elif isinstance(node, h5py.Group):
-        for key, member in members(node):
+        for key, member in members(node, log):
             yield from _stored((*group, name), key, member, log, depth + 1)
     elif h5py.check_ref_dtype(node.dtype):  # cells, or one field of several structs
         check_size(node.size)
@@ -161,8 +170,9 @@ def _stored(group: Group, name: str, node: Any, log: Log, depth: int = 0) -> Ite
 
 
 def read_version_7_3(path: Path, files: ExitStack, log: Log) -> list[Variable]:
+    """All variables of a file of version 7.3. Names with "#" hold the contents of cells."""
     import h5py
 
     file = files.enter_context(h5py.File(path, locking=False))
-    own = [(name, node) for name, node in members(file) if not name.startswith("#")]
+    own = [(name, node) for name, node in members(file, log) if not name.startswith("#")]
     return [variable for name, node in own for variable in _stored((), name, node, log)]

@@ -1,4 +1,8 @@
-"""NumPy's .npy and .npz files. Nothing is ever unpickled."""
+"""NumPy's .npy and .npz files.
+
+The header of each array is read first, to check the sizes and to leave out Python objects, since
+loading those would run code from the file.
+"""
 
 import math
 import zipfile
@@ -9,23 +13,22 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
+from numpy.lib.format import read_array_header_1_0, read_array_header_2_0
 
 from ldv_lab.readers.binary.variables import Variable, in_memory
 from ldv_lab.readers.table import Log, check_size, printable
 
 
 def _load(openers: dict[str, Callable[[], IO[bytes]]], log: Log) -> list[Variable]:
+    """The arrays that these functions open, each under its name."""
     total, plain = 0, []
     for name, opener in openers.items():
         with opener() as stream:
-            is_first = np.lib.format.read_magic(stream)[0] == 1
-            header = np.lib.format.read_array_header_1_0, np.lib.format.read_array_header_2_0
-            shape, _, dtype = header[not is_first](stream)
+            is_first_version = np.lib.format.read_magic(stream)[0] == 1
+            read_header = read_array_header_1_0 if is_first_version else read_array_header_2_0
+            shape, _, dtype = read_header(stream)
         if dtype.hasobject:
-            log.warn(
-                f"{printable(name) or 'the array'} holds Python objects, which are never "
-                "unpickled, so it is left out"
-            )
+            log.warn(f"{printable(name) or 'the array'} holds Python objects, and is left out")
             continue
         total += math.prod(shape) * max(len(dtype.names or "1"), dtype.itemsize // 16)
         check_size(max(shape, default=0), total)
@@ -38,10 +41,12 @@ def _load(openers: dict[str, Callable[[], IO[bytes]]], log: Log) -> list[Variabl
 
 
 def read_npy(path: Path, files: ExitStack, log: Log) -> list[Variable]:
+    """The one array of the file, which has no name."""
     return _load({"": lambda: path.open("rb")}, log)
 
 
 def read_npz(path: Path, files: ExitStack, log: Log) -> list[Variable]:
+    """All arrays of the archive."""
     archive = files.enter_context(zipfile.ZipFile(path))
     names = [name for name in archive.namelist() if name.endswith(".npy")]
     if not names:

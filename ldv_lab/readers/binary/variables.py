@@ -1,4 +1,9 @@
-"""From the named arrays of any binary format to columns, each with the facts that concern it."""
+"""From the named arrays of any format to columns, each with the metadata that concern it.
+
+A vector gives one column, and a matrix one for each place along its short side. A column's
+metadata are its own attributes, and the scalars of its group and of the groups around that. Each
+entry records how far from the column it stands, so that the nearest can hold.
+"""
 
 import math
 import re
@@ -11,15 +16,17 @@ from typing import Any
 import numpy as np
 
 from ldv.support.checks import Array
+from ldv.support.warning_types import option
 from ldv_lab.readers import units
 from ldv_lab.readers.metadata import header_keys
-from ldv_lab.readers.metadata.header_keys import Fact
+from ldv_lab.readers.metadata.header_keys import Entry
 from ldv_lab.readers.table import RECORD_ROWS, Column, Log, printable
 
 MOST_COLUMNS = 64
 NOT_A_TIME = np.iinfo(np.int64).min  # how numpy and xarray store NaT
 SETTINGS = re.compile(r"(?i).*(par|conf|cfg|meta|info|head|hdr|set|acq|daq|attr|prop|opt).*")
 FORMER = re.compile(r"(?i)(orig|raw|source|old|prev|input|display).*")  # not the data's own unit
+SCALING = re.compile(r"(?i)(y_?)?(scal(e|ing)(.?factor)?|(add.?)?offset|gain|slope|intercept)")
 Group = tuple[str, ...]
 
 
@@ -33,190 +40,213 @@ class Variable:
     dtype: np.dtype
     read: Callable[[Any], Any]  # takes an index; masked values are missing
     attrs: dict[str, Any] = field(default_factory=dict)
-    axes: tuple[str, ...] = ()  # names of the dimensions
+    dimensions: tuple[str, ...] = ()
+    # The attributes of each later segment, by its first row, in a file that renews them.
+    segments: dict[int, dict[str, Any]] = field(default_factory=dict)
+    refusal: str = ""  # see Column
+    is_auxiliary: bool = False
 
     @property
     def path(self) -> str:
         return ".".join(filter(None, (*self.group, self.name)))
 
+    @property
+    def length(self) -> int:
+        """Of a vector, or of a matrix's columns; 0 if the variable is neither."""
+        sides = sorted(n for n in self.shape if n != 1)
+        fits = len(sides) == 1 or (len(sides) == 2 and 0 < sides[0] <= MOST_COLUMNS)
+        return sides[-1] if fits and self.dtype.kind in "biufcmM" else 0
+
 
 def in_memory(group: Group, name: str, value: Any) -> Iterator[Variable]:
     """The value as a variable, or as one for each field if it is an array of records."""
-    array = np.asarray(value)
+    array = value if np.ma.isMaskedArray(value) else np.asarray(value)
     for part in array.dtype.names or ():
         yield from in_memory((*group, name) if name else group, part, array[part])
     if not array.dtype.names:
         yield Variable(group, name, array.shape, array.dtype, array.__getitem__)
 
 
+def of_attributes(group: Group, attrs: dict) -> list[Variable]:
+    """A group's attributes that are single values, as variables in that group."""
+    plain = np.generic | np.ndarray | str | bytes | int | float
+    found = (
+        in_memory(group, str(k), value) for k, value in attrs.items() if isinstance(value, plain)
+    )
+    return [variable for each in found for variable in each if variable.shape in ((), (1,))]
+
+
 def as_text(value: Any) -> str:
-    """A single number or text in words, with all its digits; empty for anything else."""
+    """A single number, date or text in words, with all its digits; empty for anything else."""
     array = np.asarray(np.ma.filled(value, np.nan) if np.ma.is_masked(value) else value)
     if array.size != 1:
         return ""
     item = array.reshape(-1)[0]
     if isinstance(item, bytes):
         return item.decode(errors="replace").replace("\ufffd", "µ")  # as cp1252 writes it
-    return str(item) if isinstance(item, str) or array.dtype.kind in "iuf" else ""
+    return str(item) if isinstance(item, str) or array.dtype.kind in "iufM" else ""
 
 
-def _fact(label: str, value: Any, unit: str = "") -> list[Fact]:
-    found = header_keys.fact(label, as_text(value), unit)
-    return [replace(found, rounding=0.0)] if found else []
+def _entries(label: str, value: Any, unit: str = "", **changes: Any) -> list[Entry]:
+    """The entry that an attribute or a scalar makes, as a list that is empty if it makes none."""
+    text = as_text(value)
+    if label.lower() in ("x", "y", "z") and unit in units.LENGTHS and re.match(r"-?\d", text):
+        return [
+            Entry(
+                "position", label.lower(), Fraction(text) * Fraction(str(units.LENGTHS[unit])), ""
+            )
+        ]
+    if SCALING.fullmatch(label) and text not in ("", "0", "1", "0.0", "1.0"):
+        warning = f"{label} = {text:.40} is not applied: if the values need it, scale them first"
+        return [Entry("scaling", label, text, f"{label} = {text}", warning=warning)]
+    found = header_keys.parse(label, text, unit)
+    return [replace(found, rounding=0.0, **changes)] if found else []
 
 
-def _own_facts(variable: Variable, place: int, log: Log) -> list[Fact]:
+def _own_entries(variable: Variable, place: int, log: Log) -> list[Entry]:
     """From the attributes of the variable, for the column at `place` in it."""
-    found = []
-    for label, value in variable.attrs.items():
-        listed = np.ravel(value)
-        is_per_column = len(listed) > 1 and len(listed) == min(n for n in variable.shape if n != 1)
-        found += _fact(label, listed[place] if is_per_column else value)
+    found, count = [], math.prod(variable.shape) // variable.length
+    for row, attrs in {0: variable.attrs, **variable.segments}.items():
+        for label, value in attrs.items():
+            own = np.ravel(value)[place] if np.size(value) == count > 1 else value
+            found += _entries(label, own, row=row)
     if "units" in variable.attrs:  # the standard name outranks all others
-        found = [fact for fact in found if fact.quantity != "unit" or fact.key == "units"]
-    if not any(fact.quantity == "unit" for fact in found):
-        for label, value in variable.attrs.items():
-            if re.fullmatch(r"(?i).+_units?", label) and not header_keys.recognise(label):
-                if not FORMER.fullmatch(label):
-                    found += _fact("units", value)
-                elif not place:
-                    log.warn(
-                        f"{label} = {as_text(value):.40} of {variable.path} is not applied: if it "
-                        "still holds, pass --unit"
-                    )
+        return [entry for entry in found if entry.quantity != "unit" or entry.key == "units"]
+    if any(entry.quantity == "unit" for entry in found):
+        return found
+    for label, value in variable.attrs.items():
+        if re.fullmatch(r"(?i).+_units?", label) and not header_keys.recognise(label):
+            source, remedy = f"{label} = {as_text(value):.40}", option("unit")
+            if FORMER.fullmatch(label):
+                log.warn(f"{source} of {variable.path} is not applied: if it holds, pass {remedy}")
+            else:  # a length may be about the probe's place, so it counts as less near
+                is_sure = label.casefold().startswith(variable.name.casefold())
+                warning = "" if is_sure else f"{source} is taken as the unit: else pass {remedy}"
+                distance = int(as_text(value) in units.LENGTHS)
+                found += _entries("units", value, source=source, warning=warning, distance=distance)
     return found
 
 
 class _Scalars:
-    """The single values and texts of a file, as facts about the arrays around them."""
+    """The single values and texts of a file, as metadata of the arrays around them."""
 
     def __init__(self, variables: list[Variable], records: list[Variable], log: Log) -> None:
         self.occupied = {v.group[:depth] for v in records for depth in range(len(v.group) + 1)}
-        self.general: list[tuple[Group, Fact]] = []
-        self.named: dict[tuple[Group, str], list[Fact]] = {}
-        places = {(v.group, v.name.casefold()): v for v in variables}
+        self.places = {(v.group, v.name.casefold()): v for v in variables}
+        self.general: list[tuple[Group, Entry]] = []
+        self.named: dict[tuple[Group, str], list[Entry]] = {}
         for variable in variables:
-            group, label = variable.group, variable.name
-            is_unit = re.fullmatch(r"(?i)(.*_)?units?", label)
-            if math.prod(variable.shape) != 1:
-                if is_unit:
-                    log.warn(f"the list {variable.path} is not applied: pass --unit")
-                continue
-            # "u_units" and "fs_u" are about the variable u.
-            (start, _, end), (first, _, rest) = label.rpartition("_"), label.partition("_")
-            for name, key in ((start, end), (rest, first)):
-                if (group, name.casefold()) in places and header_keys.recognise(key):
-                    found = _fact(key, variable.read(...))
-                    found = [
-                        replace(f, source=f"{label} = {as_text(variable.read(...))}") for f in found
-                    ]
-                    self.named.setdefault((group, name.casefold()), []).extend(found)
-                    break
-            else:
-                if header_keys.recognise(label):
-                    beside = [places.get((group, f"{label.casefold()}_unit{s}")) for s in ("s", "")]
-                    stated = [v.read(...) for v in beside if v] + [variable.attrs.get("units", "")]
-                    self.general += [
-                        (group, replace(f, source=".".join((*group, f.source))))
-                        for f in _fact(label, variable.read(...), as_text(stated[0]))
-                        if f.is_believable()
-                    ]
-                elif is_unit and not FORMER.fullmatch(label):
-                    text = as_text(variable.read(...))
-                    if units.lookup(text):
-                        log.warn(f"{label} = {text} is not applied: pass --unit if due")
+            is_single = math.prod(variable.shape) == 1
+            is_used = is_single and self._add(variable)
+            if not is_used and re.fullmatch(r"(?i)(.*_)?units?", variable.name):
+                text = as_text(variable.read(...)) if is_single else "a list"
+                if not is_single or (units.lookup(text) and not FORMER.fullmatch(variable.name)):
+                    log.warn(
+                        f"{variable.path} = {text} is not applied: if due, pass {option('unit')}"
+                    )
 
-    def about(self, variable: Variable) -> Iterator[Fact]:
+    def _add(self, scalar: Variable) -> bool:
+        """File the scalar under the variable that it names, or else under its group, if known."""
+        group, label, value = scalar.group, scalar.name, scalar.read(...)
+        # "u_units" and "fs_u" are about the variable u.
+        (start, _, end), (first, _, rest) = label.rpartition("_"), label.partition("_")
+        for name, key in ((start, end), (rest, first)):
+            if (group, name.casefold()) in self.places and header_keys.recognise(key):
+                found = _entries(key, value, source=f"{label} = {as_text(value)}")
+                self.named.setdefault((group, name.casefold()), []).extend(found)
+                return True
+        beside = [self.places.get((group, f"{label.casefold()}_{k}")) for k in ("units", "unit")]
+        unit = next((v.read(...) for v in beside if v), scalar.attrs.get("units", ""))
+        found = [entry for entry in _entries(label, value, as_text(unit)) if entry.is_believable()]
+        self.general += [(group, replace(e, source=".".join((*group, e.source)))) for e in found]
+        return bool(found)
+
+    def about(self, variable: Variable) -> Iterator[Entry]:
+        """The entries that concern this array. A struct without records serves its parent."""
         yield from self.named.get((variable.group, variable.name.casefold()), [])
-        for group, fact in self.general:
+        for group, entry in self.general:
             home = group
-            while home and home not in self.occupied:  # a struct of settings serves its parent
+            while home and home not in self.occupied:
                 home = home[:-1]
-            if variable.group[: len(home)] != home:
-                continue
-            distance = 1 + 2 * (len(variable.group) - len(home)) + (home != group)
-            is_sure = home == group or SETTINGS.fullmatch(".".join(group[len(home) :]))
-            doubt = "" if is_sure else f"{fact.source} is taken to hold for {variable.path} too"
-            yield replace(fact, distance=distance, doubt=doubt)
+            if variable.group[: len(home)] == home:
+                # Each level counts two, so that a struct of settings ranks between two levels.
+                distance = 1 + 2 * (len(variable.group) - len(home)) + int(home != group)
+                is_sure = home == group or SETTINGS.fullmatch(".".join(group[len(home) :]))
+                taken = (
+                    "" if is_sure else f"{entry.source} is taken to hold for {variable.path} too"
+                )
+                yield replace(entry, distance=distance, warning=entry.warning or taken)
 
 
-def _masked(variable: Variable, index: Callable[[slice], tuple], rows: slice) -> Array:
-    values = np.asanyarray(variable.read(index(rows)))
+def _masked(variable: Variable, place: int, rows: slice) -> Array:
+    """These rows of the column at `place`, with dates and durations as whole nanoseconds."""
+    along = variable.shape.index(variable.length)
+    index = tuple(rows if k == along else min(place, n - 1) for k, n in enumerate(variable.shape))
+    values = np.asanyarray(variable.read(index))
     if values.dtype.kind in "mM":
         values = values.astype(f"{values.dtype.kind}8[ns]").view(np.int64)
     if values.dtype.kind == "i" and values.itemsize == 8 and values.min() == NOT_A_TIME:
         values = np.ma.masked_equal(values, NOT_A_TIME)
-    return values
+    return values.astype(np.uint8) if values.dtype.kind == "b" else values
 
 
 def _filled(values: Array) -> Array:
+    """A plain array, with NaN for the masked values."""
     if not np.ma.is_masked(values):
         return np.ma.getdata(values)
     return np.ma.filled(values.astype(np.result_type(values, np.float32), copy=False), np.nan)
 
 
-def _exact(read: Callable[[slice], Array]) -> tuple[Fraction, Array]:
-    """Nanoseconds since 1970 have more digits than a float."""
-    values = read(slice(None)).astype(np.int64, copy=False)
+def _exact(variable: Variable, place: int) -> tuple[Fraction, Array]:
+    """See `Column.exact`. Nanoseconds since 1970 have more digits than a float."""
+    values = _masked(variable, place, slice(None)).astype(np.int64, copy=False)
     first = int(values[np.ma.getmaskarray(values).argmin()])
     return Fraction(first), _filled(values - first).astype(float, copy=False)
 
 
-def _length(variable: Variable) -> int:
-    """Of a vector, or of a matrix's columns; 0 if the variable is neither."""
-    sides = sorted(n for n in variable.shape if n != 1)
-    fits = len(sides) == 1 or (len(sides) == 2 and 0 < sides[0] <= MOST_COLUMNS)
-    return sides[-1] if fits and variable.dtype.kind in "iufcmM" else 0
-
-
-def _split(variable: Variable, scalars: _Scalars, log: Log) -> Iterator[Column]:
-    """A matrix gives a column for each place along its short side."""
-    size = _length(variable)
-    along, count = variable.shape.index(size), math.prod(variable.shape) // size
-
-    def index(place: int, rows: slice) -> tuple:
-        sides = enumerate(variable.shape)
-        return tuple(rows if axis == along else min(place, n - 1) for axis, n in sides)
-
-    for place in range(count):
-        suffix = f".{place + 1}" if count > 1 and variable.name else ""
-        name, in_name = units.split_header(variable.name)
-        found = _own_facts(variable, place, log) + list(scalars.about(variable))
-        if variable.dtype.kind in "mM":
-            found = [Fact("unit", "", "ns", "ns")]
-        own = [str(f.value) for f in found if f.quantity == "unit" and not f.distance]
-        if in_name and (not own or units.same_quantity(in_name, own[0])):
-            found.append(Fact("unit", "", in_name, f"the name {variable.name}"))
-        read = partial(_masked, variable, partial(index, place))
-        is_whole = variable.dtype.kind in "iumM"
-        yield Column(
-            0,
-            variable.path + suffix,
-            name + suffix,
-            next(iter(own), in_name),
-            size,
-            lambda rows, read=read: _filled(read(rows)),  # type: ignore[misc]
-            found,
-            variable.group,
-            variable.axes[along] if variable.axes else "",
-            partial(_exact, read) if is_whole else None,
-        )
+def _column(variable: Variable, place: int, scalars: _Scalars, log: Log) -> Column:
+    """The column at `place` along the variable's short side."""
+    kind, is_matrix = variable.dtype.kind, math.prod(variable.shape) > variable.length
+    suffix = f".{place + 1}" if is_matrix and variable.name else ""
+    name, unit_in_name = units.split_header(variable.name)
+    found = _own_entries(variable, place, log) + list(scalars.about(variable))
+    if kind not in "iu":  # only a converter's whole numbers are likely to want scaling
+        found = [e for e in found if e.quantity != "scaling" or re.search("(?i)factor|add", e.key)]
+    if kind in "mM":
+        unit = "ns since 1970-01-01" if kind == "M" else "ns"
+        found = [Entry("unit", "", unit, unit), *(e for e in found if e.quantity == "date")]
+    own = [str(entry.value) for entry in found if entry.quantity == "unit" and not entry.distance]
+    if unit_in_name and (not own or units.same_quantity(unit_in_name, own[0])):
+        found.append(Entry("unit", "", unit_in_name, f"the name {variable.name}"))
+    return Column(
+        variable.path + suffix,
+        name + suffix,
+        next(iter(own), unit_in_name),
+        variable.length,
+        lambda rows: _filled(_masked(variable, place, rows)),
+        found,
+        group=variable.group,
+        dimension=dict(zip(variable.shape, variable.dimensions, strict=False)).get(
+            variable.length, ""
+        ),
+        exact=partial(_exact, variable, place) if kind in "iumM" else None,
+        segments=list(variable.segments),
+        refusal=variable.refusal,
+        is_flag=kind == "b",
+        is_auxiliary=variable.is_auxiliary,
+    )
 
 
 def as_columns(variables: list[Variable], log: Log) -> list[Column]:
-    vectors = [variable for variable in variables if _length(variable)]
-    unfit = [
-        f"{printable(v.path) or 'an array'} {v.shape}"
-        for v in variables
-        if v.dtype.kind in "iufc" and math.prod(v.shape) > 1 and not _length(v)
-    ]
-    if unfit:
+    """The columns of all vectors and matrices among the variables."""
+    vectors = [variable for variable in variables if variable.length]
+    arrays = [v for v in variables if v.dtype.kind in "iufc" and math.prod(v.shape) > 1]
+    if unfit := [f"{printable(v.path) or 'an array'} {v.shape}" for v in arrays if not v.length]:
         log.notes.append(f"left out for their shape: {', '.join(unfit[:8])}")
     if not vectors:
-        remarks = "".join(f"; {remark}" for remark in [*log.notes[1:], *log.warnings])
-        raise ValueError(
-            f"no vector of numbers, nor a matrix of up to {MOST_COLUMNS} columns, found{remarks}"
-        )
-    least = min(RECORD_ROWS, max(map(_length, vectors)))
-    scalars = _Scalars(variables, [v for v in vectors if _length(v) >= least], log)
-    return [column for variable in vectors for column in _split(variable, scalars, log)]
+        problem = f"no vector of numbers, nor a matrix of up to {MOST_COLUMNS} columns, found"
+        raise ValueError("; ".join(map(str, [problem, *log.notes[1:], *log.warnings])))
+    least = min(RECORD_ROWS, max(variable.length for variable in vectors))
+    scalars = _Scalars(variables, [v for v in vectors if v.length >= least], log)
+    places = ((v, place) for v in vectors for place in range(math.prod(v.shape) // v.length))
+    return [_column(variable, place, scalars, log) for variable, place in places]

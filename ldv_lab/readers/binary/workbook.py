@@ -1,4 +1,9 @@
-"""Excel and OpenDocument workbooks. Each sheet goes through the reader of text."""
+"""Excel and OpenDocument workbooks, through calamine.
+
+Each sheet is written out as lines of tab-separated text, and goes through the reader of delimited
+text. A sheet without a table may hold settings, as rows of key, value and unit. A hidden sheet is
+often out of date: its settings are left aside, and its table is a last choice.
+"""
 
 import io
 import re
@@ -8,36 +13,59 @@ from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from ldv_lab.readers.binary.variables import SETTINGS
 from ldv_lab.readers.delimited import text
 from ldv_lab.readers.metadata import header_keys
-from ldv_lab.readers.metadata.header_keys import Fact
+from ldv_lab.readers.metadata.header_keys import Entry
 from ldv_lab.readers.table import FEWEST_ROWS, RECORD_ROWS, Column, Log, check_size, printable
 
 CELL_COST = 16  # a cell takes the memory of this many samples while it is read
 CELL_BYTES = 30  # of XML, at least
+# The letters and the row of a cell that holds a value, unlike one that is only formatted.
+FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>\s*<[^/]""")
 
 
 def is_workbook(path: Path) -> bool:
+    """Whether a zip archive is a workbook, and not a .npz file."""
     if not zipfile.is_zipfile(path):
         return False
     with zipfile.ZipFile(path) as archive:
         return any(re.fullmatch(r"xl/workbook\..*|content\.xml", n) for n in archive.namelist())
 
 
+def _far_corner(sheet: IO[bytes]) -> tuple[bytes, int]:
+    """(the last column's letters, the last row) of the cells with values in a sheet's XML."""
+    letters, rows, rest = {b""}, 0, b""
+    while piece := sheet.read(2**22):
+        cells = FILLED_CELL.findall(rest + piece)
+        letters |= {cell[0].upper() for cell in cells}
+        rows, rest = max([rows, *(int(cell[1]) for cell in cells)]), piece[-512:]
+    return max(letters, key=lambda name: (len(name), name)), rows
+
+
 def _check_size(path: Path) -> None:
-    """The empty cells between the used ones take memory too."""
+    """Refuse a sheet that is too large, before calamine aborts the whole process over it.
+
+    calamine allocates every cell up to the farthest value. A sheet's own <dimension> cannot tell
+    that corner: it may be absent, or include cells that are only formatted.
+    """
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
+            check_size(0, CELL_COST * (member.file_size // CELL_BYTES))
             with archive.open(member) as stream:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
-            letters, rows = corner.groups() if corner else (b"", b"0")
+                letters, rows = _far_corner(stream)
             width = sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1]))
-            check_size(0, CELL_COST * max(width * int(rows), member.file_size // CELL_BYTES))
+            try:
+                check_size(0, CELL_COST * width * rows)
+            except ValueError:
+                problem = f"a sheet has values as far as column {letters.decode()} and row {rows}"
+                raise ValueError(f"{problem}, which is too large: delete stray cells") from None
 
 
 def _cell(value: Any) -> str:
+    """A cell's value as text, with all its digits and without tabs, line ends or quotes."""
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     if isinstance(value, timedelta):
@@ -49,7 +77,7 @@ def _cell(value: Any) -> str:
 
 
 def _lines(rows: list[list[Any]]) -> str:
-    # A time at midnight arrives as a bare date.
+    """A sheet as text. A time at midnight arrives as a bare date, and gets its 00:00:00 back."""
     timed = {k for row in rows[:1000] for k, v in enumerate(row) if isinstance(v, datetime)}
     for row in rows if timed else ():
         for k in timed:
@@ -57,43 +85,55 @@ def _lines(rows: list[list[Any]]) -> str:
     return "".join("\t".join(map(_cell, row)) + "\n" for row in rows)
 
 
-def _settings(sheet: str, rows: list[list[Any]]) -> list[Fact]:
-    """What a sheet without a table states, in rows of key, value and unit."""
+def _settings(sheet: str, rows: list[list[Any]], is_hidden: bool, log: Log) -> list[Entry]:
+    """The metadata in a sheet of settings. Only the sheet's name shows that they are the data's."""
     cells = [[*filter(None, map(_cell, row)), "", "", ""] for row in rows[:1000]]
-    found = (header_keys.fact(*row[:3]) for row in cells)
-    return [replace(f, source=f"{f.source} in sheet {sheet}", distance=2) for f in found if f]
+    found = []
+    for entry in filter(None, (header_keys.parse(*row[:3]) for row in cells)):
+        source = f'{entry.source} in sheet "{sheet}"'
+        if is_hidden:
+            log.notes.append(f"left aside: {source}, which is hidden")
+        elif entry.is_believable():
+            warning = "" if SETTINGS.fullmatch(sheet) else f"{source} is taken to hold for the data"
+            found.append(replace(entry, source=source, distance=2, warning=warning))
+    return found
+
+
+def _table(sheet: str, rows: list[list[Any]], log: Log) -> list[Column]:
+    """The columns of the sheet's table. If it has none, a note says why."""
+    own = Log()
+    try:
+        columns, layout = text.read_lines(partial(io.StringIO, _lines(rows)), own)
+        if columns[0].size < FEWEST_ROWS:
+            raise ValueError(f"it has under {FEWEST_ROWS} rows of data")
+    except ValueError as error:
+        log.notes += [f'sheet "{sheet}" is left out: {error}'] if rows else []
+        return []
+    log.notes += [f'sheet "{sheet}": data from row {layout.start + 1}', *own.notes]
+    log.warnings += [type(warning)(f'sheet "{sheet}": {warning}') for warning in own.warnings]
+    return columns
 
 
 def read_workbook(path: Path, files: ExitStack, log: Log) -> list[Column]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
+    """The columns of all sheets. With several tables, each sheet is a group."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     if zipfile.is_zipfile(path):
         _check_size(path)
     book = CalamineWorkbook.from_filelike(files.enter_context(path.open("rb")))
-    tables: dict[str, list[Column]] = {}
-    stated: list[Fact] = []
-    left_out = []
-    for name in (s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet):
-        rows, own, sheet = book.get_sheet_by_name(name).to_python(False), Log(), printable(name)
-        try:
-            columns, layout = text.read_lines(partial(io.StringIO, _lines(rows)), own)
-            if columns[0].size < FEWEST_ROWS:
-                raise ValueError(f"it has under {FEWEST_ROWS} rows of data")
-        except ValueError as error:
-            left_out += [f'sheet "{sheet}" is left out: {error}'] if rows else []
-            stated += _settings(sheet, rows)
-            continue
-        if columns[0].size < RECORD_ROWS:
-            stated += _settings(sheet, rows)
-        tables[name] = columns
-        log.notes += [f'sheet "{sheet}": data from row {layout.start + 1}', *own.notes]
-        log.warnings += [type(warning)(f'sheet "{sheet}": {warning}') for warning in own.warnings]
+    tables, settings = {}, []
+    for sheet in (sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet):
+        rows, name = book.get_sheet_by_name(sheet.name).to_python(False), printable(sheet.name)
+        columns, is_hidden = _table(name, rows, log), sheet.visible != SheetVisibleEnum.Visible
+        if not columns or columns[0].size < RECORD_ROWS:
+            settings += _settings(name, rows, is_hidden, log)
+        if columns:
+            tables[name] = [replace(column, is_auxiliary=is_hidden) for column in columns]
     if not tables:
-        raise ValueError("; ".join(left_out) or "its sheets are empty")
-    log.notes += left_out
+        raise ValueError("; ".join(log.notes[1:]) or "its sheets are empty")
     for name, columns in tables.items():
         for column in columns:
-            column.facts += stated
+            column.metadata += settings
             if len(tables) > 1:
                 column.group, column.header = (name,), f"{name}.{column.header or column.number}"
     return [column for columns in tables.values() for column in columns]

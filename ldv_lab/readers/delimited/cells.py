@@ -14,6 +14,7 @@ NUMBER = {
     for mark, pattern in ((".", r"\.\d*"), (",", r",\d+"))
 }
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--", "---"}
+FLAGS = {"false": 0.0, "true": 1.0}
 OVER_RANGE = re.compile(r"[-+−]?(∞|inf(inity)?|ol|ovl?d?|over[ _-]?(range|load|flow)?)", re.I)
 # What a cell, or a column, holds.
 NUMERIC, STAMP, DATE, TEXT, EMPTY = "number", "time of day", "date", "text", ""

@@ -81,7 +81,7 @@ class FirstLines:
         if k < 1 or self.patterns[k] != self.typical or not self.is_titles(k - 1):
             return False
         is_alike = sum(self.typical) > 1 or shape(self.rows[k][-1]) in self.shapes
-        return is_alike and header_keys.fact(*[*self.rows[k - 1], ""][:2]) is None
+        return is_alike and header_keys.parse(*[*self.rows[k - 1], ""][:2]) is None
 
     def _climb(self, at: int) -> int:
         """Take in earlier rows with gaps, and step over a damaged one."""

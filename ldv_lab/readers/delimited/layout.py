@@ -11,6 +11,7 @@ from ldv_lab.readers.delimited.cells import (
     DATE,
     DELIMITERS,
     EMPTY,
+    FLAGS,
     NUMBER,
     NUMERIC,
     SPACES,
@@ -41,6 +42,7 @@ class Layout:
     usual: int  # cells in most rows, with empty ones at the end
     titled: int  # titles, which may go on beyond the columns
     side: list[int]  # columns that hold the keys of a block of settings
+    flags: list[int]  # columns of text that hold only true and false
 
     @property
     def width(self) -> int:
@@ -152,10 +154,12 @@ def find_layout(lines: list[str]) -> Layout:
     kinds = _kinds(data[:JUDGED_LINES] + data[JUDGED_LINES:][-JUDGED_LINES:], width, decimal)
     for index in side:
         kinds[index : index + 2] = TEXT, TEXT
+    words = [{row[k].lower() for row in data if len(row) > k} - {""} for k in range(width)]
+    flags = [k for k in range(width) if words[k] and words[k] <= FLAGS.keys()]
     counts = Counter(len(split_all(lines[k], delimiter)) for k in body[-JUDGED_LINES:])
     usual = max(counts, key=counts.__getitem__, default=width)
     titles = find_titles(above, lines[start : start + SIDE_ROWS], delimiter, kinds, needed)
-    return Layout(delimiter, decimal, start, kinds, *titles, needed, usual, titled, side)
+    return Layout(delimiter, decimal, start, kinds, *titles, needed, usual, titled, side, flags)
 
 
 def doubts(lines: list[str], layout: Layout) -> list[str]:

@@ -3,15 +3,27 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 
+from ldv_lab.readers import units
 from ldv_lab.readers.delimited.cells import SPACES, split
 from ldv_lab.readers.delimited.layout import SIDE_ROWS, Layout
 from ldv_lab.readers.metadata import header_keys
-from ldv_lab.readers.metadata.header_keys import Fact
+from ldv_lab.readers.metadata.header_keys import Entry
 
-# A fact, and the columns that it is about; None for the whole table.
-Placed = tuple[Fact, range | None]
+# An entry, and the columns that it is about; None for the whole table.
+Placed = tuple[Entry, range | None]
 PER_CHANNEL = {"yunitlabel"}  # even where only one channel has a value
+# Dantec's line with the probe's position: "0.00 mm;0.00 mm;-2.00 mm", from version 7 on after "1;".
+LENGTH = r"([-+]?\d+(?:[.,]\d+)?) ?([cm]?m)"
+POSITION = re.compile(rf'[" ]*(?:\d+[;\t])?((?:{LENGTH}"?[;,\t] ?"?){{1,2}}{LENGTH})[\s",;]*')
+
+
+def _position(text: str) -> Iterator[Entry]:
+    """The probe's x, y and z in m, from a list of lengths."""
+    for axis, (number, unit) in zip("xyz", re.findall(LENGTH, text), strict=False):
+        metres = Fraction(number.replace(",", ".")) * Fraction(str(units.LENGTHS[unit]))
+        yield Entry("position", axis, metres, text)
 
 
 def _tokens(line: str, layout: Layout) -> list[str]:
@@ -29,11 +41,13 @@ def _tokens(line: str, layout: Layout) -> list[str]:
 
 
 def in_line(line: str, layout: Layout) -> list[Placed]:
+    if match := POSITION.fullmatch(line):
+        return [(entry, None) for entry in _position(match[1])]
     cells = split(line, layout.delimiter)
     if cells and (
         known := header_keys.recognise(cells[0])
     ):  # a key, then a value over each channel
-        found = [(header_keys.fact(cells[0], cell), k) for k, cell in enumerate(cells) if k]
+        found = [(header_keys.parse(cells[0], cell), k) for k, cell in enumerate(cells) if k]
         over = [(f, range(k, k + 1)) for f, k in found if f and not header_keys.recognise(cells[k])]
         if known[1] in PER_CHANNEL or (len(over) > 1 and len(cells) <= layout.width):
             return [*over]
@@ -41,15 +55,15 @@ def in_line(line: str, layout: Layout) -> list[Placed]:
     placed: list[Placed] = []
     for k, label in enumerate(tokens[:-1]):
         values = tokens[k + 1 :]
-        if not (fact := header_keys.fact(label, *values[:2])):
+        if not (entry := header_keys.parse(label, *values[:2])):
             continue
-        if fact.quantity == "unit" and len(values) == layout.width > 1:  # "Units: s, mm/s"
-            listed = enumerate(header_keys.fact(label, value) for value in values)
+        if entry.quantity == "unit" and len(values) == layout.width > 1:  # "Units: s, mm/s"
+            listed = enumerate(header_keys.parse(label, value) for value in values)
             return [(f, range(j, j + 1)) for j, f in listed if f and f.is_believable()]
-        if fact.is_believable() and (
-            fact.quantity != "unit" or not header_keys.recognise(values[0])
+        if entry.is_believable() and (
+            entry.quantity != "unit" or not header_keys.recognise(values[0])
         ):
-            placed.append((fact, None))
+            placed.append((entry, None))
     return placed
 
 
@@ -63,23 +77,23 @@ def in_head(lines: list[str], layout: Layout) -> Iterator[Placed]:
             yield from in_line(layout.delimiter.join(["", *cells[layout.needed :]]), layout)
         if not any(re.match(r"[-+]?[\d.]", cell) for cell in cells):  # keys above their values
             for label, value in zip(cells, under, strict=False):
-                if (fact := header_keys.fact(label, value)) and fact.quantity in (
+                if (entry := header_keys.parse(label, value)) and entry.quantity in (
                     "rate",
                     "step",
                     "start",
                 ):
-                    yield fact, None
+                    yield entry, None
 
     for line in lines[layout.start : layout.start + SIDE_ROWS] if layout.side else []:
         cells = [*split(line, layout.delimiter), *[""] * (layout.width + 3)]
         for k, end in zip(layout.side, [*layout.side[1:], layout.width], strict=True):
-            if (fact := header_keys.fact(*cells[k : k + 3])) and fact.is_believable():
-                yield fact, range(k, end) if len(layout.side) > 1 else None
+            if (entry := header_keys.parse(*cells[k : k + 3])) and entry.is_believable():
+                yield entry, range(k, end) if len(layout.side) > 1 else None
 
 
-def of_column(index: int, placed: list[Placed]) -> list[Fact]:
+def of_column(index: int, placed: list[Placed]) -> list[Entry]:
     return [
-        replace(fact, distance=int(where is None or len(where) > 1))
-        for fact, where in placed
+        replace(entry, distance=int(where is None or len(where) > 1))
+        for entry, where in placed
         if where is None or index in where
     ]

@@ -13,7 +13,16 @@ import numpy as np
 import pandas as pd
 
 from ldv.support.checks import Array
-from ldv_lab.readers.delimited.cells import DATE, EMPTY, MISSING, NUMERIC, SPACES, STAMP, TEXT
+from ldv_lab.readers.delimited.cells import (
+    DATE,
+    EMPTY,
+    FLAGS,
+    MISSING,
+    NUMERIC,
+    SPACES,
+    STAMP,
+    TEXT,
+)
 from ldv_lab.readers.delimited.layout import Layout
 from ldv_lab.readers.delimited.odd_lines import COMMENT, HEADING, STRAY, TITLES, Mender, Tally
 from ldv_lab.readers.time_axis import stamps
@@ -45,6 +54,7 @@ class Rows:
         self.layout, self.mender, self.as_text = layout, Mender(layout, head), as_text
         kinds = dict(enumerate(layout.kinds))
         self.values = {k: np.empty(most) for k in kinds if kinds[k] not in (TEXT, DATE)}
+        self.values |= {k: np.empty(most) for k in layout.flags}
         self.days = {k: np.empty(most, np.int32) for k in kinds if kinds[k] == STAMP}
         self.texts: list[str] = []
         self.line, self.size = layout.start, 0  # read so far
@@ -121,6 +131,10 @@ class Rows:
             elif index in self.days:
                 days, seconds = self._times_of_day(frame, index)
                 self.days[index][rows], values[rows] = days[kept], seconds[kept]
+            elif index in self.layout.flags:
+                values[rows] = frame[index].map(
+                    lambda c: FLAGS.get(str(c).strip().lower(), np.nan)
+                )[kept]
             else:
                 values[rows] = frame[index].to_numpy(float)[kept]
             values[rows][shifted[kept]] = np.nan

@@ -15,18 +15,16 @@ from typing import TextIO
 import numpy as np
 
 from ldv.support.checks import Array
-from ldv.support.warning_types import (
-    ReadingWarning,
-)
+from ldv.support.warning_types import ReadingWarning
 from ldv_lab.readers import units
 from ldv_lab.readers.delimited import preamble
-from ldv_lab.readers.delimited.cells import DELIMITERS, EMPTY, NUMERIC, STAMP, TEXT, kind_of, split
+from ldv_lab.readers.delimited.cells import DELIMITERS, NUMERIC, STAMP, TEXT, kind_of, split
 from ldv_lab.readers.delimited.data_start import shape
 from ldv_lab.readers.delimited.layout import Layout, doubts, find_layout
 from ldv_lab.readers.delimited.odd_lines import Tally
 from ldv_lab.readers.delimited.rows import Rows, blocks
 from ldv_lab.readers.delimited.titles import NO_UNIT
-from ldv_lab.readers.metadata.header_keys import Fact, recognise
+from ldv_lab.readers.metadata.header_keys import Entry, recognise
 from ldv_lab.readers.table import Column, Log, check_size, printable
 from ldv_lab.readers.time_axis import stamps
 
@@ -162,57 +160,52 @@ def _account(rows: Rows, log: Log) -> None:
             log.notes.append(f"skipped: {tally.count} lines of {what} (first: line {tally.line})")
 
 
+def _units_in_titles(header: str, unit_cell: str) -> list[Entry]:
+    """A column's unit as the row of units and its title give it. The row may hold a remark."""
+    in_title = units.split_header(header)[1]
+    in_row = "" if NO_UNIT.fullmatch(unit_cell) else unit_cell.strip("[]() ")
+    if units.lookup(in_title) and not units.lookup(in_row):
+        in_row = ""
+    return [Entry("unit", "", unit, unit) for unit in (in_row, in_title) if unit]
+
+
+def _column(index: int, rows: Rows, entries: list[Entry], first_cell: str) -> Column:
+    """The column at `index`, with the `entries` of metadata that concern it."""
+    layout, size = rows.layout, rows.size
+    header, unit_cell, kind = layout.headers[index], layout.units[index], layout.kinds[index]
+    entries = _units_in_titles(header, unit_cell) + entries
+    unit = next((str(e.value) for e in entries if e.quantity == "unit" and not e.distance), "")
+    values, date = rows.values.get(index, np.broadcast_to(np.nan, size))[:size], None
+    bad = rows.unreadable[index]
+    if kind == STAMP:
+        values, date = stamps.elapsed(rows.days[index][:size], values)
+    elif index not in rows.values:
+        bad = Tally(size, layout.start + 1, first_cell)
+    title, name = f"{header} {unit_cell}".strip(), units.split_header(header)[0]
+    column = Column(title, name, unit, size, values.__getitem__, entries, index + 1)
+    column.is_text, column.is_flag, column.date = True, index in layout.flags, date
+    column.unreadable = bad.count
+    column.example = f'"{printable(bad.text):.40}" on line {bad.line}' if bad.text else ""
+    return column
+
+
 def _columns(rows: Rows, head: list[str], reread: Callable[[int], Rows]) -> list[Column]:
+    """All columns. `head` is the file's first lines, and `reread` gives one column as text."""
     layout, size = rows.layout, rows.size
     in_line = cache(partial(preamble.in_line, layout=layout))
-    placed = [*preamble.in_head(head, layout)] + [
-        (replace(fact, row=row), where)
-        for row, line in rows.headings
-        if row < size
-        for fact, where in in_line(line)
-    ]
-    segments = sorted({row for row, _ in rows.headings if 0 < row < size})
+    placed = list(preamble.in_head(head, layout))
+    headings = [(row, line) for row, line in rows.headings if row < size]
+    placed += [(replace(e, row=row), where) for row, line in headings for e, where in in_line(line)]
+    segments = sorted({row for row, _ in headings if row})
     blank_rows = int(np.sum(np.less(rows.blank, size) & ~np.isin(rows.blank, segments)))
     first_row = [*split(head[layout.start], layout.delimiter), *[""] * layout.width]
-    channels = layout.kinds.count(NUMERIC)
     columns = []
-    for index, (header, unit_cell) in enumerate(zip(layout.headers, layout.units, strict=True)):
-        name, unit = units.split_header(header)
-        in_row = "" if NO_UNIT.fullmatch(unit_cell) else unit_cell.strip("[]() ")
-        is_sure = units.lookup(unit) and not units.lookup(in_row)  # the row may hold a remark
-        stated = [unit] if is_sure else [u for u in (in_row, unit) if u]
-        facts = [Fact("unit", "", u, u) for u in stated] + preamble.of_column(index, placed)
-        if channels <= 2 and units.lookup(unit) and not units.seconds(unit):
-            # With one signal, the preamble can only be speaking of it.
-            facts = [
-                replace(f, distance=0) if units.same_quantity(str(f.value), unit) else f
-                for f in facts
-            ]
-        own = [str(f.value) for f in facts if f.quantity == "unit" and not f.distance]
-        bad = rows.unreadable[index]
-        values, zero = rows.values.get(index, np.broadcast_to(np.nan, size))[:size], ""
-        if layout.kinds[index] == STAMP:
-            values, zero = stamps.elapsed(rows.days[index][:size], values)
-        elif index not in rows.values and layout.kinds[index] != EMPTY:
-            bad = Tally(size, layout.start + 1, first_row[index])
-        columns.append(
-            Column(
-                index + 1,
-                f"{header} {unit_cell}".strip(),
-                name,
-                next(iter(own), ""),
-                size,
-                values.__getitem__,
-                facts,
-                exact=None if zero else partial(_exact, values, partial(reread, index)),
-                is_text=True,
-                zero=zero,
-                unreadable=bad.count,
-                example=f'"{printable(bad.text):.40}" on line {bad.line}' * bool(bad.text),
-                blank_rows=blank_rows,
-                segments=segments,
-            )
-        )
+    for index in range(layout.width):
+        column = _column(index, rows, preamble.of_column(index, placed), first_row[index])
+        column.segments, column.blank_rows = segments, blank_rows
+        if column.date is None:
+            column.exact = partial(_exact, column.values, partial(reread, index))
+        columns.append(column)
     return columns
 
 

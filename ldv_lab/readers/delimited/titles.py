@@ -7,6 +7,7 @@ from ldv_lab.readers.delimited.cells import DATE, NUMERIC, SPACES, STAMP, TEXT, 
 from ldv_lab.readers.metadata import header_keys
 
 MOST_REMARKS = 3  # lines between the titles and the data
+TITLE = re.compile(r"(?i).[\[({<_]|.{5}/|\w \w|^(index|sample|count)")  # a name, maybe with a unit
 NO_UNIT = re.compile(r"[\[(]?[-–—]+[\])]?")
 
 
@@ -43,14 +44,24 @@ def _titles_and_units(
             return None
         last = (last + blank)[:width]
     given = [cell for cell in last[:needed] if cell]
-    unit_like = [c for c in given if units.lookup(c) or c[0] in "[(" or NO_UNIT.fullmatch(c)]
     titles = _as_titles(above[0], delimiter, width, needed) if len(above) > 1 else None
-    # A lone "v" or "V" is more likely the name of a velocity.
-    is_plain = len(unit_like) == len(given) or {c.lower() for c in unit_like} != {"v"}
-    is_marked = given[:1] == ["Sequence"] or any(map(NO_UNIT.fullmatch, given))
-    if titles and (is_marked or (2 * len(unit_like) >= len(given) and is_plain)):
-        return titles, last
-    return last, blank
+    return (titles, last) if titles and _is_row_of_units(given) else (last, blank)
+
+
+def _is_row_of_units(cells: list[str]) -> bool:
+    """Whether at least half of the cells are units, or the row has Rigol's mark or dashes for none.
+
+    Many units, such as "N" or "count", are names as well. They count only beside a unit of time,
+    or if the whole row is units. A lone "v" is more likely the name of a velocity.
+    """
+    if cells[:1] == ["Sequence"] or any(map(NO_UNIT.fullmatch, cells)):
+        return True
+    sure = [cell for cell in cells if units.lookup(cell) or cell[0] in "[("]
+    possible = [c for c in cells if c in sure or (units.is_unit(c) and not TITLE.search(c))]
+    if len(sure) == len(cells) or (len(possible) == len(cells) and min(map(len, cells)) > 1):
+        return True
+    found = possible if any(map(units.seconds, sure)) else sure
+    return 2 * len(found) >= len(cells) and {cell.lower() for cell in found} != {"v"}
 
 
 def _has_row_names(first_rows: list[str], delimiter: str, kinds: list[str], title: str) -> bool:
@@ -89,8 +100,8 @@ def _directly_above(
 def _states_something(line: str, delimiter: str) -> bool:
     """A setting, such as "Horizontal Units,s", and not a row that is labelled "Units"."""
     key, value, *_ = *split(line, delimiter), "", ""
-    fact = header_keys.fact(key, value)
-    return fact is not None and fact.key not in ("unit", "units")
+    entry = header_keys.parse(key, value)
+    return entry is not None and entry.key not in ("unit", "units")
 
 
 def find_titles(

@@ -1,118 +1,227 @@
-"""Settle what a file states about one column: its unit, its sample rate and its start."""
+"""Settle what the metadata say about one column: its unit, sample rate, start and position.
+
+Three rules decide.
+
+1. The entries nearest to the column hold: its own before its group's, and those before the file's.
+2. A key that could mean something else needs corroboration, or is left aside with a note.
+3. Of two entries that disagree, the more definite one holds, with a warning. If neither is more
+   definite, that is an error.
+"""
 
 import math
+import re
 from fractions import Fraction
 from typing import NamedTuple
 
+from ldv.support.warning_types import option
 from ldv_lab.readers import units
-from ldv_lab.readers.metadata import header_keys
-from ldv_lab.readers.metadata.header_keys import Fact
+from ldv_lab.readers.metadata.header_keys import MOST_ROUNDING, VAGUE_KEYS, Entry, nearest
 from ldv_lab.readers.table import Column, Log
+from ldv_lab.readers.time_axis.stamps import DAY
+
+VELOCITY_NAME = re.compile(
+    r"(?i)[uvw][_ ]?[xyz\d]?|ld[av].*|(.*[\W_])?vel.*|.*(veloc|speed|geschw|vitesse).*"
+)
+LENGTH_NAME = re.compile(r"(?i)[xyzdh]\W?\d*|.*(disp|dist|pos|level|height|elev|eta|weg).*")
+# Keys of a start that are as often a temperature or a place. Each is a time where it stands beside
+# the step that instruments write with it. Letter case matters: "T0" is never a time by this rule.
+STEP_BESIDE_START = {
+    r"t_?0": r"dt|deltat|tinc",
+    r"(?i)t.?start": r"tinterval",
+    r"(?i)start": r"increment",
+    r"(?i)x.*": r"deltax|xinc.*",
+    r"(?i)h.?offset": r"hresolution",
+}
+COLDEST_ROOM = 10  # °C: a bare "t0" below this is a time, and above it may be a temperature
 
 
 class Rate(NamedTuple):
+    """A sample rate, and the entry of a rate or a step that gives it."""
+
     hertz: float
-    fact: Fact
+    entry: Entry
 
     def agrees(self, hertz: float, slack: float) -> bool:
-        return math.isclose(self.hertz, hertz, rel_tol=self.fact.rounding + slack)
+        """Whether `hertz` is this rate, within its rounding and a relative `slack`."""
+        return math.isclose(self.hertz, hertz, rel_tol=self.entry.rounding + slack)
+
+    def rank(self) -> tuple[bool, bool]:
+        """Lower is more definite: a clear key before a vague one, then a rate before a step."""
+        return bool(VAGUE_KEYS.fullmatch(self.entry.key)), self.entry.quantity == "step"
 
 
-def _one_unit(found: list[Fact], column: Column, flag: str, log: Log) -> str:
+def _one_unit(found: list[Entry], column: Column, argument: str, log: Log) -> str:
+    """The first of these units. Another that differs is an error, unless it is outranked."""
     if not found:
         return ""
-    first = found[0]
+    first, remedy = found[0], option(argument)
     for other in found[1:]:
         one, two = str(first.value), str(other.value)
         if (units.lookup(one) or one.casefold()) == (units.lookup(two) or two.casefold()):
             continue
-        if units.same_quantity(one, two) or bool(first.key) == bool(other.key):
-            raise header_keys.conflict(f"{column} has two units", first, other, flag)
-        # A scaled channel often keeps the label of its raw signal.
-        remark = f"{column} is taken to be in {one}, although {other.source}: else pass {flag}"
-        log.warn(remark)
-    log.warn(first.doubt)
+        # A channel that was scaled to m/s often keeps the label "Volts" of its raw signal.
+        is_old_label = bool(first.key) != bool(other.key) and not units.same_quantity(one, two)
+        if other.distance == first.distance and not is_old_label:
+            raise ValueError(
+                f"{column} has two units, {first.source} and {other.source}: pass {remedy}"
+            )
+        log.warn(f"{column} is taken to be in {one}, although {other.source}: else pass {remedy}")
+    log.warn(first.warning)
     return str(first.value)
 
 
-def _of_time(column: Column) -> list[Fact]:
-    return [
-        fact
-        for fact in column.facts
-        if fact.quantity == "time_unit"
-        or (fact.quantity == "unit" and fact.distance and units.seconds(str(fact.value)))
-    ]
+def _fits_name(entry: Entry, column: Column) -> bool:
+    """Whether a unit can be this column's. A file's "units: mm" may be that of the traverse."""
+    unit = str(entry.value)
+    if entry.distance and units.seconds(unit):
+        return False
+    if not entry.distance or not VAGUE_KEYS.fullmatch(entry.key) or units.lookup(unit):
+        return True
+    if unit.casefold() in units.LENGTHS:
+        return bool(LENGTH_NAME.fullmatch(column.name))
+    return not VELOCITY_NAME.fullmatch(column.name)
 
 
 def signal_unit(column: Column, log: Log) -> str:
-    """A unit stated for a whole file or group is the signal's, unless it is one of time."""
-    found = [f for f in column.facts if not (f.distance and units.seconds(str(f.value)))]
-    return _one_unit(header_keys.nearest(found, "unit"), column, "--unit", log)
+    """The unit of the column's values as the source writes it; empty if it gives none."""
+    entries = [entry for entry in column.metadata if entry.quantity == "unit"]
+    found = nearest([entry for entry in entries if _fits_name(entry, column)], "unit")
+    if not found:
+        others = [entry.source for entry in entries if not units.seconds(str(entry.value))]
+        log.notes += [f"left aside: {source}, which may not be about {column}" for source in others]
+    elif column.is_text:  # the lines above a table may contradict its titles
+        found += [e for e in entries if units.same_quantity(str(e.value), str(found[0].value))]
+    return _one_unit(found, column, "unit", log)
 
 
 def axis_unit(signal: Column, log: Log) -> str:
-    """The unit that the file states for the signal's times."""
-    found = header_keys.nearest(_of_time(signal), "time_unit", "unit")
-    unit = _one_unit(found, signal, "--time-unit", log)
-    if units.hertz(unit):
-        raise ValueError(f"it holds a spectrum, not a record in time: {found[0].source}")
-    return unit
+    """The unit that the metadata give for the signal's times. A spectrum is refused."""
+    for entry in nearest(signal.metadata, "time_unit"):
+        if units.hertz(str(entry.value)):
+            raise ValueError(f"it holds a spectrum, not a record in time: {entry.source}")
+    general = [e for e in signal.metadata if e.quantity == "time_unit" or e.distance]
+    found = nearest([e for e in general if units.seconds(str(e.value))], "time_unit", "unit")
+    if found and found[0].quantity == "unit" and units.seconds(str(found[0].value)) != 1:
+        log.warn(f"{found[0].source} is taken as the unit of time: else pass {option('time_unit')}")
+    return _one_unit(found, signal, "time_unit", log)
 
 
 def time_unit(time: Column, signal: Column, log: Log) -> str:
-    own = [fact for fact in time.facts if fact.quantity == "unit" and not fact.distance]
-    return _one_unit(own, time, "--time-unit", log) or axis_unit(signal, log)
+    """The unit of a column of times: its own, or else the one given for the signal's times."""
+    own = [entry for entry in time.metadata if entry.quantity == "unit" and not entry.distance]
+    return _one_unit(own, time, "time_unit", log) or axis_unit(signal, log)
 
 
-def _in_seconds(fact: Fact, signal: Column) -> Fraction:
-    stated = (units.seconds(str(f.value)) for f in _of_time(signal) if f.quantity == "time_unit")
-    factor = None if fact.has_unit else next(stated, None)
-    return Fraction(fact.value) * Fraction(str(factor or 1))
+def _in_seconds(entry: Entry, signal: Column) -> Fraction:
+    """A step or a start in s. One without a unit is in the unit of the time axis."""
+    factors = (units.seconds(str(e.value)) for e in signal.metadata if e.quantity == "time_unit")
+    factor = 1 if entry.has_unit else next(filter(None, factors), 1)
+    return Fraction(entry.value) * Fraction(str(factor))
 
 
 def rates(signal: Column) -> list[Rate]:
-    """The sample rates stated nearest to the signal, the most exact first."""
+    """The sample rates that the nearest metadata give, the most definite first."""
+    entries = signal.metadata
+    if any(e.quantity == "time_unit" and e.value in units.LENGTHS for e in entries):
+        entries = [e for e in entries if "x" not in e.key]  # x is a place, and its step no time
     found = [
-        Rate(float(Fraction(f.value) if f.quantity == "rate" else 1 / _in_seconds(f, signal)), f)
-        for f in header_keys.nearest(signal.facts, "rate", "step")
+        Rate(float(Fraction(e.value) if e.quantity == "rate" else 1 / _in_seconds(e, signal)), e)
+        for e in nearest(entries, "rate", "step")
     ]
-    return sorted(found, key=lambda rate: (rate.fact.quantity != "rate", rate.fact.rounding))
+    return sorted(found, key=lambda rate: (rate.rank(), rate.entry.rounding))
 
 
-def rate(signal: Column, log: Log) -> float | None:
-    """The one sample rate that the file states, in Hz."""
+def sample_rate(signal: Column, log: Log) -> float | None:
+    """The one sample rate that the metadata give, in Hz."""
     if not (found := rates(signal)):
         return None
-    best = found[0]
+    best, remedy = found[0], option("sample_rate")
     for other in found[1:]:
-        if not other.agrees(best.hertz, best.fact.rounding + 1e-6):
-            raise header_keys.conflict(
-                "it states two sample rates", best.fact, other.fact, "--sample-rate"
-            )
-    log.notes.append(f"stated: {best.fact.source}")
-    log.warn(best.fact.doubt)
-    # 0.000977 is 1/1024 to six decimals, and the difference adds up along the record.
-    digits = best.fact.source.rpartition("=")[2].lower().partition("e")[0].strip()
+        if not other.agrees(best.hertz, best.entry.rounding + 1e-6):
+            problem = f"it states two sample rates, {best.entry.source} and {other.entry.source}"
+            if other.rank() == best.rank() or other.entry.row != best.entry.row:
+                raise ValueError(f"{problem}: pass {remedy}")
+            log.warn(f"{problem}; the first is used: else pass {remedy}")
+    log.notes.append(f"metadata: {best.entry.source}")
+    log.warn(best.entry.warning)
+    # 0.000977 is 1/1024 to six decimals, and the difference adds up along the record. A step is
+    # taken as exact if it gives a round rate, or is written with a zero at its end.
+    digits = best.entry.source.rpartition("=")[2].lower().partition("e")[0].strip()
     is_round = math.isclose(best.hertz, float(f"{best.hertz:.4g}"), rel_tol=1e-9)
-    matters = 0.1 / signal.size < best.fact.rounding < header_keys.MOST_ROUNDING
-    if best.fact.quantity == "step" and matters and not (is_round or digits.endswith("0")):
+    matters = 0.1 / signal.size < best.entry.rounding < MOST_ROUNDING
+    if best.entry.quantity == "step" and matters and not (is_round or digits.endswith("0")):
         log.warn(
-            f"{best.fact.source} may be rounded, which would make the phase drift: pass "
-            f"--sample-rate if it is not exactly {best.hertz:.7g}"
+            f"{best.entry.source} may be rounded, which would make the phase drift: pass "
+            f"{remedy} if it is not exactly {best.hertz:.7g}"
         )
     return best.hertz
 
 
-def starts(signal: Column, is_overridden: bool, log: Log) -> dict[int, tuple[Fraction, Fact]]:
-    """Row → (its time in s, the statement), for each row whose time the file states."""
-    found: dict[int, tuple[Fraction, Fact]] = {}
-    for fact in header_keys.nearest(signal.facts, "start"):
-        value = _in_seconds(fact, signal)
-        earlier, first = found.setdefault(fact.row, (value, fact))
+def _is_a_time(start: Entry, signal: Column) -> bool:
+    """Whether its key, its unit or the step beside it shows that this entry is a start in time."""
+    if start.has_unit or re.search("time|wf", start.key):
+        return True
+    if start.label.startswith("t") and (
+        start.key != "t0" or abs(Fraction(start.value)) < COLDEST_ROOM
+    ):
+        return True
+    found = rates(signal)
+    used = [r.entry.key for r in found if r.agrees(found[0].hertz, found[0].entry.rounding + 1e-6)]
+    steps = [step for key, step in STEP_BESIDE_START.items() if re.fullmatch(key, start.label)]
+    return any(re.fullmatch(step, key) for step in steps for key in used)
+
+
+def starts(signal: Column, is_rate_given: bool, log: Log) -> dict[int, tuple[Fraction, Entry]]:
+    """(time in s, its entry) for each row whose time the metadata give."""
+    believed = []
+    for entry in (entry for entry in signal.metadata if entry.quantity == "start"):
+        if _is_a_time(entry, signal):
+            believed.append(entry)
+        elif entry.value:
+            remark = f"left aside: {entry.source}; if it is the first time in s, name it start_time"
+            (log.warn if entry.label == "t0" else log.notes.append)(remark)
+    found: dict[int, tuple[Fraction, Entry]] = {}
+    for entry in nearest(believed, "start"):
+        value = _in_seconds(entry, signal) - _whole_date(entry)
+        earlier, first = found.setdefault(entry.row, (value, entry))
         if not math.isclose(value, earlier, rel_tol=1e-6):
-            error = header_keys.conflict("it states two start times", first, fact, "--sample-rate")
-            if not is_overridden:
-                raise ValueError(f"{error} to count from the first sample")
-            log.warn("two start times are stated, so t = 0 is at the first sample")
+            problem = f"it states two start times, {first.source} and {entry.source}"
+            if not is_rate_given:
+                raise ValueError(f"{problem}: pass {option('sample_rate')} to use neither")
+            log.warn(f"{problem}, so t = 0 is at the first sample")
             return {}
     return found
+
+
+def _whole_date(start: Entry) -> int:
+    """A start time beyond a day is a date in s since 1970. Then t = 0 is at its whole second."""
+    value = Fraction(start.value)
+    return math.floor(value) if start.key == "starttime" and abs(value) >= DAY else 0
+
+
+def dates(column: Column) -> dict[int, Fraction]:
+    """The instant of t = 0 in s since 1970, or since midnight, for each row that has a new one.
+
+    LabVIEW gives a time of day for the file and then one for the data, so the last one holds.
+    """
+    found = {e.row: Fraction(_whole_date(e)) for e in nearest(column.metadata, "start")}
+    found = {row: date for row, date in found.items() if date}
+    return found | {e.row: Fraction(e.value) for e in nearest(column.metadata, "date")}
+
+
+def position(signal: Column, log: Log) -> dict[str, float]:
+    """The probe's x, y and z in m, as far as the metadata give them."""
+    found = {(entry.key, float(entry.value)) for entry in nearest(signal.metadata, "position")}
+    if len(dict(found)) < len(found):
+        log.warn(
+            "it holds several positions of the probe, which are fitted as one: save each apart"
+        )
+        return {}
+    return dict(sorted(found))
+
+
+def timing(column: Column) -> set[tuple]:
+    """All that the metadata say about the column's times, to tell whether two columns agree."""
+    groups = (("rate", "step"), ("start",), ("date",))
+    found = [entry for quantities in groups for entry in nearest(column.metadata, *quantities)]
+    return {(entry.quantity, entry.value, entry.row) for entry in found}

@@ -1,30 +1,37 @@
-"""What a file states about its columns, found by one table of keys for every format."""
+"""Turn a key and its value, such as "Sample rate" and "2 kHz", into an entry of metadata.
+
+One table of keys serves every format, whether the pair is a line of a header, an attribute or a
+scalar variable. This module only recognises and parses. Whether an entry is believed is decided
+in `column_metadata`.
+"""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from ldv_lab.readers import units
 from ldv_lab.readers.time_axis import stamps
 
-# Quantity → its keys, in lower case and without punctuation. They come from LabVIEW and TDMS,
-# the oscilloscopes of Tektronix, Rigol, PicoScope, Keysight and Yokogawa, and people's scripts.
+# Each quantity and its keys, in lower case and without punctuation. They come from LabVIEW and
+# TDMS, the oscilloscopes of Tektronix, Rigol, PicoScope, Keysight and Yokogawa, and from scripts.
 KEYS = {
     "rate": r"fs|sr|rate|fsamp(le)?|srate|(sampl(e|ing)|scan|acquisition)(rate|freq(uency)?)",
     "step": r"dt|delta[xt]|sampl(e|ing)(interval|period)|timestep|tinterval|tinc|hresolution"
     r"|(x|wf|time)?increment|xincr?",
     "start": r"[xt]0|(t|x|time)?start|starttime|wfstartoffset|x(origin|org|zero)|hoffset",
+    "date": r"time|wfstarttime|timezero",  # the date or the time of day at which t = 0
     "unit": r"(y|v|vertical|signal|data|velocity|physical)?units?(label|string)?"
     r"|niunitdescription",
     "time_unit": r"(x|h|t|time|horizontal|wfx)units?(label|string)?|xdimension",
-    "clock": r"time",  # LabVIEW's time of day at a segment's start
     "other": r"recordlength|triggerpoint|channels|samples|date|notes|endofheader",
 }
-# Keys that mean a start only beside their step, since alone they are as often a place or an index.
-NEEDS = {"x0": "deltax", "start": "increment"}
-LOOSE = {"rate", "sr", "dt", "timestep", "increment"}  # may be about something else
+# These may be about something else, such as a flow rate or the step of a traverse.
+VAGUE_KEYS = re.compile(r"rate|sr|dt|deltax|timestep|x?increment|xincr?|units?")
+# Where a key may end and its unit begin: "dt (ms)", "dt_in_ms", "sampleRateHz", "fshz".
+UNIT_GAP = re.compile(r"\s*[\[(]|[\s_/]+(in[\s_])?|(?<=[a-z])(?=[A-Z])|(?i:(?=k?hz$))")
 AMOUNT = re.compile(
     r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?)\s*[\[(]?([^\d].*?|1/s)??[\])]?"
 )
@@ -32,27 +39,30 @@ MOST_ROUNDING = 0.03  # "0.001" is meant exactly, although its digits allow 50 %
 
 
 @dataclass(frozen=True)
-class Fact:
-    quantity: str
-    key: str
-    value: Fraction | str  # Hz, s, or a unit
-    source: str  # as the file puts it
-    distance: int = 0  # 0 on the column itself, more for each group further out
-    row: int = 0  # from which on it holds
-    rounding: float = 0.0  # relative, from the digits that are written
+class Entry:
+    """One item of metadata."""
+
+    quantity: str  # one of KEYS, or "position" or "scaling"
+    key: str  # as in KEYS; empty for a unit in the column's title
+    value: Fraction | str  # in Hz, s or m, or a unit
+    source: str  # as the file puts it, for messages
+    distance: int = 0  # 0 on the column itself, and more for each group further out
+    row: int = 0  # the first row of data that it applies to
+    rounding: float = 0.0  # the relative error that the written digits allow
     has_unit: bool = False  # else a step or a start is in the unit of the time axis
-    doubt: str = ""  # a warning, if it is used
+    warning: str = ""  # to be given if the entry is used
+    label: str = ""  # the key as it is written
 
     def is_believable(self) -> bool:
-        """Said of a whole file, "units = SI" states no unit."""
+        """Whether it can be what its key says. A file's "units = SI" names no unit."""
         return self.key not in ("unit", "units") or units.is_unit(str(self.value))
 
 
+@lru_cache(maxsize=4096)
 def recognise(label: str) -> tuple[str, str, str] | None:
-    """(quantity, key, unit) of a label such as "Delta_X", "Sample rate (kHz)" or "dt_ms"."""
-    readings = [(label, "")]
-    if match := re.fullmatch(r"(.{1,40}?)(?:\s*[\[(](.*)[\])]|[\s_/]+(?:in[\s_])?(\w+))\W*", label):
-        readings.append((match[1], match[2] or match[3]))
+    """(quantity, key, unit) of a label such as "Delta_X" or "Sample rate (kHz)", if it is known."""
+    gaps = UNIT_GAP.finditer(label) if len(label) < 80 else ()
+    readings = [(label, "")] + [(label[: g.start()], label[g.end() :].strip("]) :=")) for g in gaps]
     for name, unit in readings:
         key = re.sub(r"[\W_]", "", name.casefold())
         for quantity, keys in KEYS.items():
@@ -62,50 +72,53 @@ def recognise(label: str) -> tuple[str, str, str] | None:
 
 
 def _factor(quantity: str, unit: str) -> float | None:
+    """The size of `unit` in s or Hz, or None if it is no unit of this quantity."""
     if quantity in ("step", "start"):
         return units.seconds(unit)
     return units.hertz(unit) if quantity == "rate" else None
 
 
-def fact(label: str, text: str, unit: str = "") -> Fact | None:
-    """What `label` = `text` states, if anything; `unit` is what follows the value."""
-    if not (found := recognise(label)) or not (text := text.strip(" \"'\0")):
+def _amount(quantity: str, text: str, unit: str) -> tuple[Fraction, float, bool] | None:
+    """(value in s or Hz, its relative rounding, whether it has a unit) of a text like "2 kHz"."""
+    if not (match := AMOUNT.fullmatch(text)) or (match[2] and not _factor(quantity, match[2])):
         return None
-    quantity, key, in_label = found
-    source = f"{label.strip(' #%;:=')} = {text}"
-    if quantity in ("unit", "time_unit"):
-        if key == "xdimension":
-            text = {"time": "s", "frequency": "Hz"}.get(text.casefold(), "")
-        return Fact(quantity, key, text, source) if re.search(r"[^\d\s.,+-]", text) else None
-    if quantity == "clock":
-        day, second = stamps.parse_cell(text)
-        return Fact(quantity, key, Fraction(second), source) if second >= 0 and not day else None
-    if quantity == "other" or not (match := AMOUNT.fullmatch(text)):
-        return None
-    if match[2] and not _factor(quantity, match[2]):
-        return None
-    unit = match[2] or in_label or (unit if _factor(quantity, unit) else "")
+    unit = match[2] or (unit if _factor(quantity, unit) else "")
     number = Decimal(match[1].replace(",", "."))
     if quantity != "start" and number <= 0:
         return None
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]) and quantity == "rate" and not unit[:-2]:
-        number *= 1000  # 48,000 Hz
-    value = Fraction(number) * Fraction(str(_factor(quantity, unit) or 1))
-    if key == "starttime" and abs(value) >= stamps.DAY:  # a date: count from its whole second
-        value %= 1
+    factor = _factor(quantity, unit) or 1
+    if quantity == "rate" and factor == 1 and re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
+        factor = 1000  # in "48,000 Hz" the comma marks thousands
     last_digit = 10.0 ** int(number.as_tuple().exponent)
     rounding = min(0.5 * last_digit / abs(float(number) or 1), MOST_ROUNDING)
-    return Fact(quantity, key, value, source, rounding=rounding, has_unit=bool(unit))
+    return Fraction(number) * Fraction(str(factor)), rounding, bool(unit)
 
 
-def nearest(facts: Iterable[Fact], *quantities: str) -> list[Fact]:
-    """The statements of these quantities that stand closest to the column."""
-    facts = list(facts)
-    keys = {fact.key for fact in facts}
-    found = [f for f in facts if f.quantity in quantities and NEEDS.get(f.key, f.key) in keys]
-    least = min((fact.distance for fact in found), default=0)
-    return [fact for fact in found if fact.distance == least]
+def parse(label: str, text: str, unit: str = "") -> Entry | None:
+    """The entry that `label` = `text` makes, if any. `unit` is what stands after the value."""
+    text, label = text.strip(" \"'\0"), label.strip(" #%;:=")
+    if not text or not (found := recognise(label)):
+        return None
+    quantity, key, unit_in_label = found
+    source = f"{label} = {text}"
+    if quantity in ("unit", "time_unit"):
+        if key == "xdimension":
+            text = {"time": "s", "frequency": "Hz"}.get(text.casefold(), "")
+        return Entry(quantity, key, text, source) if re.search(r"[^\d\s.,+-]", text) else None
+    if (quantity == "date" or key == "starttime") and (date := stamps.instant(text)) is not None:
+        return Entry("date", key, date, source)
+    may_be_other = quantity == "start" or VAGUE_KEYS.fullmatch(key)
+    if may_be_other and units.is_unit(unit) and not _factor(quantity, unit):
+        return None  # such as T0 = 293 K
+    if quantity in ("date", "other") or not (
+        amount := _amount(quantity, text, unit_in_label or unit)
+    ):
+        return None
+    return Entry(quantity, key, amount[0], source, 0, 0, amount[1], amount[2], label=label)
 
 
-def conflict(subject: str, first: Fact, second: Fact, flag: str) -> ValueError:
-    return ValueError(f"{subject}, {first.source} and {second.source}: pass {flag}")
+def nearest(entries: Iterable[Entry], *quantities: str) -> list[Entry]:
+    """The entries of these quantities that stand closest to their column."""
+    found = [entry for entry in entries if entry.quantity in quantities]
+    least = min((entry.distance for entry in found), default=0)
+    return [entry for entry in found if entry.distance == least]

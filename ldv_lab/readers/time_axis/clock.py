@@ -1,70 +1,73 @@
-"""A file's times: exact despite a large offset, and checked for damage."""
+"""Examine a column of times: keep its digits, and find its spacing and its resolution.
 
-import re
+Times are even if they lie on a straight line against the row number. They may also be even but
+rounded, even with stretches missing, or uneven, as the arrival times of particles are. Long
+columns are worked on in blocks, so that little memory is needed beside the times themselves.
+"""
+
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ldv.support.checks import Array
+from ldv.support.warning_types import option
+from ldv_lab.channel import LARGE_OFFSET, Grid, TimeAxis
 from ldv_lab.readers.table import Column, Log
+from ldv_lab.readers.time_axis import stamps
 
-LARGE_OFFSET = 1e3  # times the record's duration: from here on float64 drops digits that matter
 EVEN = 0.01  # of a step: times this close to a grid are on it
-BLOCK = 2**16  # samples worked on at a time, to need no memory beside the times
+BLOCK = 2**16  # samples worked on at a time
 STRETCH = 10_000  # times from which their resolution is judged
+UNLIKELY = 1e-4  # a count of repeated times with less chance than this is not due to rounding
 
 
-class Grid(NamedTuple):
-    step: float  # s
-    is_exact: bool  # else the times are rounded
-    has_jumps: bool = False
+def from_column(column: Column, factor: float) -> tuple[Fraction, Array, Fraction | None]:
+    """(origin, times since then, the date of t = 0 if known), in s. A missing time is NaN.
 
-
-def from_column(column: Column, factor: float) -> tuple[Fraction, Array]:
-    """(origin, times since then) in s; NaN where a time is missing."""
+    `factor` is the column's unit in s.
+    """
     values = column.values.real
     known = np.isfinite(values)
-    first = values[known.argmax()]
-    later = values[len(values) - 1 - known[::-1].argmax()]
-    is_far = abs(float(first)) > LARGE_OFFSET * abs(float(later) - float(first))
+    first, last = values[known.argmax()], values[len(values) - 1 - known[::-1].argmax()]
+    is_far = abs(float(first)) > LARGE_OFFSET * abs(float(last) - float(first))
     if column.exact and (is_far or not column.is_text):
         origin, time = column.exact()
     else:
         origin, time = Fraction(first.item()), np.subtract(values, first, dtype=float)
     time *= factor
+    origin *= Fraction(str(factor))
+    if (since := stamps.instant(column.unit.partition(" since ")[2])) is None:
+        return origin, time, column.date
     # "ms since 12:00:00.001" counts from within a second, and t = 0 is that second's start.
-    part = re.search(r" since .*:\d\d?(\.\d+)", column.unit)
-    return origin * Fraction(str(factor)) + Fraction(part[1] if part else 0), time
+    return origin + since % 1, time, since - since % 1
 
 
 def _blocks(time: Array, row: Array | None) -> Iterator[tuple[Array, Array]]:
     """Consecutive pieces of (time, row) that share their end points."""
     for start in range(0, len(time) - 1, BLOCK):
         part = time[start : start + BLOCK + 1]
-        yield (
-            part,
-            np.arange(start, start + len(part), 1.0)
-            if row is None
-            else row[start : start + BLOCK + 1],
-        )
+        rows = np.arange(start, start + len(part))
+        yield part, rows.astype(float) if row is None else row[rows]
 
 
 def off_grid(time: Array, row: Array | None, step: float) -> tuple[float, float]:
     """The least and the greatest of time − step·row."""
-    ends = [(off.min(), off.max()) for t, r in _blocks(time, row) for off in [t - step * r]]
+    offsets = (part - step * places for part, places in _blocks(time, row))
+    ends = [(offset.min(), offset.max()) for offset in offsets]
     return float(np.min(ends)), float(np.max(ends))
 
 
 def largest_step(time: Array, row: Array | None) -> float:
-    """From one row to the next; infinite if the times ever run backward."""
+    """The largest advance in s from a row to the next; infinite if the times ever fall back."""
     steps = (np.diff(t) / np.diff(r) for t, r in _blocks(time, row))
     return float(max(step.max() if step.min() >= 0 else np.inf for step in steps))
 
 
 def find_grid(time: Array, row: Array | None) -> Grid | None:
     """The even spacing of `time`, if it has one. `row` numbers the samples, if some are lost."""
+    # The step is the least-squares slope of the time against the row.
     centre, mean = (len(time) - 1) / 2 if row is None else row.mean(), time.mean()
     first = (0 if row is None else row[0]) - centre
     sums = np.array([first * (time[0] - mean), first**2])
@@ -78,7 +81,7 @@ def find_grid(time: Array, row: Array | None) -> Grid | None:
     # Rounding moves each time by at most half of the largest jump, and never piles up.
     if step > 0 and len(time) > 50 and off < 0.6 * largest_step(time, row) < np.ptp(time) / 40:
         return Grid(step, False)
-    # An even trace with stretches missing.
+    # A trace with stretches missing has one usual step. A sample of the steps shows it.
     every = 1 + len(time) // BLOCK // 16 * 2
     steps = time[1::every] - time[:-1:every]
     usual = float(np.median(steps))
@@ -87,30 +90,36 @@ def find_grid(time: Array, row: Array | None) -> Grid | None:
     return None
 
 
-def report_damage(time: Array, grid: Grid | None, tick: float, log: Log) -> None:
-    if repeated := np.count_nonzero(time[1:] == time[:-1]):
-        is_cause = tick and repeated > 0.01 * len(time)
-        log.warn(
-            f"{repeated} of {len(time)} times repeat the one before"
-            + (f": their resolution, {tick:.4g} s, is too coarse for the data" if is_cause else "")
-        )
+def report_repeats(axis: TimeAxis, log: Log) -> None:
+    """Warn of times that repeat, unless they are particles that happened to share a tick.
+
+    Particles arrive at random, so some fall within one tick of the clock. Their number follows a
+    Poisson distribution, whose mean is below the samples times the tick over the median step.
+    """
+    time, grid = axis.time, axis.grid
+    if not (repeats := np.count_nonzero(time[1:] == time[:-1])):
+        return
+    steps = np.abs(np.diff(time[:BLOCK]))
+    expected = len(time) * axis.resolution / np.median(steps[steps > 0]) if steps.any() else 0
+    problem = f"{repeats} of {len(time)} times repeat the one before"
     if grid and not grid.is_exact:
-        log.warn(
-            "the times look evenly spaced but rounded, which blurs the phase; they are used as "
-            f"given: pass --sample-rate (about {1 / grid.step:.6g}) to rebuild them"
-        )
+        remedy = f"{option('sample_rate')} (about {1 / grid.step:.6g})"
+        log.warn(f"{problem}, being rounded to more than a step: pass {remedy} to rebuild them")
+    elif grid or scipy.special.pdtrc(repeats - 1, expected) < UNLIKELY:
+        log.warn(f"{problem}: check for rows that were written twice")
 
 
 def _tick(stretch: Array) -> float:
+    """The coarsest tick in s of which these times are multiples: their least step, or 10^-n."""
     distinct = np.unique(stretch)
     if len(distinct) > (1 if 2 * len(distinct) < len(stretch) else 10):
         since, least = distinct - distinct[0], np.diff(distinct).min()
-        whole = (
-            since[-1] / np.rint(np.diff(since) / least).sum()
-        )  # without the rounding of one step
-        for tick in (whole, *10.0 ** np.arange(0, -12, -1)):
-            if np.allclose(since / tick, np.rint(since / tick), rtol=0, atol=1e-3):
-                return float(f"{tick:.9g}")
+        # The whole span gives the least step without the rounding error of a single one.
+        refined = since[-1] / np.rint(np.diff(since) / least).sum()
+        for tick in (refined, *10.0 ** np.arange(0, -16, -1)):
+            ticks = since / tick
+            if tick < 1.5 * least and np.allclose(ticks, np.rint(ticks), rtol=0, atol=1e-3):
+                return float(f"{tick:.9g}") if ticks[-1] < 1e12 else 0.0
     return 0.0
 
 

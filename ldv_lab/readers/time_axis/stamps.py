@@ -1,8 +1,14 @@
-"""Dates and clock times in text."""
+"""Parse dates and clock times in text.
+
+A cell is first split into a day and the seconds since its midnight. Only the whole column can
+tell whether 01/02/2024 has the day or the month first, and whether a clock has passed midnight,
+so `elapsed` turns the pairs into running seconds afterwards.
+"""
 
 import re
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -18,10 +24,12 @@ STAMP = re.compile(
 )
 # A day is kept as the number that its digits spell, year first: 20240131. It is negative if the
 # file has the year last, since then only the whole column can tell the day from the month.
+# Two numbers stand for no day: a time of day has NO_DAY, and one such as 12:30.5 has NO_HOUR.
 NO_DAY, NO_HOUR = 0, 1
 
 
 def day_of(cell: str) -> int:
+    """The day that a cell such as "2024-01-31" or "31.01.24" holds, or NO_DAY."""
     if not re.fullmatch(DATE, cell):
         return NO_DAY
     first, middle, last = map(int, re.split(r"\D", cell))
@@ -66,7 +74,7 @@ def parse(cells: pd.Series) -> tuple[Array, Array]:
 
 
 def _ordinals(days: Array) -> Array:
-    """Each day's number; of day/month and month/day, the reading that gives the shorter record."""
+    """Days since 1970. Of day/month and month/day, the one that gives the shorter record holds."""
     readings = []
     for day_first in (True, False):
         ordinals = np.full(len(days), np.nan)
@@ -74,23 +82,31 @@ def _ordinals(days: Array) -> Array:
             year, middle, last = abs(day) // 10**4, abs(day) // 100 % 100, abs(day) % 100
             with suppress(ValueError):
                 month_day = (last, middle) if day < 0 and day_first else (middle, last)
-                ordinals[k] = date(year, *month_day).toordinal()
+                ordinals[k] = (date(year, *month_day) - date(1970, 1, 1)).days
         known = ordinals[np.isfinite(ordinals)]
         readings.append((-len(known), np.ptp(known) if len(known) else 0, ordinals))
     return min(readings, key=lambda reading: reading[:2])[2]
 
 
-def elapsed(days: Array, seconds: Array) -> tuple[Array, str]:
-    """(seconds since the whole second of the first time, that instant in words)."""
-    known = np.isfinite(seconds)
+def instant(text: str) -> Fraction | None:
+    """A date in s since 1970, or a time of day in s since midnight; None for any other text."""
+    day, second = (day_of(text), 0.0) if day_of(text) else parse_cell(text)
+    days = _ordinals(np.array([day]))[0] if day else 0
+    return DAY * int(days) + Fraction(f"{second:.9f}") if np.isfinite(days + second) else None
+
+
+def elapsed(days: Array, seconds: Array) -> tuple[Array, Fraction | None]:
+    """(seconds since the whole second of the first time, that second counted as by `instant`)."""
+    known, first_day = np.isfinite(seconds), 0
     if not known.any():
-        return seconds, ""
+        return seconds, None
     if np.abs(days[known]).max() > NO_HOUR:
         distinct, which = np.unique(days, return_inverse=True)
         count = _ordinals(distinct)[which]
-        seconds = seconds + DAY * (count - count[np.isfinite(count + seconds).argmax()])
+        first_day = int(np.nan_to_num(count[np.isfinite(count + seconds).argmax()]))
+        seconds = seconds + DAY * (count - first_day)
     else:  # a clock that falls back by nearly its whole round has passed midnight
         turn = 3600 if days[known].max() == NO_HOUR else DAY
         seconds[known] += turn * np.r_[0, np.cumsum(np.diff(seconds[known]) < -0.9 * turn)]
-    zero = np.floor(np.nan_to_num(seconds[np.isfinite(seconds).argmax()]))
-    return seconds - zero, str(timedelta(seconds=zero % DAY))
+    zero = int(np.floor(np.nan_to_num(seconds[np.isfinite(seconds).argmax()])))
+    return seconds - zero, Fraction(DAY * first_day + zero)

@@ -1,51 +1,32 @@
-"""When each sample was taken: from a column of times, or from a sample rate and a start."""
+"""Build a channel's time axis, from a column of times or from a sample rate and a start.
+
+The caller's sample rate outranks a column of times, and that outranks a rate in the metadata.
+Whatever is overruled draws a warning. The two sources also help each other: a rate that agrees
+with the column can show its unit, and can restore the digits of times that were rounded.
+"""
 
 import re
-from dataclasses import dataclass
+from datetime import timedelta
 from fractions import Fraction
 
 import numpy as np
 
 from ldv.support import checks
 from ldv.support.checks import Array
+from ldv.support.warning_types import option
+from ldv_lab.channel import Grid, Rows, TimeAxis
 from ldv_lab.readers import units
 from ldv_lab.readers.column_roles import Roles, ask
-from ldv_lab.readers.metadata import column_metadata, header_keys
-from ldv_lab.readers.options import ReadOptions
+from ldv_lab.readers.metadata import column_metadata
 from ldv_lab.readers.table import Column, Log, printable
 from ldv_lab.readers.time_axis import clock
+from ldv_lab.readers.time_axis.stamps import DAY
 
-RATE_SLACK = 1e-3  # by which the spacing of a column of times may differ from a stated rate
-KeptRows = slice | Array  # those that are used: the first so many, or their numbers
-
-
-@dataclass
-class Times:
-    """Even times are given by their rate, and take no memory."""
-
-    origin: Fraction = Fraction(0)  # s on the file's clock
-    rate: float = 1.0  # Hz
-    stamps: Array | None = None  # s since the origin, if the times are not row/rate
-    row: Array | None = None  # each sample's place in an even trace, if that is not 0, 1, 2, …
-    grid: clock.Grid | None = None
-    resolution: float = 0.0  # s
+RATE_SLACK = 1e-3  # by which the spacing of a column of times may differ from the metadata's rate
 
 
-def places(roles: Roles, keep: KeptRows, log: Log) -> Array | None:
-    """Each row's place in an even trace: by the file's counter if that skips rows."""
-    size = keep.stop if isinstance(keep, slice) else keep[-1] + 1
-    if roles.index is not None and np.isfinite(counter := roles.index.values[:size]).all():
-        steps = np.subtract(counter[1:], counter[:-1], dtype=float)
-        if np.all(steps >= 1) and np.any(steps > 1):
-            log.notes.append(
-                f"{roles.index} skips {int(np.sum(steps - 1))} rows; the gaps are kept"
-            )
-            return np.subtract(counter[keep], counter[0], dtype=float)
-    return None if isinstance(keep, slice) else keep.astype(float)
-
-
-def _by_rate(time: Column, signal: Column) -> str:
-    """The unit in which a column without one advances at a stated sample rate."""
+def _unit_by_rate(time: Column, signal: Column) -> str:
+    """The unit in which a column of times advances at the metadata's sample rate, if any."""
     known = np.flatnonzero(np.isfinite(time.head))
     if len(known) < 2:
         return ""
@@ -57,89 +38,120 @@ def _by_rate(time: Column, signal: Column) -> str:
     return ""
 
 
-def time_factor(
-    roles: Roles, columns: list[Column], options: ReadOptions, log: Log
-) -> float | None:
-    """The unit of the time column in s; None if that column is not used."""
-    time, signal = roles.time, roles.signal[0]
-    if time is None:
-        return None
-    if time.zero:
-        if options.sample_rate and options.time_column is None:
-            return None
-        log.notes.append(f"time: {time}, clock times; t = 0 is at {time.zero}")
-        return 1.0
-    if options.time_unit:
-        factor = units.seconds(options.time_unit)
-        if units.seconds(time.unit) not in (None, factor):
-            log.warn(f"--time-unit {options.time_unit} overrides the unit of {time}")
-        log.notes.append(f"time: {time}, in {options.time_unit}")
-        return factor
-    unit = column_metadata.time_unit(time, signal, log)
-    if factor := units.seconds(unit):
-        log.notes.append(f"time: {time}, in {printable(unit)}")
-        return factor
-    if options.sample_rate:
-        return None
-    if not unit and (unit := _by_rate(time, signal)):
-        log.notes.append(f"time: {time}, in {unit}, as the stated sample rate shows")
-        return units.seconds(unit)
+def _assumed_factor(time: Column, roles: Roles, has_odd_unit: bool, log: Log) -> float | None:
+    """The unit in s of times that have none, or None if an angle makes them unnecessary."""
+    remedy, signal = option("time_unit"), roles.signal[0]
     # Seconds are the custom for "time", but not for a burst processor's arrival times.
-    plain = time.name.casefold() in ("t", "time", "x_value") and not re.search(
-        r"[(\[]\w", time.header
-    )
-    if unit or not (plain or (not time.header and sum(map(Column.holds_numbers, columns)) == 2)):
-        if options.phase_column is not None:
-            return None
-        raise ask(f"the unit of time in {time} is not known", "--time-unit (s, ms, us)", columns)
-    if options.phase_column is not None and not column_metadata.rates(signal):
+    is_plain = time.name.casefold() in ("t", "time", "x_value")
+    is_plain = is_plain and not re.search(r"[(\[]\w", time.header)
+    if not has_odd_unit and (unit := _unit_by_rate(time, signal)):
+        remark = f"time: {time}, in {unit}, as the sample rate shows (else pass {remedy})"
+        (log.warn if is_plain and unit != "s" else log.notes.append)(remark)
+        return units.seconds(unit)
+    numeric = (c for c in roles.table if not c.is_flag and c.holds_numbers())
+    is_untitled_axis = not time.header and (time.is_auxiliary or len(list(numeric)) == 2)
+    is_seconds = not has_odd_unit and (is_plain or is_untitled_axis)
+    if roles.angle and not (is_seconds and column_metadata.rates(signal)):
         return None
-    remark = f"time: {time}; no unit is given, so it is taken as s (else pass --time-unit)"
-    (log.notes.append if plain else log.warn)(remark)
+    if not is_seconds:
+        raise ask(f"the unit of time in {time} is not known", f"{remedy} (s, ms, us)", roles.table)
+    remark = f"time: {time}; no unit is given, so it is taken as s (else pass {remedy})"
+    (log.notes.append if is_plain else log.warn)(remark)
     return 1.0
 
 
-def _check_against_stated(times: Times, roles: Roles, options: ReadOptions, log: Log) -> None:
-    """Even times must run at the stated rate, which also restores them if they are rounded."""
+def time_factor(
+    roles: Roles, time_unit: str | None, sample_rate: float | None, log: Log
+) -> float | None:
+    """The unit of the column of times in s; None if there is none, or it is not to be used."""
+    if (time := roles.time) is None:
+        return None
+    if time.date is not None:
+        if sample_rate and not roles.is_time_chosen:
+            return None
+        zero = timedelta(seconds=float(time.date % DAY))
+        log.notes.append(f"time: {time}, clock times; t = 0 is at {zero}")
+        return 1.0
+    if time_unit and units.seconds(time.unit) not in (None, units.seconds(time_unit)):
+        log.warn(f"{option('time_unit', time_unit)} overrides the unit of {time}")
+    unit = time_unit or column_metadata.time_unit(time, roles.signal[0], log)
+    if factor := units.seconds(unit):
+        log.notes.append(f"time: {time}, in {printable(unit)}")
+        return factor
+    return None if sample_rate else _assumed_factor(time, roles, bool(unit), log)
+
+
+def _places(counter: Column | None, rows: Rows, log: Log) -> Array | None:
+    """Each row's place in an even trace, by the counter if that skips rows; None for 0, 1, 2, …"""
+    size = rows.stop if isinstance(rows, slice) else rows[-1] + 1
+    if counter is not None and np.isfinite(counts := counter.values[:size]).all():
+        steps = np.subtract(counts[1:], counts[:-1], dtype=float)
+        if np.all(steps >= 1) and np.any(steps > 1):
+            log.notes.append(f"{counter} skips {int(np.sum(steps - 1))} rows; the gaps are kept")
+            return np.subtract(counts[rows], counts[0], dtype=float)
+    return None if isinstance(rows, slice) else rows.astype(float)
+
+
+def _compare_with_metadata(axis: TimeAxis, time: Column, roles: Roles, log: Log) -> None:
+    """Warn if even times contradict the metadata's rate, and restore rounded ones that fit it."""
     # LabVIEW writes a step of 1 where it knows none.
-    rates = [r for r in column_metadata.rates(roles.signal[0]) if r.hertz != 1 and not r.fact.doubt]
-    if not (rates and times.stamps is not None and roles.time):
-        return
-    # Rounded times advance by at most this much at once.
-    jump = times.resolution
-    if times.grid:
-        found = 1 / times.grid.step
-        jump = 0 if times.grid.is_exact else clock.largest_step(times.stamps, times.row)
-        slack = RATE_SLACK + 2 * jump / np.ptp(times.stamps)
-        if not any(rate.agrees(found, slack) for rate in rates):
-            problem = f"{roles.time} runs at {found:.6g} Hz, but the file states "
-            problem += rates[0].fact.source
-            is_chosen = options.time_column is not None or options.time_unit is not None
-            if not is_chosen and not all(rate.fact.key in header_keys.LOOSE for rate in rates):
-                raise ValueError(
-                    f"{problem}: pass --time-column {roles.time.number} or --sample-rate"
-                )
-            (log.notes.append if is_chosen else log.warn)(f"{problem}; the column is used")
-    for rate in rates if jump else []:
-        low, high = clock.off_grid(times.stamps, times.row, 1 / rate.hertz)
-        if high - low < 1.1 * jump:
-            times.origin += Fraction(high if roles.time.zero else (low + high) / 2)  # clocks cut
-            times.rate, times.grid = rate.hertz, clock.Grid(1 / rate.hertz, True)
-            times.stamps, times.resolution = None, 0.0
-            log.notes.append(f"the times are rounded, and rebuilt from {rate.fact.source}")
+    rates = column_metadata.rates(roles.signal[0])
+    rates = [rate for rate in rates if rate.hertz != 1 and not rate.entry.warning]
+    stamps, tick = axis.time, axis.resolution  # rounded times advance by at most a tick at once
+    if rates and axis.grid:
+        found = 1 / axis.grid.step
+        tick = 0 if axis.grid.is_exact else clock.largest_step(stamps, axis.places)
+        if not any(rate.agrees(found, RATE_SLACK + 2 * tick / np.ptp(stamps)) for rate in rates):
+            remark = f"{time} runs at {found:.6g} Hz, but the file states {rates[0].entry.source}; "
+            remark += f"the times are used: else pass {option('sample_rate')}"
+            (log.notes.append if roles.is_time_chosen else log.warn)(remark)
+    for rate in rates if tick else []:
+        low, high = clock.off_grid(stamps, axis.places, 1 / rate.hertz)
+        if high - low < 1.1 * tick:
+            # Numbers are rounded to the nearest tick, but a time of day is always rounded down.
+            axis.origin += Fraction((low + high) / 2 if time.date is None else high)
+            axis.set_rate(rate.hertz)
+            log.notes.append(f"the times are rounded, and rebuilt from {rate.entry.source}")
             return
 
 
+def _use_times(axis: TimeAxis, time: Column, roles: Roles, log: Log) -> None:
+    """Find the spacing and the resolution of the axis's stamps, and report their faults."""
+    if np.ptp(axis.time) == 0:
+        raise ask(f"all times in {time} are the same", option("sample_rate"), roles.table)
+    axis.grid = clock.find_grid(axis.time, axis.places)
+    if not (axis.grid and axis.grid.is_exact):
+        axis.resolution = clock.resolution(axis.time)
+    _compare_with_metadata(axis, time, roles, log)
+    if axis.stamps is not None:
+        clock.report_repeats(axis, log)
+
+
+def _override_times(axis: TimeAxis, time: Column, rate: float, log: Log) -> None:
+    """Put the caller's `rate` (Hz) in place of the stamps. Their mean stays where it is."""
+    places = axis.places
+    centre = (axis.size - 1) / 2 if places is None else places.mean()
+    duration = (axis.size - 1 if places is None else places[-1]) / rate
+    low, high = clock.off_grid(axis.time, places, 1 / rate)
+    if high - low > 0.01 * duration:
+        log.warn(f"{option('sample_rate', rate)} does not fit {time}, and overrides it")
+    axis.origin += Fraction(axis.time.mean() - centre / rate)
+    axis.set_rate(rate)
+
+
 def _segment_starts(signal: Column, starts: dict[int, Fraction], log: Log) -> dict[int, Fraction]:
-    """Row → time in s, for each segment whose start is known."""
-    rows = [0, *signal.segments]
+    """The time in s of each segment's first row: by their starts, or else by their dates."""
+    rows, dates = [0, *signal.segments], column_metadata.dates(signal)
     if all(row in starts for row in rows) and len({starts[row] for row in rows}) == len(rows):
         return starts
-    # Each segment counts from its own time of day. Of two such times, the first is the file's.
-    clocks = {f.row: Fraction(f.value) for f in signal.facts if f.quantity == "clock"}
-    if all(row in clocks for row in rows) and len(set(clocks.values())) == len(rows):
+    if all(row in dates for row in rows) and len(set(dates.values())) > 1:
         log.notes.append("the segments start at the times of day in their headers")
-        return {row: (clocks[row] - clocks[0]) % 86400 + starts.get(row, 0) for row in rows}
+        later = {row: dates[row] - dates[0] for row in rows}
+        if 0 <= dates[0] < DAY:  # a time of day without a date may pass midnight
+            later = {row: delay % DAY for row, delay in later.items()}
+        starts = {row: later[row] + starts.get(row, 0) for row in rows}
+        if len(set(starts.values())) == len(rows):
+            return starts
     log.warn(
         f"the header repeats {len(rows) - 1} times without a later start time; the segments are "
         "taken to follow each other without a gap, and if they do not, the wave is wrong"
@@ -147,87 +159,89 @@ def _segment_starts(signal: Column, starts: dict[int, Fraction], log: Log) -> di
     return {0: starts.get(0, Fraction(0))}
 
 
-def _from_statements(
-    times: Times, roles: Roles, keep: KeptRows, options: ReadOptions, log: Log
-) -> None:
-    """Put the start times that the file states on even `times`."""
+def _use_starts(axis: TimeAxis, roles: Roles, rows: Rows, is_rate_given: bool, log: Log) -> None:
+    """Move even times to the start that the metadata give, for the record and for each segment."""
     signal = roles.signal[0]
-    found = column_metadata.starts(signal, options.sample_rate is not None, log)
-    starts = {row: value for row, (value, _) in found.items()}
+    found = column_metadata.starts(signal, is_rate_given, log)
     if 0 in found:
-        times.origin, fact = found[0]
-        log.notes.append(f"stated: {fact.source}")
-        log.warn(fact.doubt)
+        axis.origin, entry = found[0]
+        log.notes.append(f"metadata: {entry.source}")
+        log.warn(entry.warning)
         # Rigol's Start is the time of sample 0 of its Sequence.
-        if fact.key == "start" and roles.index and (first := float(roles.index.head[0])) > 0:
-            times.origin += Fraction(first / times.rate)
+        if entry.key == "start" and roles.counter and (first := float(roles.counter.head[0])) > 0:
+            axis.origin += Fraction(first / axis.rate)
             log.warn(
-                f"{roles.index} starts at {first:g}, and {fact.source} is taken as the time of its "
-                "sample 0; if it is that of the first row, the phase is off"
+                f"{roles.counter} starts at {first:g}, and {entry.source} is taken as the time of "
+                "its sample 0; if it is that of the first row, the phase is off"
             )
     if not signal.segments:
         return
-    starts = _segment_starts(signal, starts, log)
-    rows = np.array(sorted(starts))
-    late = np.array([float(starts[row] - starts[0]) - row / times.rate for row in rows])
-    if np.abs(late).max() > clock.EVEN / times.rate:
-        row = np.arange(keep.stop) if isinstance(keep, slice) else keep
-        times.stamps = row / times.rate + late[np.searchsorted(rows, row, "right") - 1]
-        times.grid = clock.Grid(1 / times.rate, True, True)
-        log.notes.append(f"each of the {len(rows)} segments starts at its own stated time")
+    starts = _segment_starts(signal, {row: value for row, (value, _) in found.items()}, log)
+    firsts = np.array(sorted(starts))
+    delays = np.array([float(starts[row] - starts[0]) - row / axis.rate for row in firsts])
+    if np.abs(delays).max() > clock.EVEN / axis.rate:
+        row = np.arange(rows.stop) if isinstance(rows, slice) else rows
+        axis.stamps = row / axis.rate + delays[np.searchsorted(firsts, row, "right") - 1]
+        axis.grid = Grid(1 / axis.rate, True, True)
+        log.notes.append(f"each of the {len(firsts)} segments starts at its own time")
 
 
-def find_times(
-    roles: Roles,
-    columns: list[Column],
-    factor: float | None,
-    keep: KeptRows,
-    options: ReadOptions,
-    log: Log,
-) -> Times | None:
-    """None if there is no clock, and the caller has a column of phases instead."""
-    signal, times = roles.signal[0], Times(row=places(roles, keep, log))
-    if roles.time and factor:
-        times.origin, stamps = clock.from_column(roles.time, factor)
-        times.stamps = stamps = stamps[keep]
-        if options.sample_rate is None:
-            if stamps.min() == stamps.max():
-                raise ask(f"all times in {roles.time} are the same", "--sample-rate", columns)
-            times.grid = clock.find_grid(stamps, times.row)
-            if not (times.grid and times.grid.is_exact):
-                times.resolution = clock.resolution(stamps)
-            _check_against_stated(times, roles, options, log)
-            if times.stamps is not None:
-                clock.report_damage(stamps, times.grid, times.resolution, log)
-            return times
-    elif not options.sample_rate:
-        column_metadata.axis_unit(signal, log)  # refuses a spectrum
+def _widen_grid(axis: TimeAxis) -> None:
+    """Give a channel that fills only every n-th row its true step, and so its Nyquist frequency."""
+    if axis.grid is None or axis.places is None or axis.grid.has_jumps:
+        return
+    if (stride := int(np.median(np.diff(axis.places)))) > 1:
+        axis.stamps, places = axis.time, (axis.places - axis.places[0]) / stride
+        axis.grid = Grid(stride * axis.grid.step, axis.grid.is_exact, bool(np.any(places % 1)))
+        axis.places = None if np.all(np.diff(places) == 1) else places
 
-    if not (rate := options.sample_rate or column_metadata.rate(signal, log)):
-        if roles.angle:
-            return None
-        counter = f" ({roles.index} only counts rows)" if roles.index else ""
-        raise ask(f"no time column found{counter}", "--sample-rate or --time-column", columns)
-    times.rate = rate = checks.positive_scalar("sample_rate", rate)
-    times.grid = clock.Grid(1 / rate, True)
-    if (rates := column_metadata.rates(signal)) and not any(r.agrees(rate, 1e-9) for r in rates):
-        log.warn(f"--sample-rate {rate:g} overrides the file's {rates[0].hertz:g} Hz")
-    if times.stamps is not None:
-        count = len(times.stamps)
-        centre, last = (
-            ((count - 1) / 2, count - 1) if times.row is None else (times.row.mean(), times.row[-1])
-        )
-        low, high = clock.off_grid(times.stamps, times.row, 1 / rate)
-        times.origin += Fraction(times.stamps.mean() - centre / rate)
-        times.stamps = None
-        if high - low > 0.01 * last / rate:
-            log.warn(f"--sample-rate {rate:g} does not fit {roles.time}, and overrides it")
-    else:
-        _from_statements(times, roles, keep, options, log)
-        if signal.blank_rows and roles.index is None:
+
+def find_axis(
+    roles: Roles, factor: float | None, rows: Rows, sample_rate: float | None, log: Log
+) -> TimeAxis:
+    """The times of these rows. `factor` is from `time_factor`, and `sample_rate` the caller's."""
+    signal, time = roles.signal[0], roles.time if factor else None
+    size = rows.stop if isinstance(rows, slice) else len(rows)
+    axis = TimeAxis(size, places=_places(roles.counter, rows, log))
+    axis.date = column_metadata.dates(time or signal).get(0)
+    if sample_rate is not None:
+        sample_rate = checks.positive_scalar("sample_rate", sample_rate)
+        rates = column_metadata.rates(signal)
+        if rates and not any(rate.agrees(sample_rate, 1e-9) for rate in rates):
             log.warn(
-                f"{signal.blank_rows} blank lines were skipped; if they are lost samples, write "
-                "NaN there"
+                f"{option('sample_rate', sample_rate)} overrides the file's {rates[0].hertz:g} Hz"
             )
-    log.notes.append(f"time: evenly spaced at {rate:g} Hz from t = {float(times.origin):g} s")
-    return times
+    if time and factor:
+        axis.origin, stamps, date = clock.from_column(time, factor)
+        axis.stamps, axis.date = stamps[rows], axis.date if date is None else date
+        if sample_rate:
+            _override_times(axis, time, sample_rate, log)
+        else:
+            _use_times(axis, time, roles, log)
+    else:
+        _use_rate(axis, roles, rows, sample_rate, log)
+    if axis.has_clock and (sample_rate or not time):
+        log.notes.append(
+            f"time: evenly spaced at {axis.rate:g} Hz from t = {float(axis.origin):g} s"
+        )
+    _widen_grid(axis)
+    return axis
+
+
+def _use_rate(axis: TimeAxis, roles: Roles, rows: Rows, given: float | None, log: Log) -> None:
+    """Space the rows evenly, at the `given` rate in Hz or at that of the metadata."""
+    signal = roles.signal[0]
+    if not given:
+        column_metadata.axis_unit(signal, Log())  # refuses a spectrum
+    if rate := given or column_metadata.sample_rate(signal, log):
+        axis.set_rate(checks.positive_scalar("sample_rate", rate))
+        _use_starts(axis, roles, rows, given is not None, log)
+        if signal.blank_rows and roles.counter is None:
+            skipped = f"{signal.blank_rows} blank lines were skipped"
+            log.warn(f"{skipped}; if they are lost samples, write NaN there")
+    elif roles.angle:
+        axis.has_clock = False
+    else:
+        counter = f" ({roles.counter} only counts rows)" if roles.counter else ""
+        remedy = f"{option('sample_rate')} or {option('time_column')}"
+        raise ask(f"no time column found for {signal}{counter}", remedy, roles.table)

@@ -110,7 +110,7 @@ FILES = {
     "a list of units": (even("# Units: s, mm/s\nt,u\n", "{t},{mm}"), 0, "m/s", {}),
     "no unit": (even("Units: metric\nt,u (Filtered)\n", "{t},{v}"), 0, "m/s", {}),
     "to the right": (even("u\n", "{v}").replace("\n", ",,fs,1000\n", 2), 0, "m/s", {}),
-    "ms by the rate": (even("fs,1000\ntime,u\n", "{k}.5,{v}"), 5e-4, "m/s", {}),
+    "ms by the rate": (even("fs,1000\nAT,u\n", "{k}.5,{v}"), 5e-4, "m/s", {}),
 }
 
 
@@ -123,15 +123,20 @@ def test_statements_are_used(read, name):
 def test_segments_keep_their_gaps(read):
     data = read(segments(QUARTERS, lambda k: {"X0": k / 400}))
     np.testing.assert_allclose(
-        data.time, np.add.outer(np.arange(4) / 4, np.arange(100) / 1e3).ravel()
+        data.signal.time, np.add.outer(np.arange(4) / 4, np.arange(100) / 1e3).ravel()
     )
-    assert data.grid.has_jumps and "skipped: 33 lines of header, in 3 places" in data.log.notes
+    assert (
+        data.signal.axis.grid.has_jumps
+        and "skipped: 33 lines of header, in 3 places" in data.log.notes
+    )
 
 
 def test_a_stated_rate_restores_rounded_times(read):
     rows = "".join(f"{k / 1024:.3f},{v}\n" for k, v in enumerate(EVEN))
     data = read("Sample rate,1024\nTIME,CH1\n" + rows)
-    np.testing.assert_allclose(float(data.origin) + data.time, np.arange(400) / 1024, atol=2e-5)
+    np.testing.assert_allclose(
+        float(data.signal.axis.origin) + data.signal.time, np.arange(400) / 1024, atol=2e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -151,20 +156,11 @@ def test_doubtful_statements_are_warnings(read, content, message):
 @pytest.mark.parametrize(
     ("content", "message", "remedy"),
     [
-        (
-            even("fs: 1000\ndt: 0.002\nu\n", "{v}"),
-            "two sample rates.*--sample-rate",
-            {"sample_rate": 1e3},
-        ),
-        (
-            even("Sample rate,2000\nt,u\n", "{t},{v}"),
-            "at 1000 Hz.*--time-column 1",
-            {"time_column": 1},
-        ),
-        (even("Units,mm/s\nt,u [m/s]\n", "{t},{v}"), "two units.*--unit", {"unit": "m/s"}),
-        (even("t (ms),u\ns,m/s\n", "{t},{v}"), "two units.*--time-unit", {"time_unit": "s"}),
+        (even("fs: 1000\nSample rate: 500\nu\n", "{v}"), "two sample rates", {"sample_rate": 1e3}),
+        (even("t,u [mm/s]\ns,m/s\n", "{t},{v}"), "two units.*pass unit", {"unit": "m/s"}),
+        (even("t (ms),u\ns,m/s\n", "{t},{v}"), "two units.*time_unit", {"time_unit": "s"}),
     ],
-    ids=["rates", "rate and times", "units", "units of time"],
+    ids=["rates", "units", "units of time"],
 )
 def test_a_conflict_names_the_flag_that_settles_it(read, content, message, remedy):
     with pytest.raises(ValueError, match=message):

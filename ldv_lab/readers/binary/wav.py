@@ -1,6 +1,9 @@
-"""What recorders stream to disk: WAV, and National Instruments' TDMS."""
+"""WAV files, through libsndfile.
 
-import logging
+Each channel becomes a variable in units of full scale, from -1 to 1. It is read by itself, so a
+long recording of several channels never has to fit in memory as a whole.
+"""
+
 import os
 import re
 import warnings
@@ -13,6 +16,7 @@ import numpy as np
 import scipy
 
 from ldv.support.checks import Array
+from ldv.support.warning_types import DataWarning
 from ldv_lab.readers.binary.variables import Variable, in_memory
 from ldv_lab.readers.table import Log, check_size
 
@@ -43,12 +47,13 @@ def _read_wide_wav(path: Path, log: Log) -> list[Variable]:
     with warnings.catch_warnings(record=True, action="always") as caught:
         rate, data = scipy.io.wavfile.read(path)
     if any("EOF" in str(warning.message) for warning in caught):
-        log.warn(CUT_OFF.format(len(data)))
+        log.warn(CUT_OFF.format(len(data)), DataWarning)
     channels = data.reshape(len(data), -1).T / 2.0**63
     return _as_variables(rate, len(data), channels.dtype, [c.__getitem__ for c in channels])
 
 
 def read_wav(path: Path, files: ExitStack, log: Log) -> list[Variable]:
+    """The sample rate and all channels. A file that is cut off keeps its whole samples."""
     import soundfile
 
     # A path works on Windows, where a file descriptor does not. But soundfile takes any name that
@@ -62,44 +67,10 @@ def read_wav(path: Path, files: ExitStack, log: Log) -> list[Variable]:
         raise ValueError(error.error_string) from None
     if not sound.frames:
         raise ValueError("its header counts no samples, as when a recording is never closed")
+    # libsndfile tells of a short file only in its log, as "data : 800 (should be 787)".
     sizes = re.findall(r"(?im)^\s*(?:data|riff size) *: *(\d+) \(should be (\d+)", sound.extra_info)
-    if any(int(stated) > int(found) for stated, found in sizes):
-        log.warn(CUT_OFF.format(sound.frames))
+    if any(int(declared) > int(found) for declared, found in sizes):
+        log.warn(CUT_OFF.format(sound.frames), DataWarning)
     dtype = np.dtype(float if sound.subtype in ("PCM_32", "DOUBLE") else np.float32)
     readers = [partial(_channel, sound, k, dtype) for k in range(sound.channels)]
     return _as_variables(sound.samplerate, sound.frames, dtype, readers)
-
-
-def _catch_tdms_log(files: ExitStack, log: Log) -> None:
-    """npTDMS prints what it finds wrong; make that a warning of ours."""
-    from nptdms.log import log_manager
-
-    def keep(record: logging.LogRecord) -> bool:
-        said = record.getMessage()
-        is_cut = re.search("less data|incomplete|not a multiple|Cropping", said)
-        remark = "the TDMS file is cut off: its whole samples are used" if is_cut else said
-        log.warn(remark)
-        return False
-
-    for logger in log_manager.loggers.values():
-        logger.addFilter(keep)
-        files.callback(logger.removeFilter, keep)
-
-
-def read_tdms(path: Path, files: ExitStack, log: Log) -> list[Variable]:
-    from nptdms import TdmsFile
-
-    def read(channel: Any, index: Any) -> Array:
-        return channel[index if index is ... else index[0]]
-
-    _catch_tdms_log(files, log)
-    file = files.enter_context(TdmsFile.open(files.enter_context(path.open("rb"))))
-    found = [v for item in file.properties.items() for v in in_memory((), *item)]
-    for group in file.groups():
-        place = (group.name,)
-        found += [v for item in group.properties.items() for v in in_memory(place, *item)]
-        found += [
-            Variable(place, c.name, (len(c),), np.dtype(c.dtype), partial(read, c), c.properties)
-            for c in group.channels()
-        ]
-    return found

@@ -1,0 +1,96 @@
+"""HDF5 files, NetCDF-4 among them, through h5py.
+
+Every dataset in every group becomes a variable, and is read only as far as it is used. Nothing is
+ever read from another file: a link to one is left out, and a dataset that draws on one is refused.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ldv_lab.readers.binary.netcdf import coordinates_last
+from ldv_lab.readers.binary.packing import unpacked
+from ldv_lab.readers.binary.variables import Group, Variable, as_text, of_attributes
+from ldv_lab.readers.table import Log, printable
+
+LINKS = {"DIMENSION_LIST", "REFERENCE_LIST", "MATLAB_fields"}  # attributes that hold no value
+
+
+def _attributes(node: Any) -> dict[str, Any]:
+    found = {}
+    for name in sorted(set(node.attrs) - LINKS):
+        with suppress(OSError, TypeError):  # a type that numpy lacks
+            found[name] = node.attrs[name]
+    return found
+
+
+def members(group: Any, log: Log) -> Iterator[tuple[str, Any]]:
+    """What a group holds itself, without its links."""
+    import h5py
+
+    for name in group:
+        link = group.get(name, getlink=True)
+        if isinstance(link, h5py.HardLink):
+            yield name, group[name]
+        elif isinstance(link, h5py.ExternalLink):
+            log.warn(f"{printable(name)} is a link to another file, and is left out")
+
+
+def _is_whole(node: Any) -> bool:
+    """Whether this file holds all the dataset's values. HDF5 gives zeros for any that it lacks."""
+    if not node.is_virtual:
+        return not node.external
+    covered = 0
+    for part in node.virtual_sources():
+        source = node.file.get(part.dset_name) if part.file_name == "." else None
+        if source is None or getattr(source, "is_virtual", True) or source.external:
+            return False
+        covered += min(part.vspace.get_select_npoints(), source.size)
+    return covered >= node.size
+
+
+def _dataset(group: Group, name: str, node: Any, is_netcdf: bool) -> Iterator[Variable]:
+    """A dataset as a variable, or as one for each field if it is a table of records."""
+    attrs = _attributes(node)
+    if node.shape is None or "but not a netCDF variable" in as_text(attrs.get("NAME", "")):
+        return
+    if not _is_whole(node):
+        refusal = "is virtual, and has parts in other files or nowhere: save it as a plain dataset"
+        blank = np.broadcast_to(np.nan, node.shape)
+        yield Variable(
+            group, name, node.shape, blank.dtype, blank.__getitem__, attrs, refusal=refusal
+        )
+    elif node.dtype.names:
+        for part in node.dtype.names:
+            read = node.fields(part).__getitem__
+            yield Variable((*group, name), part, node.shape, node.dtype[part], read)
+        yield from of_attributes((*group, name), attrs)
+    else:
+        scales = [node if node.is_scale else next(iter(dim.values()), None) for dim in node.dims]
+        dimensions = tuple("" if s is None else s.name[1:].replace("/", ".") for s in scales)
+        found = Variable(group, name, node.shape, node.dtype, node.__getitem__, attrs, dimensions)
+        yield unpacked(found, is_netcdf)
+
+
+def _walk(node: Any, group: Group, seen: set, log: Log) -> Iterator[Variable]:
+    """The variables in and below this group. `seen` guards against a group that holds itself."""
+    import h5py
+
+    seen.add(node.id)
+    yield from of_attributes(group, _attributes(node))
+    for name, member in members(node, log):
+        if isinstance(member, h5py.Dataset):
+            yield from _dataset(group, name, member, "_NCProperties" in node.file.attrs)
+        elif isinstance(member, h5py.Group) and member.id not in seen:
+            yield from _walk(member, (*group, name), seen, log)
+
+
+def read_hdf5(path: Path, files: ExitStack, log: Log) -> list[Variable]:
+    """All datasets, and the attributes of all groups."""
+    import h5py
+
+    file = files.enter_context(h5py.File(path, locking=False))
+    return coordinates_last(list(_walk(file, (), set(), log)))

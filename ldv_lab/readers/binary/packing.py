@@ -1,0 +1,87 @@
+"""Decode stored values by their attributes, as the CF conventions for NetCDF lay down.
+
+A value is stored·scale_factor + add_offset. It is missing if it equals `_FillValue` or
+`missing_value`, or lies beyond `valid_range`, `valid_min` or `valid_max`. Such an attribute is
+applied in full, also if it is written as text or has a number for each column. One that cannot be
+applied makes the variable unusable, since its values would be wrong without it.
+"""
+
+import re
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ldv.support.checks import Array
+from ldv_lab.readers.binary.variables import Variable, as_text
+
+SCALES = {"scalefactor": np.multiply, "addoffset": np.add}  # in the order in which they apply
+MARKS = ("fillvalue", "missingvalue", "validrange", "validmin", "validmax")
+# What the NetCDF library puts where nothing was written. Bytes have no such value.
+DEFAULT_FILL = {"i2": -(2**15) + 1, "i4": -(2**31) + 1, "i8": -(2**63) + 2}
+DEFAULT_FILL |= {"u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
+FLOAT_FILL = 9.969209968386869e36
+
+
+def _numbers(value: Any) -> Array:
+    """An attribute's numbers. Text that holds anything else raises a ValueError."""
+    if (array := np.asarray(value)).dtype.kind in "iuf":
+        return array
+    words = re.findall(r"[^\s\[\];]+", " ".join(map(as_text, array.ravel())).replace(", ", " "))
+    return np.array([int(word) if word.lstrip("-").isdigit() else float(word) for word in words])
+
+
+def _spread(numbers: Array, shape: tuple[int, ...]) -> Array:
+    """A scale or an offset for every stored value, from one for all or one for each column."""
+    if numbers.size == 1 or shape.count(numbers.size) == 1:
+        numbers = numbers.reshape([n if n == numbers.size else 1 for n in shape])
+    if not np.isfinite(numbers).all():
+        raise ValueError("not finite")
+    return np.broadcast_to(numbers, shape)
+
+
+def _decode(variable: Variable, found: dict[str, Array], index: Any) -> Array:
+    """The unpacked values at `index`, with the missing ones masked."""
+    values = packed = stored = np.asarray(variable.read(index))
+    kind = stored.dtype.kind
+    as_stored = stored.dtype.type if kind == "f" else np.asarray  # 0.1 differs between widths
+    missing = stored == as_stored(FLOAT_FILL) if kind == "f" else np.zeros(stored.shape, bool)
+    for mark in (*found.get("fillvalue", []), *found.get("missingvalue", [])):
+        missing |= stored == as_stored(mark)
+    if kind == "i" and as_text(variable.attrs.get("_Unsigned", "")).lower() == "true":
+        values = packed = stored.view(stored.dtype.str.replace("i", "u"))
+    for key, apply in SCALES.items():
+        if key in found:
+            values = apply(values, found[key][index], dtype=float)
+    span = found.get("validrange", np.zeros(0))
+    for key, ends, beyond in (("validmin", span[:1], np.less), ("validmax", span[1:], np.greater)):
+        for bound in found.get(key, ends):
+            if kind != "f" and bound.dtype.kind == "f":  # it has the type of the unpacked values
+                missing |= beyond(values, bound)
+            else:
+                same = bound.dtype == stored.dtype
+                missing |= beyond(packed, bound.astype(packed.dtype) if same else as_stored(bound))
+    return np.ma.masked_array(values, missing) if missing.any() else values
+
+
+def unpacked(variable: Variable, is_netcdf: bool) -> Variable:
+    """The variable with its packing attributes applied, or with the reason why they cannot be."""
+    if variable.dtype.kind not in "iuf":
+        return variable
+    found, attrs = {}, dict(variable.attrs)
+    if is_netcdf and variable.dtype.str[1:] in DEFAULT_FILL:
+        found["fillvalue"] = np.array([DEFAULT_FILL[variable.dtype.str[1:]]])
+    for label, value in variable.attrs.items():
+        key = re.sub(r"[\W_]", "", label.casefold())
+        try:
+            if key in SCALES:
+                found[key] = _spread(_numbers(attrs.pop(label)), variable.shape)
+            elif key in MARKS:
+                found[key] = _numbers(value).ravel()
+        except ValueError:
+            if key in SCALES:  # a mark such as missing_value = "none" marks no number
+                cause = "which is not one number, nor one for each column"
+                return replace(variable, refusal=f"has the {label} {value!r:.40}, {cause}")
+    dtype = np.dtype(float) if found.keys() & SCALES else variable.dtype
+    return replace(variable, dtype=dtype, read=partial(_decode, variable, found), attrs=attrs)

@@ -1,0 +1,103 @@
+"""National Instruments' TDMS files, through npTDMS.
+
+A file is a series of segments, and each may set a channel's properties anew, such as the time at
+which its piece of the waveform starts. npTDMS keeps only the last value of each property, so the
+segments' headers are read a second time to learn where the properties change.
+"""
+
+import logging
+import re
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ldv.support.checks import Array
+from ldv.support.warning_types import DataWarning
+from ldv_lab.readers.binary.variables import Variable, of_attributes
+from ldv_lab.readers.table import Log
+
+STARTS = ("wf_start_offset", "wf_start_time")
+# The properties that must hold for a whole channel: its step, its unit and its scaling.
+FIXED = re.compile(r"wf_increment|unit_string|NI_Scale.*|NI_Scaling_Status")
+NO_DATE = np.datetime64("1904-01-02")  # LabVIEW's dates count from 1904, and 0 means none
+
+
+def _catch_log(files: ExitStack, log: Log) -> None:
+    """npTDMS prints what it finds wrong; make that a warning of ours while the file is open."""
+    from nptdms.log import log_manager
+
+    def keep(record: logging.LogRecord) -> bool:
+        said = record.getMessage()
+        is_cut = re.search("less data|incomplete|not a multiple|Cropping", said)
+        log.warn(
+            "the TDMS file is cut off: its whole samples are used" if is_cut else said, DataWarning
+        )
+        return False
+
+    for logger in log_manager.loggers.values():
+        logger.addFilter(keep)
+        files.callback(logger.removeFilter, keep)
+
+
+def _properties_by_row(path: Path) -> dict[str, dict[int, dict[str, Any]]]:
+    """For each channel's path: the properties that a segment sets, by the segment's first row."""
+    from nptdms.reader import TdmsReader
+
+    found: dict[str, dict[int, dict[str, Any]]] = {}
+    rows_before: dict[str, int] = {}
+
+    class Listener(TdmsReader):
+        def _update_object_properties(self, properties: dict | None, *rest: Any) -> None:
+            """npTDMS calls this once for each segment, after it has counted that one's rows."""
+            for name, pairs in (properties or {}).items():
+                found.setdefault(name, {}).setdefault(rows_before.get(name, 0), {}).update(pairs)
+            rows_before.update(
+                (name, each.num_values) for name, each in self.object_metadata.items()
+            )
+
+    with path.open("rb") as stream:
+        Listener(stream).read_metadata()
+    return found
+
+
+def _read(channel: Any, index: Any) -> Array:
+    return channel[index if index is ... else index[0]]
+
+
+def _variable(channel: Any, by_row: dict[int, dict[str, Any]]) -> Variable:
+    """A channel, with a new segment wherever one of its starts changes."""
+    shape, read = (len(channel),), partial(_read, channel)
+    found = Variable((channel.group_name,), channel.name, shape, np.dtype(channel.dtype), read)
+    found.attrs = dict(channel.properties)
+    current: dict[str, Any] = {}
+    for row, properties in by_row.items():
+        changed = [k for k, value in properties.items() if current.get(k, value) != value]
+        if row < len(channel) and (fixed := list(filter(FIXED.fullmatch, changed))):
+            found.refusal = f"changes its {fixed[0]} at row {row}: save each part in its own file"
+        current |= properties
+        starts = {key: current[key] for key in STARTS if key in current}
+        if hasattr(starts.get("wf_start_time"), "as_datetime64"):
+            starts["wf_start_time"] = starts["wf_start_time"].as_datetime64("ns")
+        if row < len(channel) and set(changed) & set(STARTS):
+            found.segments[row] = starts
+        elif not found.segments and row < len(channel):
+            found.attrs |= starts
+    if isinstance(date := found.attrs.get("wf_start_time"), np.datetime64) and date < NO_DATE:
+        found.attrs["wf_start_time"] = date if found.segments else ""
+    return found
+
+
+def read_tdms(path: Path, files: ExitStack, log: Log) -> list[Variable]:
+    """All channels, scaled by their properties, and the properties of the file and groups."""
+    from nptdms import TdmsFile
+
+    _catch_log(files, log)
+    file = files.enter_context(TdmsFile.open(files.enter_context(path.open("rb"))))
+    by_row, found = _properties_by_row(path), of_attributes((), file.properties)
+    for group in file.groups():
+        found += of_attributes((group.name,), group.properties)
+        found += [_variable(channel, by_row.get(channel.path, {})) for channel in group.channels()]
+    return found

@@ -1,0 +1,128 @@
+"""Data in memory as a table: a DataArray, a Dataset, a DataFrame, a Series or a dict of arrays.
+
+Each becomes the variables that a binary file would give, so the rules for columns, metadata and
+times are those of a file. Coordinates and a pandas index follow the data as auxiliary columns,
+and `attrs` are attributes.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ldv.support.checks import Array
+from ldv_lab.channel import ASSUMED_UNITS, TIME_REMAINDER
+from ldv_lab.readers.binary.netcdf import of_xarray
+from ldv_lab.readers.binary.variables import Group, Variable, as_columns, in_memory, of_attributes
+from ldv_lab.readers.table import Column, Log
+
+
+def is_data(source: Any) -> bool:
+    """Whether `source` is data in memory, and not the name of a file."""
+    return isinstance(source, xr.DataArray | pd.DataFrame | pd.Series | Mapping)
+
+
+def _plain(values: Any) -> Array:
+    """A vector in a type of numpy's own: dates in UTC, and NaN for whatever is no number."""
+    series = pd.Series(values, copy=False).infer_objects()
+    if isinstance(series.dtype, pd.DatetimeTZDtype):
+        series = series.dt.tz_convert(None)
+    if isinstance(series.dtype, np.dtype) and series.dtype != object:
+        return series.to_numpy()
+    numbers = pd.to_numeric(series.astype(object), errors="coerce")
+    if numbers.notna().any():
+        return numbers.to_numpy()
+    dates = pd.to_datetime(series, format="ISO8601", errors="coerce", utc=True).dt.tz_convert(None)
+    return dates.to_numpy() if dates.notna().any() else series.to_numpy(object)
+
+
+def _of_array(group: Group, name: str, array: xr.Variable) -> Variable:
+    """One array of xarray, less the attributes that do not describe its values as they are."""
+    attrs = dict(array.attrs)
+    if attrs.pop(ASSUMED_UNITS, None) == attrs.get("units", ""):
+        del attrs["units"]
+    if array.encoding.keys() & {"scale_factor", "add_offset"}:  # the range is of packed values
+        attrs = {key: value for key, value in attrs.items() if not str(key).startswith("valid_")}
+    is_plain = array.ndim != 1 or (isinstance(array.dtype, np.dtype) and array.dtype != object)
+    values = array.values if is_plain else _plain(array.data)
+    return of_xarray(group, name, xr.Variable(array.dims, values, attrs), False)
+
+
+def _of_pandas(data: pd.DataFrame | pd.Series) -> xr.DataArray | xr.Dataset:
+    """The same data in xarray, with the index as coordinates unless it only numbers the rows.
+
+    A DataFrame's `attrs["units"]` may be a dict with a unit for each column.
+    """
+    units = data.attrs["units"] if isinstance(data.attrs.get("units"), dict) else {}
+
+    def convert(pairs: Iterable[tuple[Any, Any]]) -> dict[str, tuple]:
+        found = {}
+        for label, values in pairs:
+            title = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+            if title in found:
+                raise ValueError(f"two columns are named {title}: rename one")
+            found[title] = "rows", _plain(values), {"units": units[label]} if label in units else {}
+        return found
+
+    levels = map(data.index.get_level_values, range(data.index.nlevels))
+    is_default = data.index.name is None and data.index.equals(pd.RangeIndex(len(data)))
+    coords = {} if is_default else convert((level.name or "", level) for level in levels)
+    if isinstance(data, pd.Series):
+        return xr.DataArray(_plain(data), coords, "rows", data.name, data.attrs)
+    columns = convert(data.items())
+    return xr.Dataset(columns, {k: v for k, v in coords.items() if k not in columns}, data.attrs)
+
+
+def _of_xarray(group: Group, name: str, data: xr.DataArray | xr.Dataset) -> list[Variable]:
+    """The data variables, the coordinates and the attributes."""
+    inner = (*group, name) if name else group
+    if isinstance(data, xr.DataArray):
+        found = [_of_array(group, name or str(data.name or ""), data.variable)]
+    else:
+        found = [_of_array(inner, str(key), array.variable) for key, array in data.items()]
+        found += of_attributes(inner, data.attrs)
+    for key, array in data.coords.items():
+        found.append(replace(_of_array(inner, str(key), array.variable), is_auxiliary=True))
+    for variable in found:  # two arrays in one dict may each have a dimension "time" of its own
+        variable.dimensions = tuple(".".join((*inner, each)) for each in variable.dimensions)
+    return found
+
+
+def _variables(group: Group, name: str, data: Any) -> Iterator[Variable]:
+    """The variables in `data`, which stands under `name` in `group`. The whole has no name."""
+    if isinstance(data, pd.DataFrame | pd.Series):
+        data = _of_pandas(data)
+    if isinstance(data, xr.DataArray | xr.Dataset):
+        yield from _of_xarray(group, name, data)
+    elif isinstance(data, Mapping):
+        for key, value in data.items():
+            yield from _variables((*group, name) if name else group, str(key), value)
+    elif isinstance(data, pd.Index) or (np.ndim(data) == 1 and np.asarray(data).dtype.kind in "OU"):
+        yield from in_memory(group, name, _plain(data))
+    else:
+        unit = str(getattr(data, "units", getattr(data, "unit", "")))  # as pint and astropy give it
+        for variable in in_memory(group, name, data):
+            yield replace(variable, attrs={"units": unit} if unit else {})
+
+
+def _with_remainder(time: Column, remainder: Column) -> tuple[Fraction, Array]:
+    """See `Column.exact`. `ldv.read` keeps the digits that a large time has no room for apart."""
+    first = int(np.isfinite(time.values).argmax())
+    since = (time.values - time.values[first]) + (remainder.values - remainder.values[first])
+    return Fraction(float(time.values[first])) + Fraction(float(remainder.values[first])), since
+
+
+def read_memory(data: Any, log: Log) -> list[Column]:
+    """The columns of data in memory. They share its memory where they can, and never change it."""
+    log.notes.append(f"{type(data).__name__} in memory")
+    columns = as_columns(list(_variables((), "", data)), log)
+    by_name = {(column.group, column.name): column for column in columns}
+    for (group, name), column in by_name.items():
+        if name == TIME_REMAINDER and (time := by_name.get((group, "time"))):
+            time.exact = time.exact or partial(_with_remainder, time, column)
+    return [column for column in columns if column.name != TIME_REMAINDER]

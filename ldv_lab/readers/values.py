@@ -1,0 +1,175 @@
+"""Which rows of a channel are usable, and their values in SI units.
+
+A row is dropped if one of the columns that the channel needs has no number there, or one that is
+over range. Each cause is counted in a warning. Two kinds of empty cell are no damage: those after
+the end of a short channel, and those between the samples of a slow one.
+"""
+
+import re
+
+import numpy as np
+
+from ldv.support import checks
+from ldv.support.checks import Array
+from ldv.support.warning_types import DataWarning, option
+from ldv_lab.channel import Rows
+from ldv_lab.readers import units
+from ldv_lab.readers.column_roles import Roles
+from ldv_lab.readers.metadata import column_metadata, header_keys
+from ldv_lab.readers.table import FEWEST_ROWS, Column, Log, printable
+
+MOST_UNREADABLE = 0.02  # more than this is a format we misread, not a few damaged cells
+OVERLOAD = 9e37  # instruments that speak SCPI write 9.9e37 for a sample over range
+NOTABLE_CLIPPING = 0.01  # of the samples
+# Words in brackets that are surely no unit, as in "u (filtered)".
+REMARK = re.compile(r"(?i)[(\[](\w+ed|raw|mean|avg|[xyz]|ch\w*\W*\d|\d+|-)[)\]]")
+
+
+def require_readable(column: Column) -> None:
+    """Refuse a column whose values cannot be trusted."""
+    if column.refusal:
+        raise ValueError(f"{column} {column.refusal}")
+    if column.unreadable > max(3, MOST_UNREADABLE * column.size):
+        raise ValueError(
+            f"{column} has {column.unreadable} cells that are not plain numbers, such as "
+            f"{column.example}: save it with one decimal mark, and no thousands separators or units"
+        )
+
+
+def _length(used: list[Column], roles: Roles, log: Log) -> int:
+    """The rows up to the signal's end, where other channels of a table go on without it."""
+    signal = roles.signal[0]
+    if not signal.is_text or signal.unreadable or not np.isnan(signal.values[-1]):
+        return signal.size
+    end = signal.size - int(np.isnan(signal.values[::-1]).argmin())
+    if signal.size - end < 2 and roles.time and np.isfinite(roles.time.values[-1]):
+        return signal.size  # more likely one lost cell
+    others = [c for c in roles.table if c.group == signal.group and c not in (*used, roles.counter)]
+    if not any(np.isfinite(column.values[-1]) for column in others):
+        return signal.size
+    log.notes.append(f"{signal} ends after {end} of the {signal.size} rows")
+    return end
+
+
+def _usable(column: Column, size: int, log: Log) -> Array | bool:
+    """Which of the first `size` values are numbers in range. The others are reported."""
+    require_readable(column)
+    values = column.values[:size]
+    if np.isrealobj(values) and -OVERLOAD <= float(values.min()) <= float(values.max()) <= OVERLOAD:
+        return True  # the usual case needs no memory
+    over = np.isinf(values)
+    if values.dtype.kind == "f" and values.itemsize > 2:
+        over = (values > OVERLOAD) | (values < -OVERLOAD)
+    usable = np.isfinite(values) & ~over
+    known, beyond = np.count_nonzero(usable), np.count_nonzero(over)
+    what = f"the numbers in range in {column}" if beyond else f"the numbers in {column}"
+    checks.require(known >= FEWEST_ROWS, what, known, f"at least {FEWEST_ROWS}")
+    if beyond:
+        log.warn(
+            f"{beyond} of {size} samples of {column} are over range (clipped) and were dropped; "
+            "losing the peaks can bias the result, so record with a wider range",
+            DataWarning,
+        )
+    lost = size - known - beyond
+    steps = np.diff(np.flatnonzero(usable)) if lost >= known - 1 else np.ones(1)
+    if steps.min() == steps.max() > 1 and not column.unreadable:
+        log.notes.append(f"{column} has a sample in one row of {steps[0]}")
+    elif lost and column.is_text:
+        example = f", such as {column.example}" if column.example else ""
+        log.warn(f"{lost} cells of {column} are empty or no number{example}", DataWarning)
+    elif lost:
+        log.warn(
+            f"{lost} values of {column} are missing: NaN, a fill value or not valid", DataWarning
+        )
+    return usable
+
+
+def usable_rows(roles: Roles, has_times: bool, needs_transit: bool, log: Log) -> tuple[Rows, int]:
+    """(the rows in which every needed column has a number, how many others were dropped)."""
+    needed = roles.time if has_times else None, roles.transit if needs_transit else None
+    used = list(filter(None, (*roles.signal, *needed, roles.angle)))
+    size = _length(used, roles, log)
+    usable: Array | bool = True
+    for column in used:
+        usable &= _usable(column, size, log)
+    if roles.transit and needs_transit:
+        usable &= roles.transit.values[:size] > 0
+    kept = int(np.count_nonzero(np.broadcast_to(usable, size)))
+    checks.require(kept >= FEWEST_ROWS, "the usable rows", kept, f"at least {FEWEST_ROWS}")
+    return (np.flatnonzero(usable) if kept < size else slice(0, size)), size - kept
+
+
+def _assumed_unit(column: Column) -> str:
+    """m/s for a column that is untitled or named like a velocity, unless a unit may hide there."""
+    is_velocity = not column.name or column_metadata.VELOCITY_NAME.fullmatch(column.name)
+    has_hint = re.search("(?i)[mc]m", column.name) or re.search(
+        r"[(\[]", REMARK.sub("", column.header)
+    )
+    return "m/s" if is_velocity and not has_hint else "a.u."
+
+
+def signal_unit(column: Column, chosen: str | None, log: Log) -> tuple[str, float, bool]:
+    """(the unit of the results, the factor that converts to it, whether it is only assumed)."""
+    if np.iscomplexobj(column.head):
+        raise ValueError(f"{column} is complex: pass {option('fringe_spacing')} for an I/Q record")
+    for entry in header_keys.nearest(column.metadata, "scaling"):
+        log.warn(entry.warning)
+    given = printable(chosen or column_metadata.signal_unit(column, log))
+    if not given:
+        unit = _assumed_unit(column)
+        log.notes.append(f"signal: {column}; no unit is given, so it is labelled {unit}")
+        return unit, 1.0, True
+    unit, factor = units.lookup(given) or (given, 1.0)
+    if chosen and units.lookup(column.unit) not in (None, units.lookup(given)):
+        log.warn(f"{option('unit', given)} overrides the unit of {column}")
+    if "/" in unit and not units.lookup(unit):
+        log.warn(f"the unit {unit} is not known, so the results are in it, not in m/s")
+    converted = f", converted from {given}" if factor != 1 else ""
+    log.notes.append(f"signal: {column}, in {unit}{converted}")
+    return unit, factor, False
+
+
+def reference_unit(column: Column, log: Log) -> tuple[str, float]:
+    """(unit, the factor from the column's values to it). Only the gain depends on them.
+
+    A unit that is given for a whole file is the signal's, if the file has a velocity as well.
+    """
+    try:
+        given = printable(column_metadata.signal_unit(column, Log()))
+    except ValueError:
+        log.warn(f"{column} has two units, so it is labelled a.u.")
+        given = ""
+    if not column.unit and units.same_quantity(given, "m/s"):
+        given = ""
+    return units.lookup(given) or (given or "a.u.", 1.0)
+
+
+def note_raw(parts: list[Column], chosen_unit: str | None, log: Log) -> None:
+    """Say what kind of raw Doppler record these one or two columns are. A velocity is none."""
+    first = parts[0]
+    if len(parts) == 2:
+        log.notes.append(f"signal: I from {first}, Q from {parts[1]}")
+    elif units.same_quantity(chosen_unit or first.unit, "m/s"):
+        raise ValueError(f"{first} is already a velocity: leave out {option('fringe_spacing')}")
+    else:
+        kind = "I/Q" if np.iscomplexobj(first.head) else "real"
+        log.notes.append(f"signal: {first}, a raw {kind} Doppler record")
+
+
+def raw_values(parts: list[Column], rows: Rows) -> Array:
+    """A raw record in the width that it has in the file. I and Q become one complex array."""
+    if len(parts) == 1:
+        return parts[0].values[rows]
+    real, imaginary = (part.values.real[rows] for part in parts)
+    values = np.empty(len(real), np.result_type(real, imaginary, np.complex64))
+    values.real, values.imag = real, imaginary
+    return values
+
+
+def warn_of_clipping(values: Array, log: Log) -> None:
+    """Warn if a sound card's samples, which lie between -1 and 1, often rest at either end."""
+    at_rail = ((values > 0.99) & (values <= 1)) | ((values < -0.99) & (values >= -1))
+    at_rail[1:] &= values[1:] == values[:-1]
+    if at_rail.mean() > NOTABLE_CLIPPING:
+        problem = f"{100 * at_rail.mean():.0f} % of the samples are clipped at full scale"
+        log.warn(f"{problem}, so the amplitude is too small: lower the gain", DataWarning)
