@@ -70,7 +70,7 @@ def test_type_checkers_see_the_same_public_names_as_python():
 def place(name):
     """(package, rank of the layer) of a dotted name."""
     package, part = [*name.split("."), ""][:2]
-    return package, LAYERS[package].index(part if (ROOT / package / part).is_dir() else "")
+    return package, LAYERS[package].index(part if part in LAYERS[package] else "")
 
 
 def imported(source):

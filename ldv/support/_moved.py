@@ -144,7 +144,7 @@ def keep_old_paths(package: str) -> None:
 
 
 class _OldPaths:
-    """The import system asks this finder last, for modules that have no file."""
+    """A finder and loader for Python's import system, for the modules in MOVED."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
@@ -168,4 +168,5 @@ class _OldPaths:
 
 def install() -> None:
     """Make statements such as `import ldv.storage` find a module that has moved."""
-    sys.meta_path.append(_OldPaths())
+    # First in line, or an old folder that git left behind for its caches would count as a package.
+    sys.meta_path.insert(0, _OldPaths())
