@@ -22,7 +22,7 @@ nb_render_markdown_format = "myst"
 nb_code_prompt_show = "Show the imports"
 nb_code_prompt_hide = "Hide the imports"
 
-# The docstrings put names in single backticks, and describe what they return in prose.
+# The docstrings put names in single backticks. Their Returns sections are shown as written.
 default_role = "literal"
 napoleon_custom_sections = ["Returns"]
 napoleon_use_param = False

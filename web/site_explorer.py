@@ -27,7 +27,9 @@ COUNTS = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, scene.MOST_BURSTS]
 
 def rounded(values: Any, digits: int) -> Any:
     """Nested lists of numbers with this many significant digits, which keeps the page small."""
-    if np.ndim(values):
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    if isinstance(values, list):
         return [rounded(value, digits) for value in values]
     number = float(f"{values:.{digits}g}")
     return int(number) if number.is_integer() else number

@@ -9,18 +9,27 @@ from sphinx.application import Sphinx
 import ldv
 
 
+def heading(name: str, member: object) -> str:
+    """The part of the reference in which a public function or class stands."""
+    if inspect.isclass(member):
+        return "Warnings"
+    if name.startswith("ldv.doppler."):
+        return "Tools for raw signals"
+    return "Beyond the paper" if member.__module__.startswith("ldv_lab") else "The paper"
+
+
 def functions() -> str:
-    """Every public function and class, with its whole docstring."""
-    text = ""
-    for prefix, module in (("ldv", ldv), ("ldv.doppler", ldv.doppler)):
-        text += f"\n## `{prefix}`\n\n```{{eval-rst}}\n"
-        for name in module.__all__:
-            member = getattr(module, name)
+    """Every public function and class with its whole docstring, those of the paper first."""
+    parts = dict.fromkeys(
+        ["The paper", "Beyond the paper", "Tools for raw signals", "Warnings"], ""
+    )
+    for module in (ldv, ldv.doppler):
+        for attribute in module.__all__:
+            name, member = f"{module.__name__}.{attribute}", getattr(module, attribute)
             if not inspect.ismodule(member):
                 kind = "autoclass" if inspect.isclass(member) else "autofunction"
-                text += f".. {kind}:: {prefix}.{name}\n"
-        text += "```\n"
-    return text
+                parts[heading(name, member)] += f".. {kind}:: {name}\n"
+    return "".join(f"\n## {title}\n\n```{{eval-rst}}\n{body}```\n" for title, body in parts.items())
 
 
 def docstring(path: Path) -> str:
@@ -33,12 +42,12 @@ def packages(root: Path) -> str:
     text = ""
     for folder in sorted(path.parent for path in root.glob("ldv*/**/__init__.py")):
         names = folder.relative_to(root).parts
-        heading = "##" if len(names) == 1 else "###"
+        level = "##" if len(names) == 1 else "###"
         body = docstring(folder / "__init__.py") + "\n\n"
         for module in sorted(folder.glob("[!_]*.py")):
             summary = docstring(module).partition("\n\n")[0].replace("\n", " ")
             body += f"- `{module.name}`: {summary}\n"
-        text += f"\n{heading} `{'.'.join(names)}`\n\n```{{eval-rst}}\n{body}```\n"
+        text += f"\n{level} `{'.'.join(names)}`\n\n```{{eval-rst}}\n{body}```\n"
     return text
 
 

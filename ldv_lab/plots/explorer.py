@@ -135,12 +135,12 @@ class ScatterPanel:
         self.axes = axes
         [self.estimates] = axes.plot([], ".", color=BLUE, markersize=2.5, alpha=0.6, label="fits")
         [self.ellipse] = axes.plot([], "k", label="bound, 95 %")
-        axes.set_title(f"{scene.N_ESTIMATES} bursts, fitted one by one")
         axes.set(xlabel="error of the mean flow (%)", ylabel="error of the amplitude (%)")
         axes.locator_params(nbins=5)
         axes.legend(loc="lower left", frameon=True, markerscale=2)
 
     def show(self, setting: Setting) -> None:
+        self.axes.set_title(f"{scene.N_ESTIMATES} bursts, fitted one by one")
         self.estimates.set_data(*100 * relative_errors(setting, scene.N_ESTIMATES))
         self.ellipse.set_data(*100 * ellipse(setting))
         self.axes.relim()
@@ -199,8 +199,9 @@ class View:
             for axes in self.figure.axes:
                 for line in axes.lines:
                     line.set_data([], [])
-            for panel in (self.single, self.pooled):
-                panel.show_truth(setting)
+            self.single.show_truth(setting)
+            self.pooled.show_truth(setting)
+            for panel in (self.single, self.pooled, self.scatter):  # until `_show_fits` names them
                 panel.axes.set_title("Too few samples to fit")
             if setting.frequency < setting.sample_rate / 2:
                 self.bounds.show(setting)

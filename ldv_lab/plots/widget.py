@@ -1,6 +1,7 @@
 """The explorer's controls in JupyterLab. Each change of a slider has `explorer.View` draw again."""
 
 import html
+import math
 from typing import Any, NamedTuple
 
 import ipywidgets as widgets
@@ -44,8 +45,14 @@ def _sliders() -> dict[str, Any]:
         readout_format=".0f",
         **options,
     )
-    sliders["n_bursts"] = widgets.IntSlider(
-        500, description="bursts pooled", min=1, max=MOST_BURSTS, **options
+    sliders["n_bursts"] = widgets.FloatLogSlider(
+        500,
+        description="bursts pooled",
+        min=0,
+        max=math.log10(MOST_BURSTS),
+        step=0.01,
+        readout_format=".0f",
+        **options,
     )
     return sliders
 
@@ -113,6 +120,7 @@ class Explorer:
     def redraw(self) -> None:
         """Bring the picture and the verdict up to date with the sliders."""
         values = {name: control.value * _unit(name) for name, control in self.controls.items()}
+        values["n_bursts"] = round(values["n_bursts"])
         self.picture.value, self.text = self.view.draw(Setting(**values))
         self.verdict.value = f"<b>{html.escape(self.text)}</b>"
 

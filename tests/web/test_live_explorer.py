@@ -125,6 +125,8 @@ def test_too_fast_a_flow_says_why_and_can_be_left(page):
     assert not page.is_visible("#amplitude-error") and page.is_visible("#bounds .series.amplitude")
     [slower] = drag(page, "#flow", [0.5])
     assert_agrees_with_plan(page, slower)
+    page.click("#restore")
+    assert setting(page).mean_flow == 1 != slower.mean_flow
 
 
 def test_on_a_phone_a_finger_moves_the_flow_with_any_panel_in_view(page):

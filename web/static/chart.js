@@ -37,17 +37,27 @@ function drawChart(svg, xAxis, yAxis, series) {
   const paths = series.map(({ style, points, dots }) => {
     const known = points.filter((point) => point.every(Number.isFinite));
     const places = known.map(([u, v]) => `${x(u)} ${y(v)}`);
-    // A dot is a line of no length with round ends.
+    // A dot is a line of no length whose ends are capped.
     const steps = places.map((place, k) => (dots ? `M${place}h0` : `${k ? "L" : "M"}${place}`));
     return `<path class="series ${style}" d="${steps.join("")}"/>`;
   });
 
-  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
-  // The inner SVG cuts off whatever leaves the frame.
-  svg.innerHTML = `${xTicks.join("")}${yTicks.join("")}
-    <svg ${frame} viewBox="${left} ${top} ${right - left} ${bottom - top}">${paths.join("")}</svg>
-    <rect class="frame" ${frame}/>
+  if (!svg.firstChild) {
+    // The first layer holds the axes. The second holds the data, and cuts off what leaves the frame.
+    svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+    svg.innerHTML = `<g/><svg ${frame} viewBox="${left} ${top} ${right - left} ${bottom - top}"/>`;
+  }
+  fill(
+    svg.firstChild,
+    `${xTicks.join("")}${yTicks.join("")}<rect class="frame" ${frame}/>
     <text x="${(left + right) / 2}" y="${height - 5}" text-anchor="middle">${xAxis.label}</text>
     <text transform="translate(10 ${(top + bottom) / 2}) rotate(-90)" text-anchor="middle"
-      >${yAxis.label}</text>`;
+      >${yAxis.label}</text>`,
+  );
+  fill(svg.lastChild, paths.join(""));
+}
+
+// Laying out text is the slow part of a redraw, so a layer that has not changed is left alone.
+function fill(layer, markup) {
+  if (layer.markup !== markup) layer.innerHTML = layer.markup = markup;
 }

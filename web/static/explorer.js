@@ -11,7 +11,7 @@ const percent = (share) => `±${short(100 * share)} %`;
 const mix = (weights, matrix) =>
   matrix[0].map((_, column) => weights.reduce((sum, w, row) => sum + w * matrix[row][column], 0));
 
-const TIMES = spread(180, tables.periodsShown);
+const TIMES = spread(120, tables.periodsShown);
 const BOUNDS = ["mean_flow", "amplitude", "pooled"];
 
 function readControls() {
@@ -164,10 +164,11 @@ for (const [id, stops] of Object.entries(STOPS)) {
   element(id).max = stops.length - 1;
   element(id).addEventListener("input", redraw);
 }
-for (const [name, chosen] of Object.entries(tables.cases)) {
-  element("case").add(new Option(`${name} (${short(1000 * chosen.amplitude)} mm/s)`, name));
+for (const name of Object.keys(tables.cases)) {
+  element("case").add(new Option(name));
 }
 element("case").value = tables.first.case;
 element("case").addEventListener("change", loadCase);
+element("restore").addEventListener("click", loadCase);
 element("count").value = tables.first.count;
 loadCase();
