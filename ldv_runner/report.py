@@ -212,14 +212,20 @@ def _doppler(work: Workspace) -> dict[str, Any]:
     """How well bursts are found and fitted in simulated raw signals. Shares are in %."""
     cases, sweep = work.load("doppler_cases"), work.load("doppler_snr")
     marked = sweep.sel(snr_db=paper.FIGURE_SNR_DB, method="nearest")
+    furthest = cases.isel(case=cases.excess_db.fillna(-np.inf).argmax("case"))
+    noisiest = cases.isel(case=cases.bound.argmax("case"))
     return {
         "cases": cases.sizes["case"],
         "found": number(np.floor(1000 * cases.found.min()) / 10, 4),
         "false": number(100 * cases["false"].max(), 2),
-        "excess_db": _fixed(cases.excess_db.max(), 1),
+        "excess_db": _fixed(furthest.excess_db, 1),
+        "excess_db_std": _fixed(furthest.excess_db_std, 1),
+        "noisiest_bound": _fixed(100 * noisiest.bound, 0),
+        "noisiest_ratio": _fixed(noisiest.phase_fit_error / noisiest.bound, 1),
         "coverage": [_fixed(100 * cases.coverage.min(), 0), _fixed(100 * cases.coverage.max(), 0)],
         "snr": number(marked.snr_db),
         "phase_fit": number(100 * marked.phase_fit_error, 2),
+        "phase_fit_std": number(100 * marked.phase_fit_error_std, 1),
         "paper_chain": number(100 * marked.paper_chain_error, 2),
         "bound": number(100 * marked.bound, 2),
         "phase_fit_from": number(sweep.snr_db.where(sweep.found >= 0.98).min()),

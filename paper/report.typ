@@ -66,7 +66,8 @@
     signal-to-noise ratios up to #sim.biased_up_to~dB.
   ] else [In the cases of its figures, the amplitude shows no bias of over #sim.notable_bias~%.]
   Fitting one wave to #pooling.bursts such passages together gives the amplitude with a root-mean-square error of
-  at most #pooling.worst~%, and a direct fit to the photodetector's signal comes within #doppler.excess_db~dB of that signal's bound.
+  at most #pooling.worst~%, and a direct fit to the photodetector's signal comes, on average over the bursts, within
+  #doppler.excess_db~dB of each burst's own bound.
 ])
 
 = The problem
@@ -303,14 +304,17 @@ envelope. With $g_n$ the gradient of that phase, a complex record holds the info
 #derived($ J = 2 sum_n "SNR"_n g_n g_n^T. $, "40_pooled_bounds")
 
 #let from-level(level) = if level == "–" [at none] else [from #level~dB up]
-At a peak SNR of #doppler.snr~dB, one burst gives the amplitude to #doppler.paper_chain~% by demodulation
-and to #doppler.phase_fit~% by the phase fit, against a bound of #doppler.bound~% (@chain). Of the levels
+At a peak SNR of #doppler.snr~dB, one burst's amplitude has an RMS error of #doppler.paper_chain~% by
+demodulation and of #doppler.phase_fit~±~#doppler.phase_fit_std~% by the phase fit, where ± is the sampling error. The
+bound is #doppler.bound~% (@chain). Of the levels
 simulated, demodulation stays within 10~% #from-level(doppler.paper_chain_from), and the phase fit uses 98~% of
 the bursts #from-level(doppler.phase_fit_from). Over #doppler.cases flows at 10~dB, among them negative flow,
 $alpha_v = 1$ and very short bursts, it finds #if doppler.found == "100" [all] else [at least #doppler.found~%]
 of the isolated bursts, with #if doppler.at("false") == "0" [no] else [at most #doppler.at("false")~%] false
-ones. Its error is at most #doppler.excess_db~dB above the bound, and
-#doppler.coverage.dedup().join("–")~% of its 95~% intervals hold the truth.
+ones, and #doppler.coverage.dedup().join("–")~% of its 95~% intervals hold the truth. Each burst's squared error along
+the true phasor, divided by that burst's own bound, averages #doppler.excess_db~±~#doppler.excess_db_std~dB in the worst
+flow. The amplitude is that phasor's length, which strong noise biases upwards: in the flow whose bound is
+#doppler.noisiest_bound~%, its RMS error is #doppler.noisiest_ratio times the bound.
 
 #plot("doppler", width: 92%)[The two chains from the raw signal to the amplitude.] <chain>
 

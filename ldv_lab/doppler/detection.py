@@ -1,4 +1,17 @@
-"""Find bursts in time and frequency, with no setting to tune."""
+"""Find the bursts of a record, with no setting to tune.
+
+Detection works on the height of the spectrogram's ridge (see `ridge`), one number for each frame.
+A frame is *lit* if its ridge stands out of the noise, and *dark* otherwise.
+
+1. Peaks are picked by height and prominence, and the frames are divided among them at the valleys,
+   as in a watershed segmentation. A particle that turns back dims and brightens, and stays whole.
+2. Two particles at once beat, which makes a quick train of peaks. Each train becomes one event.
+3. A short, faint peak right beside a large one is a piece of its tail, and is given to it.
+4. Each event gets its limits in samples, and is flagged if it holds a second frequency.
+
+What is found is only a candidate, which `rejection` judges once its phase is known. A long record
+is searched in stretches, to bound the memory.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -13,204 +26,322 @@ from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.labels import describe
 from ldv_lab.doppler.preprocess import Record
-from ldv_lab.doppler.ridge import SHORTEST_WINDOW, Ridge, best_window, find_ridge
+from ldv_lab.doppler.ridge import SHORTEST_WINDOW, Ridge, best_window, find_ridge, odd
 
 STRETCH = 2**21  # samples searched at a time, which bounds the memory and a burst's length
-CLEAR = 12  # how far a burst's peak snr exceeds what noise gives now and then
-FAINTEST = 1e-5  # of the strongest burst's power: below it lie filter ripples
-APART = 0.25  # a valley below this share of the lower peak separates two bursts
-SECOND = 0.1  # a second frequency with this share of the power is a second particle
-BEAT = 0.25  # of a burst's usual length: peaks that follow each other faster are beats
-JUMP = 6  # frequency steps from one frame to the next; the window is chosen so that a sweep has 2
+PEAK_MARGIN = 12  # a burst's snr exceeds `Ridge.noise_peak` by this; noise does in a few of 1e8
+FAINTEST = 1e-5  # of the strongest burst's power: below it lie the ripples of the filters
+VALLEY = 0.25  # a valley below this share of the lower peak's power separates two bursts
+SECOND_SHARE = 0.1  # a second frequency with this share of the power is a second particle
+BEAT_SPACING = 0.25  # of a burst's usual length: peaks that follow each other faster are beats
+JUMP_BINS = 6  # between frames; the window is chosen so that a particle's ridge moves by about 2
 EDGE = np.exp(-2)  # of the peak power, where a burst is said to start and stop
-TAIL = 0.55  # the faint tails reach this many burst lengths further on each side
+TAIL = 0.55  # burst lengths beyond each edge; a Gaussian envelope is down to 1 % there
 
-# In samples of the stretch. The ridge stands out of the noise from `lit_start` to `lit_stop`.
-POSITIONS = ("outer_start", "start", "lit_start", "lit_stop", "stop", "outer_stop")
-CANDIDATE = np.dtype([*((name, int) for name in POSITIONS), ("overlap", bool)])
+# The limits of a candidate are samples of its stretch. From `start` to `stop` its power is above
+# EDGE. From `lit_start` to `lit_stop` its ridge can be trusted. From `outer_start` to `outer_stop`
+# its phase is followed, faint tails included.
+LIMITS = ("outer_start", "start", "lit_start", "lit_stop", "stop", "outer_stop")
+CANDIDATE = np.dtype([*((name, int) for name in LIMITS), ("overlap", bool)])
 
 
 class Stretch(NamedTuple):
-    origin: int  # of its first sample in the record
-    samples: Array
+    """A part of the record, and what was found in it."""
+
+    origin: int  # the index of its first sample in the record
+    samples: Array  # cleaned and complex
     ridge: Ridge
-    found: Array  # of CANDIDATE
+    candidates: Array  # of CANDIDATE
+
+
+class Segment(NamedTuple):
+    """The frames that belong to one peak. Each `stop` is one past the last frame."""
+
+    start: int  # at the valley before the peak
+    lit_start: int  # of the unbroken run of lit frames around the peak
+    peak: int
+    lit_stop: int
+    stop: int  # at the valley after the peak
+    is_beat: bool = False  # it was joined from a train of peaks
+
+    @property
+    def lit_length(self) -> int:
+        return self.lit_stop - self.lit_start
 
 
 def _jumps(ridge: Ridge, frames: slice) -> Array:
-    """The frames at which the ridge has left its track, as for the step of a pedestal."""
+    """Those of the `frames` at which the ridge leaves its track, as at the step of a pedestal."""
     steps = np.abs(np.diff(ridge.frequency[frames]))
-    return frames.start + 1 + np.flatnonzero(np.minimum(steps, 1 - steps) > JUMP / ridge.window)
+    steps = np.minimum(steps, 1 - steps)  # frequencies lie on a circle
+    return frames.start + 1 + np.flatnonzero(steps > JUMP_BINS / ridge.window)
 
 
 def _turns_back(ridge: Ridge, carrier: float, frame: int) -> bool:
-    """Whether the velocity changes sign around `frame`. One particle dims and brightens only so."""
-    velocity = ridge.frequency[near := slice(max(frame - 2, 0), frame + 3)] - carrier
-    is_seen = np.all(ridge.snr[near] > ridge.faint * ridge.excess[near])
-    return bool(is_seen and not len(_jumps(ridge, near)) and velocity.min() < 0 < velocity.max())
+    """Whether an unbroken ridge passes through zero velocity within two frames of `frame`.
 
-
-def _groups(
-    ridge: Ridge, level: Array, lit: Array, carrier: float
-) -> Iterator[tuple[int, int, int]]:
-    """(first, peak, last) frame of each burst, from the valley before it to the one after."""
-    height = max(ridge.faint + CLEAR, FAINTEST * level.max())
-    steady = scipy.ndimage.uniform_filter1d(level, 32 // ridge.window | 1)  # short frames flicker
-    logarithm = np.log(np.pad(np.maximum(steady * lit, 1), 1, constant_values=1))
-    peaks = scipy.signal.find_peaks(logarithm, np.log(height), prominence=-np.log(APART))[0] - 1
-    clear = scipy.ndimage.maximum_filter1d(level / ridge.excess, 5) > ridge.faint + CLEAR / 2
-    peaks = peaks[clear[peaks]]
-    first, top = 0, peaks[:1].sum()
-    for left, right in pairwise(peaks):
-        dark = left + np.flatnonzero(~lit[left:right])
-        valley = (dark[0] + dark[-1]) // 2 if len(dark) else left + level[left:right].argmin()
-        if len(dark) or not _turns_back(ridge, carrier, valley):
-            yield first, top, valley
-            first, top = valley, right
-        top = right if level[right] > level[top] else top
-    if len(peaks):
-        yield first, top, len(level)
-
-
-def _lit_span(lit: Array, first: int, peak: int, last: int) -> tuple[int, int]:
-    dark = first + np.flatnonzero(~lit[first:last])
-    at = np.searchsorted(dark, peak)
-    return dark[at - 1] + 1 if at else first, dark[at] if at < len(dark) else last
-
-
-def _with_beats_joined(groups: Array) -> tuple[Array, Array]:
-    """Two particles at once beat, which makes a quick train of peaks: join each such train.
-
-    A row of `groups` is the frames (first, lit from, peak, lit until, last). Also returns the
-    peaks of the trains.
+    That is the only way in which a single particle can dim and then brighten again.
     """
-    if len(groups) < 3:
-        return groups, np.zeros(0)
-    trains = np.split(groups, 1 + np.flatnonzero(groups[1:, 1] > groups[:-1, 3]))
-    usual, rows, beats = np.quantile(groups[:, 3] - groups[:, 1], 0.9), [], []
+    near = slice(max(frame - 2, 0), frame + 3)
+    velocity = ridge.frequency[near] - carrier
+    is_lit = np.all(ridge.snr[near] > ridge.noise_peak * ridge.noise_factor[near])
+    return bool(is_lit and len(_jumps(ridge, near)) == 0 and velocity.min() < 0 < velocity.max())
+
+
+def _lit_frames(ridge: Ridge, snr: Array) -> Array:
+    """Whether each frame is lit. A gap of a frame or two that only just go dark is bridged."""
+    threshold = ridge.threshold
+    is_lit = snr > threshold
+    return is_lit | (scipy.ndimage.binary_closing(is_lit, np.ones(3)) & (snr > threshold / 2))
+
+
+def _peaks(ridge: Ridge, snr: Array, is_lit: Array) -> Array:
+    """The frames at which the ridge has a high peak, with a deep valley on each side."""
+    height = max(ridge.noise_peak + PEAK_MARGIN, FAINTEST * snr.max())
+    smooth = scipy.ndimage.uniform_filter1d(snr, odd(32 // ridge.window))  # short frames flicker
+    # On a log scale a prominence is a ratio. The padding lets the first and last frame be peaks.
+    log_snr = np.log(np.pad(np.maximum(smooth * is_lit, 1), 1, constant_values=1))
+    peaks = scipy.signal.find_peaks(log_snr, np.log(height), prominence=-np.log(VALLEY))[0] - 1
+    # A click raises all frequencies at once. A burst also stands out of its own frame's noise.
+    over_own_noise = scipy.ndimage.maximum_filter1d(snr / ridge.noise_factor, 5)
+    return peaks[over_own_noise[peaks] > ridge.noise_peak + PEAK_MARGIN / 2]
+
+
+def _segment(is_lit: Array, start: int, peak: int, stop: int) -> Segment:
+    """The segment from `start` to `stop`, with the run of lit frames around its `peak`."""
+    dark = start + np.flatnonzero(~is_lit[start:stop])
+    lit_start = dark[dark < peak].max(initial=start - 1) + 1
+    return Segment(start, lit_start, peak, dark[dark >= peak].min(initial=stop), stop)
+
+
+def _split_at_valleys(ridge: Ridge, snr: Array, carrier: float) -> list[Segment]:
+    """Divide all frames among the peaks. The peaks of a particle that turns back stay together."""
+    is_lit = _lit_frames(ridge, snr)
+    peaks = _peaks(ridge, snr, is_lit)
+    if len(peaks) == 0:
+        return []
+    segments, start, highest = [], 0, peaks[0]
+    for left, right in pairwise(peaks):
+        dark = left + np.flatnonzero(~is_lit[left:right])
+        valley = (dark[0] + dark[-1]) // 2 if len(dark) else left + snr[left:right].argmin()
+        if len(dark) or not _turns_back(ridge, carrier, valley):
+            segments.append(_segment(is_lit, start, highest, valley))
+            start, highest = valley, right
+        elif snr[right] > snr[highest]:
+            highest = right
+    return [*segments, _segment(is_lit, start, highest, len(snr))]
+
+
+def _join_beats(segments: list[Segment]) -> list[Segment]:
+    """Join each train of three or more quick peaks without a dark frame: two particles beating."""
+    if len(segments) < 3:
+        return segments
+    trains = [[segments[0]]]
+    for earlier, later in pairwise(segments):
+        if later.lit_start > earlier.lit_stop:
+            trains.append([])
+        trains[-1].append(later)
+
+    # Beats may be most of the segments, so a whole burst's length is taken from the longest tenth.
+    usual_length = np.quantile([segment.lit_length for segment in segments], 0.9)
+    joined = []
     for train in trains:
-        if len(train) >= 3 and np.median(np.diff(train[:, 2])) < BEAT * usual:
-            beats.append(train[len(train) // 2, 2])
-            train = np.r_[train[0, :2], beats[-1], train[-1, 3:]]
-        rows.append(train)
-    return np.vstack(rows), np.array(beats)
-
-
-def _without_fragments(groups: Array, level: Array) -> Array:
-    """Give to a burst's tail what is short, faint, and only just apart from it."""
-    if len(groups) < 2:
-        return groups
-    _, begin, peak, end, _ = groups.T
-    gap, length, top = begin[1:] - end[:-1], end - begin, level[peak]
-
-    def belongs(small: slice, large: slice) -> Array:
-        is_near = (gap > 0) & (gap < length[large] / 4)
-        return is_near & (length[small] < length[large] / 2) & (top[small] < top[large] / 2)
-
-    earlier, later = slice(None, -1), slice(1, None)
-    kept = groups[~(np.r_[belongs(earlier, later), False] | np.r_[False, belongs(later, earlier)])]
-    kept[1:, 0] = kept[:-1, 4] = (kept[:-1, 3] + kept[1:, 1]) // 2
-    kept[0, 0], kept[-1, 4] = 0, len(level)
-    return kept
-
-
-def _bursts(ridge: Ridge, size: int, carrier: float) -> Array:
-    level = ridge.snr.astype(float)
-    lit = level > ridge.faint * ridge.excess
-    # A frame or two that only just go dark do not end a burst.
-    lit |= scipy.ndimage.binary_closing(lit, np.ones(3)) & (level > ridge.faint * ridge.excess / 2)
-    groups = []
-    for first, peak, last in _groups(ridge, level, lit, carrier):
-        begin, end = _lit_span(lit, first, peak, last)
-        groups.append((first, begin, peak, end, last))
-    joined, beats = _with_beats_joined(np.array(groups))
-    spans = _without_fragments(joined, level).tolist()
-    cores = [
-        a + np.flatnonzero(level[a:b] >= EDGE * level[top])[[0, -1]] for _, a, top, b, _ in spans
-    ]
-    usual, rows = np.quantile([stop - start + 1 for start, stop in cores] or [0], 0.9), []
-    for (first, begin, peak, end, last), core in zip(spans, cores, strict=True):
-        jumps = _jumps(ridge, slice(begin, end))
-        begin, end = (
-            jumps[jumps <= core[0]].max(initial=begin),
-            jumps[jumps > core[1]].min(initial=end),
-        )
-        own, second = level[begin:end], ridge.second[begin:end]
-        start, stop = core[0] - 0.5, core[1] + 0.5
-        # A particle that the sound hurries through the centre may linger, dim, before or after.
-        tail = TAIL * (stop - start) + min(max(usual - (stop - start), 0), 2 * (stop - start))
-        # Where two bursts touch, the border between them is known only to half a frame.
-        first, last = first + 0.5 * (0 < first == begin), last - 0.5 * (end == last < len(level))
-        outer = max(first, min(start - tail, begin - 1)), min(last, max(stop + tail, end))
-        share = second[second > ridge.faint * ridge.excess[begin:end]].sum() / own.sum()
-        frames = (outer[0], start, begin, end - 1, stop, outer[1])
-        rows.append(
-            (
-                *(min(max(int(k * ridge.hop), 0), size) for k in frames),
-                share > SECOND or peak in beats,
+        peaks = [segment.peak for segment in train]
+        if len(train) >= 3 and np.median(np.diff(peaks)) < BEAT_SPACING * usual_length:
+            first, middle, last = train[0], peaks[len(peaks) // 2], train[-1]
+            joined.append(
+                Segment(first.start, first.lit_start, middle, last.lit_stop, last.stop, True)
             )
-        )
+        else:
+            joined += train
+    return joined
+
+
+def _is_fragment(small: Segment, large: Segment, snr: Array) -> bool:
+    """Whether `small` is a piece of its neighbour's tail: near, and not half as long or high."""
+    gap = max(small.lit_start - large.lit_stop, large.lit_start - small.lit_stop)
+    is_near = 0 < gap < large.lit_length / 4
+    is_short = small.lit_length < large.lit_length / 2
+    return bool(is_near and is_short and snr[small.peak] < snr[large.peak] / 2)
+
+
+def _absorb_fragments(segments: list[Segment], snr: Array) -> list[Segment]:
+    """Drop the fragments, and put each border midway between the lit runs that remain."""
+    kept = []
+    for k, segment in enumerate(segments):
+        neighbours = segments[max(k - 1, 0) : k] + segments[k + 1 : k + 2]
+        if not any(_is_fragment(segment, neighbour, snr) for neighbour in neighbours):
+            kept.append(segment)
+    middles = [(earlier.lit_stop + later.lit_start) // 2 for earlier, later in pairwise(kept)]
+    borders = [0, *middles, len(snr)]
+    return [each._replace(start=borders[k], stop=borders[k + 1]) for k, each in enumerate(kept)]
+
+
+def _core(segment: Segment, snr: Array) -> tuple[int, int]:
+    """The first and the last lit frame whose power is at least EDGE of the peak's."""
+    lit = snr[segment.lit_start : segment.lit_stop]
+    strong = segment.lit_start + np.flatnonzero(lit >= EDGE * snr[segment.peak])
+    return strong[0], strong[-1]
+
+
+def _on_track(ridge: Ridge, segment: Segment, core: tuple[int, int]) -> slice:
+    """The lit frames whose ridge can be trusted: outside the core, only up to its first jump."""
+    jumps = _jumps(ridge, slice(segment.lit_start, segment.lit_stop))
+    lit_start = jumps[jumps <= core[0]].max(initial=segment.lit_start)
+    return slice(lit_start, jumps[jumps > core[1]].min(initial=segment.lit_stop))
+
+
+def _limits(
+    segment: Segment, core: tuple[int, int], lit: slice, usual_length: float, n_frames: int
+) -> tuple[float, ...]:
+    """The LIMITS of a candidate, in frames. `usual_length` is that of a long `_core`."""
+    # A particle that the sound hurries through the centre may linger, dim, before or after. So a
+    # burst that is shorter than usual gets the difference as more tail, up to twice its length.
+    start, stop = core[0] - 0.5, core[1] + 0.5
+    length = stop - start
+    tail = TAIL * length + min(max(usual_length - length, 0), 2 * length)
+
+    # Where two bursts touch, the border between them is known only to half a frame.
+    earliest: float = segment.start
+    latest: float = segment.stop
+    if lit.start == segment.start and segment.start > 0:
+        earliest += 0.5
+    if lit.stop == segment.stop and segment.stop < n_frames:
+        latest -= 0.5
+    outer_start = max(earliest, min(start - tail, lit.start - 1))
+    outer_stop = min(latest, max(stop + tail, lit.stop))
+    return outer_start, start, lit.start, lit.stop - 1, stop, outer_stop
+
+
+def _find_candidates(ridge: Ridge, size: int, carrier: float) -> Array:
+    """Every CANDIDATE on the ridge of `size` samples. `carrier` is in cycles per sample."""
+    snr, threshold = ridge.snr.astype(float), ridge.threshold
+    segments = _absorb_fragments(_join_beats(_split_at_valleys(ridge, snr, carrier)), snr)
+    if not segments:
+        return np.zeros(0, CANDIDATE)
+    cores = [_core(segment, snr) for segment in segments]
+    usual_length = np.quantile([last - first + 1 for first, last in cores], 0.9)
+    rows = []
+    for segment, core in zip(segments, cores, strict=True):
+        lit = _on_track(ridge, segment, core)
+        limits = _limits(segment, core, lit, usual_length, len(snr))
+        second = ridge.second_snr[lit]
+        second_share = second[second > threshold[lit]].sum() / snr[lit].sum()
+        samples = [min(max(int(frame * ridge.hop), 0), size) for frame in limits]
+        rows.append((*samples, segment.is_beat or second_share > SECOND_SHARE))
     return np.array(rows, CANDIDATE)
 
 
-def _pieces(size: int, length: int) -> Array:
+def _equal_pieces(size: int, length: int) -> Array:
+    """Cut `size` samples of a signal without gaps into candidates of about `length` samples."""
     edges = np.linspace(0, size, max(round(size / length), 1) + 1).astype(int)
     return np.array([(a, a, a, b, b, b, False) for a, b in pairwise(edges)], CANDIDATE)
 
 
-def _window(record: Record) -> int:
-    """The best window for the ridge, but one in which the shorter bursts stay apart."""
+def _choose_window(record: Record) -> int:
+    """The best window for the ridge, shortened if need be so that the short bursts stay apart.
+
+    Long bursts hold most of the energy, and so decide `best_window`. A trial with an eighth of
+    that window shows how long the bursts are, and four in five must span two windows.
+    """
     samples = record.liveliest_stretch()
     window = best_window(record, samples)
     if record.is_continuous or window < 8 * SHORTEST_WINDOW:
         return window
-    ridge = find_ridge(record, samples, window // 8)
-    found = _bursts(ridge, len(samples), record.carrier)
-    clear = ridge.snr / ridge.excess
-    frames = zip(found["start"] // ridge.hop, found["stop"] // ridge.hop + 1, strict=True)
-    peaks = np.array([clear[start:stop].max() for start, stop in frames])
-    lengths = (found["stop"] - found["start"])[peaks > 10 * ridge.faint]  # their ends stand out too
-    while len(lengths) and window > max(np.quantile(lengths, 0.2) / 2, ridge.window):
+    trial = find_ridge(record, samples, window // 8)
+    snr = trial.snr / trial.noise_factor
+    lengths = []
+    for start, stop in _find_candidates(trial, len(samples), record.carrier)[["start", "stop"]]:
+        # Only a bright burst shows its length, since its edges too must stand out of the noise.
+        if snr[start // trial.hop : stop // trial.hop + 1].max() > 10 * trial.noise_peak:
+            lengths.append(stop - start)
+    while lengths and window > max(np.quantile(lengths, 0.2) / 2, trial.window):
         window //= 2
     return window
 
 
+def _hand_over(candidates: Array, size: int, window: int) -> tuple[Array, int]:
+    """The candidates that a stretch of `size` samples keeps, and where the next stretch starts.
+
+    A burst that reaches the end may go on beyond it, so it is left to the next stretch, unless it
+    fills most of this one. Otherwise the stretches overlap by a few frames that hold no candidate.
+    """
+    if len(candidates):
+        last = candidates[-1]
+        if last["outer_stop"] > size - 2 * window and last["outer_start"] > size // 4:
+            return candidates[:-1], last["outer_start"]
+    return candidates, max(size - 4 * window, candidates["outer_stop"].max(initial=size // 2))
+
+
 def stretches(record: Record, piece: int = STRETCH) -> Iterator[Stretch]:
     """The candidates, a stretch at a time. A record without gaps is cut every `piece` samples."""
-    window, origin = _window(record), 0
+    window, origin = _choose_window(record), 0
     while origin < record.size:
-        size = record.size - origin if record.size - origin < 1.1 * STRETCH else STRETCH
+        remaining = record.size - origin
+        is_last = remaining < 1.1 * STRETCH  # a short remainder is not left over on its own
+        size = remaining if is_last else STRETCH
         samples = record.stretch(origin, origin + size)
         ridge = find_ridge(record, samples, window)
-        found = (
-            _pieces(size, piece) if record.is_continuous else _bursts(ridge, size, record.carrier)
-        )
-        if origin + size < record.size and not record.is_continuous:
-            # A burst may go on beyond the end, so the next stretch begins before it.
-            is_cut = len(found) and found[-1]["outer_stop"] > size - 2 * window
-            if is_cut and found[-1]["outer_start"] > size // 4:
-                size, found = found[-1]["outer_start"], found[:-1]
-            else:
-                size = max(size - 4 * window, found["outer_stop"].max(initial=size // 2))
-        yield Stretch(origin, samples, ridge, found)
-        origin += size
+        advance = size
+        if record.is_continuous:
+            candidates = _equal_pieces(size, piece)
+        else:
+            candidates = _find_candidates(ridge, size, record.carrier)
+            if not is_last:
+                candidates, advance = _hand_over(candidates, size, window)
+        yield Stretch(origin, samples, ridge, candidates)
+        origin += advance
 
 
 def detect_bursts(signal: ArrayLike, *, sample_rate: float, carrier: float = 0.0) -> xr.Dataset:
-    """Single-particle bursts of a real or complex record, along `burst`; there may be none.
+    r"""Find the single-particle bursts of a photodetector record. There may be none.
 
-    Returns `burst_time` in s, and `burst_start` and `burst_stop`, the samples between which the
-    power exceeds e⁻² of its peak. Spikes are blanked first. `n_overlaps` counts what was rejected
-    for holding two frequencies at once; two particles that pass as one can only show in the phase,
-    where `fit_doppler` looks. Bursts must be from about 50 to a million samples long. `carrier`
-    (Hz) tells a particle that turns back from two particles.
+    Parameters
+    ----------
+    signal : array_like
+        One real or complex (I + iQ) record in any unit. Its bursts must be from about 50 to a
+        million samples long. Spikes are blanked first.
+    sample_rate : float
+        In Hz, above 0.
+    carrier : float, optional
+        The frequency of a particle at rest, in Hz. It tells one particle that turns back from two.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along `burst`: `burst_time` in s, and `burst_start` and `burst_stop`, the samples between
+        which the power exceeds e⁻² of its peak. `n_overlaps` counts the events that were left out
+        for holding two frequencies at once. Two particles that pass as one can show only in the
+        phase, where `fit_doppler` looks.
+
+    Notes
+    -----
+    Simon et al. (2008) ask for a detector that keeps only single particles, and do not specify it.
+    This one looks for peaks in time of the spectrogram :math:`|X(t, f)|^2` over the record's noise
+    spectrum :math:`N(f)`. With frames of :math:`L` samples, a burst must reach
+
+    .. math::
+
+        \max_f \frac{|X(t, f)|^2}{N(f)} > \ln L + 18,
+
+    which Gaussian noise does in a few frames of :math:`10^8`.
+
+    Examples
+    --------
+    >>> import ldv
+    >>> record = ldv.doppler.simulate_record(
+    ...     3, frequency=500, sample_rate=350e3, fringe_spacing=1e-6,
+    ...     mean_flow=0.05, amplitude=0.005, phase=0.8, snr_db=20, seed=1,
+    ... )
+    >>> bursts = ldv.doppler.detect_bursts(record.signal, sample_rate=350e3)
+    >>> print(bursts.sizes["burst"], f"bursts, the first at {bursts.burst_time[0]:.3f} s")
+    3 bursts, the first at 0.035 s
     """
     sample_rate = checks.positive_scalar("sample_rate", sample_rate)
     spans, n_overlaps = [], 0
-    for origin, _, _, found in stretches(Record(signal, sample_rate, carrier)):
-        kept = found[~found["overlap"]]
-        spans.append(origin + np.array([kept["start"], kept["stop"]]))
-        n_overlaps += len(found) - len(kept)
+    for stretch in stretches(Record(signal, sample_rate, carrier)):
+        single = stretch.candidates[~stretch.candidates["overlap"]]
+        spans.append(stretch.origin + np.array([single["start"], single["stop"]]))
+        n_overlaps += len(stretch.candidates) - len(single)
     start, stop = np.concatenate(spans, axis=1)
     dataset = xr.Dataset(
         {

@@ -1,8 +1,21 @@
-"""Follow the Doppler phase through bursts, whatever the particle does.
+"""Unwrap the Doppler phase through bursts, whatever the particle does.
 
-Bursts come as the rows of one array. A first guess of the phase is unwound, which leaves a slow
-signal; that is summed into short cells, and its phase is added to the guess. Time is in samples
-and frequency in cycles per sample throughout.
+A phase is known only up to whole turns, and in noise a plain unwrapping slips by a turn now and
+then, which ruins a fit. So the phase is found as a small correction to a guess:
+
+1. The spectrogram's ridge is integrated to a first guess, and the signal is turned back by it
+   (heterodyning). What is left turns slowly, and is averaged into cells (integrate and dump).
+2. Around each cell, just enough neighbours are summed to stand clear of the noise. The angle of
+   these sums can be unwrapped safely. This is feed-forward carrier phase recovery.
+3. With that slow phase removed, a cell's real (in-phase) part is the envelope plus noise, and its
+   imaginary part over the envelope is the phase that the sums smoothed away. That is added back,
+   so the result is not smoothed and its noise is white, as the fit assumes.
+4. The ridge is coarse, and is lost in a burst's faint ends. Where a flow plus a wave describes the
+   phase, that model becomes the guess and steps 1 to 3 are repeated. It is only a guess: step 3
+   still returns any departure from it.
+
+Bursts come as the rows of one array. Time is in samples, frequency in cycles per sample and phase
+in rad. An snr is a ratio of powers.
 """
 
 from typing import NamedTuple
@@ -11,152 +24,222 @@ import numpy as np
 import scipy
 
 from ldv.support.checks import Array
+from ldv_lab.doppler.ridge import odd
 
-LOCK = 12  # the snr of each sum whose angle is unwrapped; noise then slips once in 1e5
-SPIKE = 12  # times the mean power of what the envelope leaves
-ENVELOPE_WINDOWS = 24  # the envelope is averaged over this share of a row
-WAVE_FITS = 0.9  # of the in-phase signal: a wave that keeps this much serves as the guess
+LOCK_SNR = 12  # of each sum whose angle is unwrapped; noise then slips a turn once in 1e5
+SPIKE_POWER = 12  # times the mean noise power, which noise exceeds in one cell of 160,000
+ENVELOPE_PARTS = 24  # the envelope is smoothed over at most one in this many parts of a row
+MODEL_KEEPS = 0.9  # of the in-phase signal: a model that keeps this much may serve as the guess
+EMPTY = 1e-100  # added to a divisor that is zero for a row without any signal
 
 
 class Tracks(NamedTuple):
     """One row for each burst, and one column for each cell."""
 
-    phase: Array  # rad, the mean over the cell
-    envelope: Array  # the amplitude, 0 outside the burst
-    energy: Array  # of each row: what follows the phase
-    frequency: Array  # smoothed
+    phase: Array  # rad, unwrapped: the mean over the cell
+    envelope: Array  # the amplitude in the record's scale, and 0 where a cell is not to be used
+    energy: Array  # one for each row: the energy of the signal that follows this phase
+    frequency: Array  # cycles per sample, smoothed
     resolution: float  # of that frequency, at worst
 
 
-def _cells(values: Array, cell: int) -> Array:
+class Windows(NamedTuple):
+    """For each cell, the cells from `start` up to `stop` are summed to give its slow phase."""
+
+    start: Array
+    stop: Array
+
+
+def _cell_means(values: Array, cell: int) -> Array:
+    """The mean of every `cell` values along the last axis. A product is faster than `mean`."""
     return values.reshape(*values.shape[:-1], -1, cell) @ np.full(cell, 1 / cell, values.real.dtype)
 
 
-def _unwind(rows: Array, phase: Array) -> Array:
+def _derotate(rows: Array, phase: Array) -> Array:
     """rows·exp(−i·phase). Single precision is ample once whole turns are gone, and much faster."""
     angle = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
-    turn = np.empty(angle.shape, np.complex64)
-    turn.real, turn.imag = np.cos(angle), -np.sin(angle)
-    return rows * turn
+    rotation = np.empty(angle.shape, np.complex64)
+    rotation.real, rotation.imag = np.cos(angle), -np.sin(angle)
+    return rows * rotation
 
 
-def _lock_windows(snr: Array) -> tuple[Array, Array]:
-    """For each cell, the first and the next after the last of those around it that sum to LOCK."""
-    summed = np.cumsum(np.minimum(snr, LOCK / 2) + 1e-6, axis=1)
-    total = summed[:, -1:]
-    reach = np.minimum(LOCK, total) / 2
-    middle = np.clip(summed - np.minimum(snr, LOCK / 2) / 2, reach, total - reach)
-    before, rows = np.cumsum(total)[:, None] - total, snr.shape[1] * np.arange(len(snr))[:, None]
-    first, last = (
-        np.searchsorted((summed + before).ravel(), middle + before + side * reach) - rows
-        for side in (-1, 1)
-    )
-    own = np.arange(snr.shape[1])
-    strong = snr > LOCK
-    first, last = (
-        np.where(strong, own, np.minimum(first, own)),
-        np.where(strong, own, np.maximum(last, own)),
-    )
-    return first.clip(0), np.minimum(last + 1, snr.shape[1])
+def _lock_windows(snr: Array) -> Windows:
+    """The window around each cell whose `snr` adds up to LOCK_SNR, half of it on each side.
+
+    Windows are short in a burst's bright middle and long in its ends, where they reach inwards. A
+    cell that is strong enough alone is its own window.
+    """
+    n_rows, n_cells = snr.shape
+    capped = np.minimum(snr, LOCK_SNR / 2)
+    running = np.cumsum(capped + 1e-6, axis=1)  # the small term makes it rise strictly
+    total = running[:, -1:]
+    half = np.minimum(LOCK_SNR, total) / 2
+    middle = np.clip(running - capped / 2, half, total - half)
+
+    # Each row is lifted by the totals of the rows before it, so that one search serves them all.
+    lift = np.cumsum(total)[:, None] - total
+    rising, row_start = (running + lift).ravel(), n_cells * np.arange(n_rows)[:, None]
+    first = np.searchsorted(rising, middle + lift - half) - row_start
+    last = np.searchsorted(rising, middle + lift + half) - row_start
+
+    own, is_strong = np.arange(n_cells), snr > LOCK_SNR
+    first = np.where(is_strong, own, np.minimum(first, own))
+    last = np.where(is_strong, own, np.maximum(last, own))
+    return Windows(first.clip(0), np.minimum(last + 1, n_cells))
 
 
-def _slow_phase(cells: Array, windows: tuple[Array, Array]) -> Array:
-    summed = np.cumsum(np.pad(cells, ((0, 0), (1, 0))), axis=1, dtype=complex)
-    first, last = (np.take_along_axis(summed, end, axis=1) for end in windows)
-    return np.unwrap(np.angle(last - first))
+def _slow_phase(cells: Array, windows: Windows) -> Array:
+    """The unwrapped angle of the sum of the cells in each window."""
+    running = np.cumsum(np.pad(cells, ((0, 0), (1, 0))), axis=1, dtype=complex)
+    before, through = (np.take_along_axis(running, end, axis=1) for end in windows)
+    return np.unwrap(np.angle(through - before))
 
 
-def _average(values: Array, size: int) -> Array:
-    return scipy.ndimage.uniform_filter1d(values, size, mode="constant")
+def _neighbour_sum(values: Array, size: int) -> Array:
+    """A sum over each cell's neighbours, with triangular weights that add up to `size` − 1.
+
+    The cell itself is left out. Otherwise its own noise would raise its weight in the fit.
+    """
+    once = scipy.ndimage.uniform_filter1d(values, size, mode="constant")
+    return scipy.ndimage.uniform_filter1d(once, size, mode="constant") * size - values
 
 
-def _envelope(in_phase: Array, size: int) -> Array:
-    """The smoothed in-phase part, cut where the burst ends. No shape is assumed."""
-    length = in_phase.shape[1]
+def _envelope(in_phase: Array, smoothing: int) -> Array:
+    """The in-phase part smoothed over `smoothing` cells, and 0 outside the burst.
 
-    def around(values: Array) -> Array:
-        """A triangular sum without the cell itself, whose noise would otherwise vouch for it."""
-        return _average(_average(values, size), size) * size - values
-
-    # The burst is the stretch with the most evidence for "envelope" against "nothing".
-    smooth = np.maximum(around(in_phase), 0) / (size - 1)
+    No shape is assumed. The burst is the run of cells with the largest log-likelihood ratio of
+    "this envelope" against "nothing", which a cumulative sum finds (a CUSUM change-point test).
+    """
+    n_cells = in_phase.shape[1]
+    smooth = np.maximum(_neighbour_sum(in_phase, smoothing), 0) / (smoothing - 1)
     evidence = np.cumsum(smooth * (2 * in_phase - smooth), axis=1, dtype=float)
     evidence = np.pad(evidence, ((0, 0), (1, 0)))
     stop = (evidence - np.minimum.accumulate(evidence, axis=1)).argmax(axis=1)[:, None]
-    start = np.where(np.arange(length + 1) <= stop, evidence, np.inf).argmin(axis=1)[:, None]
-    inside = 1.0 * ((np.arange(length) >= start) & (np.arange(length) < stop))
-    # Smoothed again within that stretch, so that a sharp end keeps its weight.
-    return inside * np.maximum(around(in_phase * inside), 0) / np.maximum(around(inside), 1)
+    start = np.where(np.arange(n_cells + 1) <= stop, evidence, np.inf).argmin(axis=1)[:, None]
+    inside = ((np.arange(n_cells) >= start) & (np.arange(n_cells) < stop)).astype(float)
+    # It is smoothed again within that run alone, so that a sharp end keeps its height.
+    within = np.maximum(_neighbour_sum(in_phase * inside, smoothing), 0)
+    return inside * within / np.maximum(_neighbour_sum(inside, smoothing), 1)
 
 
-def _fit(columns: Array, values: Array, weights: Array) -> Array:
-    """Least squares for each row, with a trace of damping so that an empty one stops no other."""
-    gram = np.stack([weights @ (columns * column[:, None]) for column in columns.T], axis=1)
-    damping = 1e-12 * np.trace(gram, axis1=1, axis2=2) + 1e-100
-    gram += damping[:, None, None] * np.eye(gram.shape[1])
-    return np.linalg.solve(gram, ((weights * values) @ columns)[..., None])[..., 0]
+def _from_first(flags: Array) -> Array:
+    """True in each row from its first true flag onwards."""
+    return np.logical_or.accumulate(flags, axis=1)
+
+
+def _until_last(flags: Array) -> Array:
+    """True in each row up to and including its last true flag."""
+    return _from_first(flags[:, ::-1])[:, ::-1]
+
+
+def _is_usable(aligned: Array, envelope: Array, is_lit: Array, smoothing: int) -> Array:
+    """Whether each cell may be used. `aligned` are the cells with their slow phase removed.
+
+    Spikes and cells cut by a sharp end lie too far from the envelope. Beyond the lit cells, each
+    tail is used only until its envelope first sinks into that envelope's own noise.
+    """
+    is_inside, squared_error = envelope > 0, np.abs(aligned - envelope) ** 2
+    count = np.maximum(is_inside.sum(axis=1, keepdims=True), 1)
+    limit = np.full(count.shape, np.inf)
+    for _ in range(2):  # in the second round the spikes are capped, and no longer raise the limit
+        capped = np.minimum(squared_error, limit) * is_inside
+        limit = SPIKE_POWER * np.sum(capped, axis=1, keepdims=True) / count
+    noise_power = limit / SPIKE_POWER
+    is_faded = envelope**2 < noise_power / smoothing
+    lost_before = _until_last(is_faded & ~_from_first(is_lit))
+    lost_after = _from_first(is_faded & ~_until_last(is_lit))
+    return (squared_error <= limit) & ~lost_before & ~lost_after
 
 
 def _follow(
-    cells: Array, windows: tuple[Array, Array], is_lit: Array, smoothing: int
+    cells: Array, slow_phase: Array, is_lit: Array, smoothing: int
 ) -> tuple[Array, Array, Array]:
-    """(phase, envelope, in-phase part) of slowly turning cells. The phase keeps all its noise."""
-    slow = _slow_phase(cells, windows)
-    left = _unwind(cells, slow)
-    envelope = _envelope(left.real, smoothing)
-    # Leave out spikes, cells cut by a sharp end, and each tail from where it sinks into the noise.
-    is_inside, miss = envelope > 0, np.abs(left - envelope) ** 2
-    count = np.maximum(is_inside.sum(axis=1, keepdims=True), 1)
-    limit = np.full(count.shape, np.inf)
-    for _ in range(2):
-        limit = SPIKE * np.sum(np.minimum(miss, limit) * is_inside, axis=1, keepdims=True) / count
-    is_dark = ~is_lit & (envelope**2 < limit / SPIKE / smoothing)
-    before, after = (np.cumsum(is_lit[:, ::side], axis=1)[:, ::side] == 0 for side in (1, -1))
-    envelope *= (miss <= limit) & (np.cumsum(is_dark & after, axis=1) == 0)
-    envelope *= np.cumsum((is_dark & before)[:, ::-1], axis=1)[:, ::-1] == 0
-    return slow + left.imag / np.where(envelope > 0, envelope, np.inf), envelope, left.real
+    """Step 3: the unsmoothed phase, the envelope and the in-phase part of slowly turning cells."""
+    aligned = _derotate(cells, slow_phase)
+    envelope = _envelope(aligned.real, smoothing)
+    envelope *= _is_usable(aligned, envelope, is_lit, smoothing)
+    phase = slow_phase + aligned.imag / np.where(envelope > 0, envelope, np.inf)
+    return phase, envelope, aligned.real
 
 
-def track(rows: Array, ridge: Array, snr: Array, cycles: float, cell: int, window: int) -> Tracks:
-    """The phase of complex `rows`, given each sample's `ridge` frequency and each cell's `snr`.
+def _least_squares(basis: Array, values: Array, weights: Array) -> Array:
+    """The coefficients of the rows of `basis` that fit each row of `values`, with its `weights`.
 
-    The wave has `cycles` per sample, and the ridge was found in frames of `window` samples.
+    A trace of damping keeps a row without any weight from making the whole batch singular.
+    """
+    columns = basis.T
+    normal = np.stack([weights @ (columns * function[:, None]) for function in basis], axis=1)
+    damping = 1e-12 * np.trace(normal, axis1=1, axis2=2) + EMPTY
+    normal += damping[:, None, None] * np.eye(len(basis))
+    return np.linalg.solve(normal, ((weights * values) @ columns)[..., None])[..., 0]
+
+
+def _model_basis(n_samples: int, wave_frequency: float) -> Array:
+    """Four rows that span the model's phase: a constant first, then a flow and a wave.
+
+    They are made orthonormal, because over a short burst a wave is nearly a straight line.
+    """
+    time = np.arange(n_samples) - (n_samples - 1) / 2
+    angle = 2 * np.pi * wave_frequency * time
+    columns = np.column_stack([np.ones_like(time), time, np.sin(angle), np.cos(angle)])
+    return np.linalg.qr(columns)[0].T
+
+
+def _fit_model(
+    basis: Array, cells: Array, guess: Array, slow_phase: Array, envelope: Array, windows: Windows
+) -> Array:
+    """The coefficients of the model's phase, for `cells` that were turned back by `guess`.
+
+    The first fit is to the phase's steps from cell to cell, where a slip by a whole turn spoils
+    only one value. What that fit leaves is small enough to unwrap, and is fitted in turn.
+    """
+    moving = basis[1:]  # the constant takes no steps
+    step_weights = envelope[:, 1:] * envelope[:, :-1]
+    rough = _least_squares(np.diff(moving), np.diff(guess + slow_phase), step_weights)
+    left_over = _slow_phase(_derotate(cells, rough @ moving - guess), windows)
+    return np.pad(rough, ((0, 0), (1, 0))) + _least_squares(basis, left_over, envelope**2)
+
+
+def track(
+    rows: Array, ridge: Array, snr: Array, wave_frequency: float, cell: int, window: int
+) -> Tracks:
+    """Follow the phase of the bursts in the complex `rows`, in cells of `cell` samples.
+
+    `ridge` is the ridge's frequency at each sample, found in frames of `window` samples. `snr` is
+    that of each cell, and 0 where the ridge is not lit. `wave_frequency` is that of the sound.
     """
     windows, is_lit = _lock_windows(snr), snr > 0
-    smoothing = max(min(snr.shape[1] // ENVELOPE_WINDOWS, max(2 * window // cell, 8)), 3) | 1
-    guess = 2 * np.pi * (np.cumsum(ridge, axis=1, dtype=float) - ridge / 2)
-    cells, base = _cells(_unwind(rows, guess), cell) * is_lit, _cells(guess, cell)
-    rest, envelope, in_phase = _follow(cells, windows, is_lit, smoothing)
-    frequency = _cells(ridge, cell)
+    # The envelope changes little within two frames, or within 8 cells if those are longer.
+    steady_cells = max(2 * window // cell, 8)
+    smoothing = odd(max(min(snr.shape[1] // ENVELOPE_PARTS, steady_cells), 3))
 
-    # The ridge is coarse, and lost in a burst's faint ends. Where a wave fits it does better.
-    tau = np.arange(rows.shape[1]) - (rows.shape[1] - 1) / 2
-    angle = 2 * np.pi * cycles * tau
-    columns = np.linalg.qr(np.column_stack([np.ones_like(tau), tau, np.sin(angle), np.cos(angle)]))[
-        0
-    ]
-    coarse, weights = _cells(columns.T, cell), envelope**2
-    # It is first fitted to the phase's steps, where a slip by a whole turn does little harm.
-    steps = _fit(
-        np.diff(coarse[1:]).T,
-        np.diff(base + _slow_phase(cells, windows)),
-        envelope[:, 1:] * envelope[:, :-1],
-    )
-    left = _unwind(cells, steps @ coarse[1:] - base)
-    factors = np.pad(steps, ((0, 0), (1, 0))) + _fit(coarse.T, _slow_phase(left, windows), weights)
-    kept = _unwind(cells, factors @ coarse - base).real
-    fits = np.vecdot(kept, envelope > 0) > WAVE_FITS * np.vecdot(in_phase, envelope > 0)
+    # Steps 1 to 3, with the ridge as the guess. The phase is always `guess` plus `correction`.
+    ridge_phase = 2 * np.pi * (np.cumsum(ridge, axis=1, dtype=float) - ridge / 2)
+    cells = _cell_means(_derotate(rows, ridge_phase), cell) * is_lit
+    guess, frequency = _cell_means(ridge_phase, cell), _cell_means(ridge, cell)
+    slow_phase = _slow_phase(cells, windows)
+    correction, envelope, in_phase = _follow(cells, slow_phase, is_lit, smoothing)
+
+    # Step 4, for the bursts whose signal stays in phase with the model.
+    sample_basis = _model_basis(rows.shape[1], wave_frequency)
+    basis = _cell_means(sample_basis, cell)
+    model = _fit_model(basis, cells, guess, slow_phase, envelope, windows)
+    with_model = _derotate(cells, model @ basis - guess).real
+    fits = np.vecdot(with_model, envelope > 0) > MODEL_KEEPS * np.vecdot(in_phase, envelope > 0)
     if fits.any():
-        cells, base[fits] = (
-            _cells(_unwind(rows[fits], factors[fits] @ columns.T), cell),
-            factors[fits] @ coarse,
-        )
-        own = (windows[0][fits], windows[1][fits])
-        for _ in range(2):  # each round reaches further into the ends
-            rest[fits], envelope[fits], _ = _follow(cells, own, is_lit[fits], smoothing)
-            better = _fit(coarse.T, rest[fits], envelope[fits] ** 2) @ coarse
-            cells, base[fits] = _unwind(cells, better), base[fits] + better
-        rest[fits], envelope[fits], in_phase[fits] = _follow(cells, own, is_lit[fits], smoothing)
-        frequency[fits] = np.gradient(base[fits], cell, axis=1) / (2 * np.pi)
-    energy = cell * np.vecdot(envelope, in_phase) ** 2 / (np.vecdot(envelope, envelope) + 1e-100)
-    return Tracks(base + rest, envelope, energy, frequency, 0.5 / window)
+        cells = _cell_means(_derotate(rows[fits], model[fits] @ sample_basis), cell)
+        guess[fits] = model[fits] @ basis
+        windows = Windows(windows.start[fits], windows.stop[fits])
+        for rounds_left in (2, 1, 0):  # each better guess reaches further into the faint ends
+            correction[fits], envelope[fits], in_phase[fits] = _follow(
+                cells, _slow_phase(cells, windows), is_lit[fits], smoothing
+            )
+            if rounds_left:
+                update = _least_squares(basis, correction[fits], envelope[fits] ** 2) @ basis
+                cells = _derotate(cells, update)
+                guess[fits] += update
+        frequency[fits] = np.gradient(guess[fits], cell, axis=1) / (2 * np.pi)
+
+    # The energy is the output of a filter matched to the envelope.
+    energy = cell * np.vecdot(envelope, in_phase) ** 2 / (np.vecdot(envelope, envelope) + EMPTY)
+    return Tracks(guess + correction, envelope, energy, frequency, 0.5 / window)

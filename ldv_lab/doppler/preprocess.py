@@ -1,4 +1,17 @@
-"""A real or I/Q record, seen in pieces as a complex signal free of offset, pedestal and spikes."""
+"""A real or I/Q record, seen in pieces as a complex signal free of offset, pedestal and spikes.
+
+A `Record` first surveys a few hundred frames, to learn the noise, the lines of interference and
+where the pedestal ends (see `noise_floor`). Any piece of it is then cleaned on demand, so that a
+long record is never copied whole:
+
+1. The offset, which is the median, is taken off, and the rest is scaled to at most 1.
+2. Spikes are replaced by the local level, as in a Hampel filter.
+3. One zero-phase FFT filter notches out the lines. For a real record it also removes the pedestal
+   and the negative frequencies, which gives the analytic signal (a Hilbert transform).
+4. Lines within the band of the bursts are cut from the far finer spectrum of a long stretch.
+
+The carrier is left in the signal. Frequencies are in cycles per sample.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,12 +23,17 @@ from ldv.support import checks, parallel
 from ldv.support.checks import Array
 from ldv_lab.doppler import noise_floor
 
-CHUNK = 2**17  # samples worked on at a time
-SHORTEST = 64
-# A real record is high-passed: nothing passes below the pedestal's edge, and all above twice that.
-CARRIER_SHARE = 1 / 20  # with a carrier the edge is no higher, so that a particle may turn back
-SPIKE_BLOCK, SPIKE_SIGMAS = 8, 4.5
-TOP_TAPER = 0.01  # cycles per sample below Nyquist
+CHUNK = 2**17  # samples worked on at a time: 1 MB in single precision, which a cache holds
+SHORTEST_RECORD = 64  # samples: four of the shortest frames
+SURVEY_FRAMES = 256  # at most; they give the noise power in each bin to 14 %
+
+# A real record's high-pass is shut below its cutoff, and fully open from twice the cutoff. With a
+# carrier the cutoff stays below this share of it, so that a particle may turn back and be seen.
+CARRIER_SHARE = 1 / 20
+NYQUIST_TAPER = 0.01  # cycles per sample over which the filter closes, so that it does not ring
+
+SPIKE_BLOCK = 8  # samples; a median over 9 such blocks ignores a spike of up to about 20 samples
+SPIKE_SIGMAS = 4.5  # Gaussian noise goes beyond this less than once in 100,000 samples
 
 
 class NoBurstsError(ValueError):
@@ -23,6 +41,7 @@ class NoBurstsError(ValueError):
 
 
 def check_carrier(carrier: float, sample_rate: float, is_real: bool) -> float:
+    """The carrier in Hz, if it lies below Nyquist. Only an I/Q record may have a negative one."""
     carrier = checks.scalar("carrier", carrier)
     lowest = 0 if is_real else -sample_rate / 2
     expected = f"at least {lowest:g} and below the Nyquist frequency, {sample_rate / 2:g} Hz"
@@ -30,174 +49,234 @@ def check_carrier(carrier: float, sample_rate: float, is_real: bool) -> float:
     return carrier
 
 
+def _running_median(values: Array) -> Array:
+    """The median over 9 neighbours along each row, of the real and imaginary parts apart."""
+    if np.iscomplexobj(values):
+        return _running_median(values.real) + 1j * _running_median(values.imag)
+    # The rows are joined end to end, because scipy's filter is far faster in one dimension. That
+    # mixes only the few values at the ends of rows.
+    return scipy.ndimage.median_filter(values.ravel(), 9).reshape(values.shape)
+
+
 def _blank_spikes(rows: Array) -> None:
     """Replace, in place, samples that stand far out from the few dozen around them."""
     whole = rows.shape[1] // SPIKE_BLOCK * SPIKE_BLOCK
     blocks = rows[:, :whole].reshape(len(rows), -1, SPIKE_BLOCK)
     average = np.full(SPIKE_BLOCK, 1 / SPIKE_BLOCK, np.float32)
-
-    def typical(values: Array) -> Array:
-        # The flat median filter is by far the faster one; rows' ends are faint tails anyway.
-        return scipy.ndimage.median_filter(values.ravel(), 9).reshape(values.shape)
-
-    means = blocks @ average
-    level = (
-        typical(means.real) + 1j * typical(means.imag) if np.iscomplexobj(rows) else typical(means)
-    )[..., None]
+    level = _running_median(blocks @ average)[..., None]
     power = np.abs(blocks - level) ** 2
-    usual = scipy.ndimage.maximum_filter1d(typical(power @ average), 3)  # 3: spares a sharp start
-    np.copyto(blocks, level, where=power > SPIKE_SIGMAS**2 * usual[..., None])
+    # The largest of three neighbours is taken, so that the sharp start of a burst is no spike.
+    usual_power = scipy.ndimage.maximum_filter1d(_running_median(power @ average), 3)
+    np.copyto(blocks, level, where=power > SPIKE_SIGMAS**2 * usual_power[..., None])
+
+
+def _is_rail(values: Array, extreme: float, offset: float) -> bool:
+    """Whether `values` pile up at their `extreme`, as they do when a converter clips.
+
+    The samples at the extreme are compared with all those in the outer quarter of the range.
+    """
+    reach = 0.25 * abs(extreme - offset)
+    n_at, n_near, step = 0, 0, np.inf
+    for start in range(0, len(values), CHUNK):
+        gaps = np.abs(values[start : start + CHUNK].astype(float) - extreme)
+        gaps = gaps[gaps < reach]
+        n_at += int(np.count_nonzero(gaps == 0))
+        n_near += int(np.count_nonzero(gaps))
+        step = min(step, gaps[gaps > 0].min(initial=np.inf))
+    # A coarse converter's last code is often hit without any clipping: a rounded peak spends the
+    # share √(step/reach) of its time there. A rail must hold twice that, and 10 samples at least.
+    share = 2 * np.sqrt(step / reach) if n_near else 1
+    return bool(n_at >= 10 and n_at > max(0.02, min(share, 0.9)) * (n_at + n_near))
 
 
 class Record:
-    """Holds the caller's samples without copying them. Frequencies are in cycles per sample."""
+    """The caller's samples, uncopied, and what the survey has learnt of them.
+
+    Attributes
+    ----------
+    offset, scale
+        In the record's unit. The cleaned signal is (samples − offset)/scale, filtered.
+    carrier, cutoff
+        In cycles per sample. `cutoff` is that of the high-pass, and 0 for an I/Q record.
+    is_continuous
+        Whether the signal has no gaps, as that of a vibrometer.
+    noise_spectrum
+        The noise power per sample in each bin of a frame, after the filter.
+    notch_gain, lines_in_band
+        For each bin: 0 where a line is notched out and else 1, and whether a line lies there
+        within the band of the bursts. `has_lines` says whether there is a line of either kind.
+    """
 
     def __init__(self, signal: Any, sample_rate: float, carrier: float) -> None:
         self.samples = np.asarray(signal)
         shape, kind = self.samples.shape, self.samples.dtype.kind
-        if kind not in "iufc" or len(shape) != 1 or shape[0] < SHORTEST:
+        if kind not in "iufc" or len(shape) != 1 or shape[0] < SHORTEST_RECORD:
             raise ValueError(
-                f"signal must be a flat array of at least {SHORTEST} real or complex numbers, "
-                f"got shape {shape} of {self.samples.dtype}"
+                f"signal must be a flat array of at least {SHORTEST_RECORD} real or complex "
+                f"numbers, got shape {shape} of {self.samples.dtype}"
             )
         if np.ma.is_masked(signal):
             raise ValueError("signal must have no masked samples")
         self.size, self.is_real = shape[0], kind != "c"
         self.carrier = check_carrier(carrier, sample_rate, self.is_real) / sample_rate
-        for start, chunk in self.chunks():
-            if not (good := np.isfinite(chunk)).all():
-                at = good.argmin()
-                raise ValueError(f"signal must be finite, got {chunk[at]} at index {start + at}")
-        self.offset = self._resting_level()
+        self._require_finite()
+        self.offset = self._median()
         self.scale = max(float(np.abs(chunk - self.offset).max()) for _, chunk in self.chunks())
         if self.scale == 0:
             raise NoBurstsError("no bursts found: the signal is constant")
         self._survey()
 
-    def _survey(self) -> None:
-        """Learn the noise, the interference and the Doppler band from some of the record."""
-        length = noise_floor.frame_length(self.size)
-        whole = [c[: len(c) // length * length].reshape(-1, length) for _, c in self.chunks()]
-        ranked = length * np.argsort(
-            np.concatenate([-(c - self.offset).var(axis=1) for c in whole])
-        )
-        self.liveliest = np.sort(ranked[: max(min(len(ranked) // 8, noise_floor.FRAMES // 4), 2)])
-        count = min(noise_floor.FRAMES, 2 * len(ranked) - 1)
-        spread = np.linspace(0, self.size - length, count).astype(int)
-        spectra = noise_floor.spectra(
-            *(self._gather(starts, length) for starts in (spread, self.liveliest))
-        )
-
-        self._gains: dict[int, Array] = {}
-        self.cutoff, self.passed, self.crossed = 0.0, np.ones(length), np.zeros(length, bool)
-        if self.is_real:
-            self.cutoff = min(noise_floor.pedestal_edge(spectra), CARRIER_SHARE * self.carrier or 1)
-        frames = np.concatenate(
-            [self.analytic(at, length) for at in (spread[::8], self.liveliest[:32])]
-        )
-        rest = 0 if self.is_real or self.carrier else self.offset / self.scale
-        self.is_continuous = noise_floor.is_continuous(frames + rest)
-        if self.is_continuous:  # its own spectrum is steady, and tells nothing of the noise
-            noise = np.full(length, np.median(spectra.usual))
-            if not self.is_real:
-                self.offset += self.scale * (noise_floor.centre(frames + rest) - rest)
-        else:
-            noise, notched, self.crossed = noise_floor.noise_and_lines(spectra)
-            self.passed = 1.0 - notched
-        self._gains.clear()
-        self.noise = noise * self.gain(scipy.fft.fftfreq(length)) ** 2
-        self.crossed &= self.noise > 0
-        self.has_lines = self.crossed.any() or not self.passed.all()
-
-    def gain(self, frequency: Array) -> Array:
-        """The filter that `analytic` applies. It shifts no phase."""
-        gain = np.interp(frequency, scipy.fft.fftfreq(len(self.passed)), self.passed, period=1)
-        if self.is_real:
-            ramps = np.clip([frequency / self.cutoff - 1, (0.5 - frequency) / TOP_TAPER], 0, 1)
-            gain *= 2 * np.prod(np.sin(np.pi / 2 * ramps) ** 2, axis=0)
-        return gain.astype(np.float32)
-
     def chunks(self) -> Iterator[tuple[int, Array]]:
+        """The raw samples, CHUNK at a time, each with the index of its first."""
         for start in range(0, self.size, CHUNK):
             yield start, self.samples[start : start + CHUNK]
 
-    def _resting_level(self) -> Any:
-        some = self.samples[np.random.default_rng(0).integers(self.size, size=CHUNK)]
-        some = some if self.size > CHUNK else self.samples
+    def _require_finite(self) -> None:
+        for start, chunk in self.chunks():
+            is_finite = np.isfinite(chunk)
+            if not is_finite.all():
+                at = is_finite.argmin()
+                raise ValueError(f"signal must be finite, got {chunk[at]} at index {start + at}")
+
+    def _median(self) -> Any:
+        """Of a long record a seeded random choice is taken: a regular one could alias a tone."""
+        some = self.samples
+        if self.size > CHUNK:
+            some = some[np.random.default_rng(0).integers(self.size, size=CHUNK)]
         level = float(np.median(some.real))
         return level if self.is_real else complex(level, np.median(some.imag))
 
-    def _gather(self, starts: Array, length: int) -> Array:
+    def _choose_frames(self, length: int) -> tuple[Array, Array]:
+        """Where frames start: those spread evenly, and the eighth of all that vary most."""
+        variances = []
+        for _, chunk in self.chunks():
+            frames = chunk[: len(chunk) // length * length].reshape(-1, length)
+            variances.append((frames - self.offset).var(axis=1))
+        ranked = length * np.argsort(-np.concatenate(variances))
+        n_liveliest = max(min(len(ranked) // 8, SURVEY_FRAMES // 4), 2)
+        n_spread = min(SURVEY_FRAMES, 2 * len(ranked) - 1)  # they overlap by half at most
+        spread = np.linspace(0, self.size - length, n_spread).astype(int)
+        return spread, np.sort(ranked[:n_liveliest])
+
+    def _survey(self) -> None:
+        """Learn the noise, the interference and the pedestal from some frames; set the filter."""
+        length = noise_floor.frame_length(self.size)
+        spread, self._liveliest = self._choose_frames(length)
+        spectra = noise_floor.frame_spectra(
+            self._scaled_rows(spread, length), self._scaled_rows(self._liveliest, length)
+        )
+
+        # The filter starts without notches, which would remove a signal without gaps as a line.
+        self._gains: dict[int, Array] = {}  # a cache of `_gain`, by the length of the FFT
+        self.notch_gain, self.lines_in_band = np.ones(length), np.zeros(length, bool)
+        self.cutoff = noise_floor.pedestal_edge(spectra) if self.is_real else 0.0
+        if self.is_real and self.carrier:
+            self.cutoff = min(self.cutoff, CARRIER_SHARE * self.carrier)
+        frames = np.concatenate(
+            [self.analytic(spread[::8], length), self.analytic(self._liveliest[:32], length)]
+        )
+        # An I/Q signal without a carrier may dwell on one side of its circle. Its median is then
+        # signal and no offset, so it is put back for the test.
+        removed = 0 if self.is_real or self.carrier else self.offset / self.scale
+        frames = frames + removed
+        self.is_continuous = noise_floor.is_continuous(frames)
+
+        if self.is_continuous:  # the signal hides the noise in its band, so that is taken as white
+            noise = np.full(length, np.median(spectra.median))
+            if not self.is_real:
+                self.offset += self.scale * (noise_floor.circle_centre(frames) - removed)
+        else:
+            noise, is_notched, self.lines_in_band = noise_floor.noise_and_lines(spectra)
+            self.notch_gain = 1.0 - is_notched
+            self._gains.clear()
+        self.noise_spectrum = noise * self._gain(scipy.fft.fftfreq(length)) ** 2
+        self.lines_in_band &= self.noise_spectrum > 0  # the filter already removes the others
+        self.has_lines = self.lines_in_band.any() or not self.notch_gain.all()
+
+    def _gain(self, frequency: Array) -> Array:
+        """The gain of the filter that `analytic` applies. It is real, so it shifts no phase."""
+        bins = scipy.fft.fftfreq(len(self.notch_gain))
+        gain = np.interp(frequency, bins, self.notch_gain, period=1)
+        if self.is_real:
+            # A band-pass with raised-cosine edges. The factor 2 makes up for the negative half.
+            ramps = np.clip([frequency / self.cutoff - 1, (0.5 - frequency) / NYQUIST_TAPER], 0, 1)
+            gain *= 2 * np.prod(np.sin(np.pi / 2 * ramps) ** 2, axis=0)
+        return gain.astype(np.float32)
+
+    def _scaled_rows(self, starts: Array, length: int) -> Array:
+        """A row of scaled samples without spikes from each of `starts`; zero outside the record."""
         rows = np.zeros((len(starts), length), np.float32 if self.is_real else np.complex64)
         for row, start in zip(rows, starts.tolist(), strict=True):
             first, last = max(start, 0), min(start + length, self.size)
-            row[first - start : last - start] = (
-                self.samples[first:last] - self.offset
-            ) / self.scale
+            inside = slice(first - start, last - start)
+            row[inside] = (self.samples[first:last] - self.offset) / self.scale
         _blank_spikes(rows)
         return rows
 
     def analytic(self, starts: Any, length: int) -> Array:
-        """A row of `length` complex samples from each of `starts`, in units of `scale`."""
+        """A row of `length` filtered complex samples from each of `starts`, in units of `scale`.
+
+        The filter works by overlap-save: each row is read with a margin on both sides as long as
+        the filter rings, which is set by its sharpest edge, and the margins are then dropped.
+        """
         starts = np.atleast_1d(starts)
-        # The margin holds the filter's memory.
-        margin = int(2 / min(self.cutoff, TOP_TAPER)) if self.is_real else 0
-        margin = max(margin, 0 if self.passed.all() else len(self.passed))
-        if not margin:
-            return self._gather(starts, max(length, SHORTEST))[:, :length]
+        margin = int(2 / min(self.cutoff, NYQUIST_TAPER)) if self.is_real else 0
+        if not self.notch_gain.all():
+            margin = max(margin, len(self.notch_gain))
+        if margin == 0:  # I/Q without lines needs no filter
+            return self._scaled_rows(starts, max(length, SHORTEST_RECORD))[:, :length]
         padded = scipy.fft.next_fast_len(length + 2 * margin, real=True)
-        rows = self._gather(starts - margin, padded)
+        rows = self._scaled_rows(starts - margin, padded)
         spectrum = scipy.fft.rfft(rows) if self.is_real else scipy.fft.fft(rows)
         if padded not in self._gains:
-            self._gains[padded] = self.gain(scipy.fft.fftfreq(padded)[: spectrum.shape[1]])
+            self._gains[padded] = self._gain(scipy.fft.fftfreq(padded)[: spectrum.shape[1]])
+        # The inverse FFT fills a real record's missing negative frequencies with zeros.
         return scipy.fft.ifft(spectrum * self._gains[padded], padded)[:, margin : margin + length]
 
     def stretch(self, start: int, stop: int) -> Array:
-        """The complex samples from `start` to `stop`."""
+        """The fully cleaned complex samples from `start` to `stop`, in units of `scale`."""
         samples = np.empty(stop - start, np.complex64)
 
         def fill(first: int) -> None:
-            size = min(CHUNK, stop - first)
-            samples[first - start :][:size] = self.analytic(first, size)[0]
+            last = min(first + CHUNK, stop)
+            samples[first - start : last - start] = self.analytic(first, last - first)[0]
 
         parallel.thread_map(fill, range(start, stop, CHUNK))
-        return self._without_crossed_lines(samples) if self.crossed.any() else samples
+        return self._without_lines_in_band(samples) if self.lines_in_band.any() else samples
 
     def liveliest_stretch(self) -> Array:
-        """The CHUNK of complex samples that holds most of the liveliest frames."""
-        starts, length = self.liveliest, min(CHUNK, self.size)
-        crowd = np.searchsorted(starts, starts + length) - np.arange(len(starts))
-        start = int(np.clip(starts[crowd.argmax()] - length // 8, 0, self.size - length))
+        """The CHUNK of cleaned samples that holds most of the liveliest frames."""
+        starts, length = self._liveliest, min(CHUNK, self.size)
+        n_following = np.searchsorted(starts, starts + length) - np.arange(len(starts))
+        # It begins a little early, so that its first burst is whole.
+        start = int(np.clip(starts[n_following.argmax()] - length // 8, 0, self.size - length))
         return self.stretch(start, start + length)
 
-    def _without_crossed_lines(self, samples: Array) -> Array:
-        """A notch amid the bursts' band would take from them too, unless it is as fine as this."""
-        spectrum = scipy.fft.fft(samples, size := scipy.fft.next_fast_len(len(samples)))
-        coarse = np.rint(np.arange(size) * (len(self.crossed) / size)).astype(int) % len(
-            self.crossed
-        )
-        zones, count = scipy.ndimage.label(self.crossed)
-        for zone in range(1, count + 1):
-            own = np.flatnonzero((zones == zone)[coarse])
-            sizes = np.abs(spectrum[own])
-            spectrum[own[sizes > 4 * np.median(sizes)]] = 0
+    def _without_lines_in_band(self, samples: Array) -> Array:
+        """Remove the lines that lie among the bursts, by frequency-domain excision.
+
+        A notch as wide as a frame's bin would take from the bursts too. In the spectrum of a whole
+        stretch a line is a few fine bins far above their neighbours, and only those are zeroed.
+        """
+        size, n_coarse = scipy.fft.next_fast_len(len(samples)), len(self.lines_in_band)
+        spectrum = scipy.fft.fft(samples, size)
+        coarse_bin = np.rint(np.arange(size) * (n_coarse / size)).astype(int) % n_coarse
+        line_of_bin, n_lines = scipy.ndimage.label(self.lines_in_band)
+        for line in range(1, n_lines + 1):
+            fine_bins = np.flatnonzero((line_of_bin == line)[coarse_bin])
+            heights = np.abs(spectrum[fine_bins])
+            # A random spectrum exceeds 4 times its median height in one bin of 65,000.
+            spectrum[fine_bins[heights > 4 * np.median(heights)]] = 0
         return scipy.fft.ifft(spectrum)[: len(samples)]
 
-    def rails(self) -> list[tuple[str, float]]:
-        """(part, level) of each extreme at which samples pile up, as they do when clipped."""
-        found = []
-        for part in ("real",) if self.is_real else ("real", "imag"):
-            values, rest = getattr(self.samples, part), getattr(self.offset, part)
-            for level in (float(values.min()), float(values.max())):
-                at, below, nearest = 0, 0, np.inf
-                for start in range(0, self.size, CHUNK):
-                    gap = np.abs(values[start : start + CHUNK].astype(float) - level)
-                    close = gap[gap < 0.25 * abs(level - rest)]
-                    at += int(np.count_nonzero(close == 0))
-                    below += int(np.count_nonzero(close))
-                    nearest = min(nearest, close[close > 0].min(initial=np.inf))
-                # A coarse converter's top code holds its share of a peak; a rail holds more.
-                share = 2 * np.sqrt(nearest / (0.25 * abs(level - rest))) if below else 1
-                if at >= 10 and at > max(0.02, min(share, 0.9)) * (at + below):
-                    found.append((part, level))
-        return found
+    def rails(self) -> list[tuple[Array, float]]:
+        """The levels at which the record is clipped, each with its channel's raw samples."""
+        channels = [(self.samples.real, self.offset.real)]
+        if not self.is_real:
+            channels.append((self.samples.imag, self.offset.imag))
+        return [
+            (values, extreme)
+            for values, offset in channels
+            for extreme in (float(values.min()), float(values.max()))
+            if _is_rail(values, extreme, offset)
+        ]

@@ -1,4 +1,18 @@
-"""Track a record's candidates, judge each, and give the particle's position in the sound ones."""
+"""Track every candidate of a record, set aside the unusable, and give the others' positions.
+
+This is burst validation, as an LDV processor does it. Each candidate of `detection` becomes an
+*event*, whose status is "ok" or the reason why it is set aside:
+
+1. Before tracking, an event is rejected if the converter clipped it, or if it is the ringing of a
+   notched line at an end of the record.
+2. The others go through `phase_tracking`, in batches of like length for speed.
+3. Each is judged alone: it must be strong enough, and keep clear of zero frequency and Nyquist.
+4. All are compared: particles cross the same fringes in the same flow, so an event with far more
+   fringes than the bright ones, or a speed unlike theirs, is interference.
+
+The last test, whether the phase follows the wave, needs the fit and is in `weighting`. Time is in
+samples, frequency and speed are in cycles (fringes) per sample, and position is in fringes.
+"""
 
 from itertools import chain
 from typing import NamedTuple
@@ -8,238 +22,303 @@ import numpy as np
 from ldv.support import parallel
 from ldv.support.checks import Array
 from ldv_lab.doppler.detection import Stretch, stretches
-from ldv_lab.doppler.phase_tracking import Tracks, track
+from ldv_lab.doppler.noise_floor import TINY
+from ldv_lab.doppler.phase_tracking import EMPTY, Tracks, track
 from ldv_lab.doppler.preprocess import Record
+from ldv_lab.doppler.ridge import Ridge
 
-BATCH_SAMPLES = 2**16
-LENGTH_STEP = 1.15  # bursts within this ratio of lengths are tracked together
-CELLS_PER_PERIOD, CELLS_PER_BURST, CELLS_PER_WINDOW = 20, 256, 4  # at least
-PIECE, FEWEST_PIECES = 2**15, 8  # how a continuous record is cut,
-PIECE_PERIODS = 16  # unless a piece would then hold fewer periods than this
-SMALLEST_SIGNAL = 40  # a burst's energy over the noise power; noise alone reaches about 25
-FEWEST_CELLS = 12
-NEAR_NYQUIST = 0.485  # cycles per sample
-NEAR_ZERO = 2.5  # times the high-pass filter's cutoff, which passes all from 2 on
-CLIPPED_SAMPLES = 5
+BATCH_SAMPLES = 2**16  # tracked at a time, so that the work arrays stay in the processor's cache
+LENGTH_RATIO = 1.15  # bursts within this ratio of lengths share a batch, which wastes little
 
-BRIGHT = 10 * SMALLEST_SIGNAL  # events above this show what a particle is like
-FEWEST_SLOWER = 4  # events that make a group
-MOST_FRINGES = 3  # of a particle, over those of the bright ones
+# Long cells save time and memory, but must resolve the wave, the envelope and the ridge.
+CELLS_PER_PERIOD = 20
+CELLS_PER_BURST = 256
+CELLS_PER_WINDOW = 4
+
+# A signal without gaps is cut into pieces: enough of them that their scatter shows the error, and
+# each long enough that its own free mean flow takes nothing from the wave.
+LONGEST_PIECE = 2**15  # samples, unless PIECE_PERIODS needs more
+SHORTEST_PIECE = 256
+FEWEST_PIECES = 8
+PIECE_PERIODS = 16
+
+SMALLEST_SNR = 40  # a burst's energy over the noise power; tracked noise alone reaches about 25
+FEWEST_CELLS = 12  # three for each parameter of a burst
+NEAR_NYQUIST = 0.485  # cycles per sample: just short of where a real record's filter closes
+NEAR_ZERO = 2.5  # times the high-pass filter's cutoff; the filter is fully open from 2
+CLIPPED_SAMPLES = 5  # at a rail, so that a spike or a peak that just touches it rejects no burst
+
+BRIGHT_SNR = 10 * SMALLEST_SNR  # events above this show what a particle is like
+SMALLEST_GROUP = 4  # events; fewer at a speed of their own may be strays
+MOST_FRINGES = 3  # times those of the bright events: no particle's path is that much longer
 
 EVENT = np.dtype(
     [
-        ("status", "U16"),
+        ("status", "U16"),  # "ok", or a key of `record_checks.REASONS`
         ("start", int),  # in samples of the record
         ("stop", int),
         ("overlap", bool),  # it holds a second frequency
         ("snr", float),  # its energy over the noise power
-        ("speed", float),  # in fringes per sample
-        ("swing", float),  # the standard deviation of that speed
-        ("fringes", float),  # the standard deviation of its position
-        ("cell", int),  # samples in each
-        ("n_cells", int),
+        ("speed", float),  # the mean, in fringes per sample and with its sign
+        ("speed_spread", float),  # the standard deviation of the speed within the event
+        ("fringe_spread", float),  # that of the position, which measures the fringes crossed
+        ("cell", int),  # samples in each cell
+        ("n_cells", int),  # cells that are used
     ]
 )
 
 
 class Cells(NamedTuple):
-    """The cells of all sound bursts, one burst after the other."""
+    """The cells of one or more bursts, one burst after the other."""
 
-    sample: Array  # the middle of the cell
+    sample: Array  # the middle of the cell, in samples of the record
     fringes: Array  # the particle's position, up to a constant for each burst
-    energy: Array  # of the signal in the cell, in the record's scale
+    energy: Array  # of the signal in the cell, in the record's scale: its weight in the fit
 
 
-def _is_weak(tracks: Tracks, noise: Array, record: Record) -> Array:
-    too_short = np.count_nonzero(tracks.envelope, axis=1) < FEWEST_CELLS
-    return too_short | (tracks.energy < SMALLEST_SIGNAL * noise)
+def _join(parts: list[Cells]) -> Cells:
+    if not parts:
+        return Cells(np.zeros(0), np.zeros(0), np.zeros(0))
+    return Cells(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
-def _strong_frequencies(tracks: Tracks) -> Array:
-    strong = tracks.envelope >= 0.1 * tracks.envelope.max(axis=1, keepdims=True)
-    return np.ma.array(tracks.frequency, mask=~strong)
+def is_weak(tracks: Tracks, noise_power: Array) -> Array:
+    """Whether each burst has too few usable cells, or too little energy, to be told from noise."""
+    is_short = np.count_nonzero(tracks.envelope, axis=1) < FEWEST_CELLS
+    return is_short | (tracks.energy < SMALLEST_SNR * noise_power)
 
 
-def _reaches_nyquist(tracks: Tracks, noise: Array, record: Record) -> Array:
-    power = tracks.envelope**2  # one stray frame in a faint end does not count
+def _reaches_nyquist(tracks: Tracks) -> Array:
+    """Whether over 1 % of each burst's energy is near Nyquist. One stray faint frame has less."""
+    power = tracks.envelope**2
     return np.vecdot(power, np.abs(tracks.frequency) > NEAR_NYQUIST) > 0.01 * power.sum(axis=1)
 
 
-def _reaches_zero(tracks: Tracks, noise: Array, record: Record) -> Array:
-    frequencies = _strong_frequencies(tracks)
-    unresolved = np.minimum(tracks.resolution, 0.1 * frequencies.max(axis=1))
-    lowest = np.maximum(NEAR_ZERO * record.cutoff, unresolved)
-    return record.is_real & (frequencies.min(axis=1) < lowest)
+def _reaches_zero(tracks: Tracks, record: Record) -> Array:
+    """Whether each burst of a real record comes near zero frequency, where it would fold back.
 
-
-GATES = {"weak": _is_weak, "Nyquist": _reaches_nyquist, "zero frequency": _reaches_zero}
-
-
-def _soft_ends(tracks: Tracks, noise: Array, cell: int) -> Array:
-    """A taper for a real burst that ends abruptly, far above the noise.
-
-    The pedestal's step there leaks through the high-pass, and would outweigh the noise.
+    Near means into the high-pass, or so low that the ridge cannot tell it from zero and the
+    particle has also slowed tenfold. The ends, below a tenth of the peak envelope, do not count.
     """
-    envelope = tracks.envelope
-    taper, index, rows = (
-        np.ones(envelope.shape),
-        np.arange(envelope.shape[1]),
-        np.arange(len(noise)),
-    )
-    for side in (slice(None), slice(None, None, -1)):
-        edge = (envelope[:, side] > 0).argmax(axis=1)
-        fringe = 1 / (cell * np.abs(tracks.frequency[:, side][rows, edge]) + 1e-3)  # in cells
-        step = envelope[:, side][rows, edge] / np.sqrt(noise / 4)
-        length = np.clip(step / 4 - 1, 1e-9, 2) * fringe
-        taper[:, side] *= np.clip((index - edge[:, None] + 1) / length[:, None], 0, 1)
+    if not record.is_real:
+        return np.zeros(len(tracks.energy), bool)
+    is_strong = tracks.envelope >= 0.1 * tracks.envelope.max(axis=1, keepdims=True)
+    lowest = tracks.frequency.min(axis=1, where=is_strong, initial=np.inf)
+    highest = tracks.frequency.max(axis=1, where=is_strong, initial=-np.inf)
+    unresolved = np.minimum(tracks.resolution, 0.1 * highest)
+    return lowest < np.maximum(NEAR_ZERO * record.cutoff, unresolved)
+
+
+def _end_taper(tracks: Tracks, noise_power: Array, cell: int) -> Array:
+    """A factor on each cell's envelope that fades in and out a real burst with abrupt ends.
+
+    The pedestal's step at such an end leaks through the high-pass, and disturbs the phase for a
+    fringe or two. The ramp is absent while the step is within the noise, and grows with its height
+    to two fringes.
+    """
+    n_rows, n_cells = tracks.envelope.shape
+    taper, rows, index = np.ones((n_rows, n_cells)), np.arange(n_rows), np.arange(n_cells)
+    for direction in (1, -1):  # the end is treated as the start of the reversed burst
+        envelope, frequency = tracks.envelope[:, ::direction], tracks.frequency[:, ::direction]
+        edge = (envelope > 0).argmax(axis=1)
+        cells_per_fringe = 1 / (cell * np.abs(frequency[rows, edge]) + 1e-3)
+        step_over_noise = envelope[rows, edge] / np.sqrt(noise_power / 4)
+        ramp = np.clip(step_over_noise / 4 - 1, 1e-9, 2) * cells_per_fringe
+        taper[:, ::direction] *= np.clip((index - edge[:, None] + 1) / ramp[:, None], 0, 1)
     return taper
 
 
+def _ridge_at(values: Array, samples: Array, candidates: Array, hop: int) -> Array:
+    """Interpolate a ridge's `values` at a row of `samples` for each candidate.
+
+    Beyond a candidate's lit part the ridge is noise, so its last lit value is held.
+    """
+    frame = (
+        np.clip(samples, candidates["lit_start"][:, None], candidates["lit_stop"][:, None]) / hop
+    )
+    whole = frame.astype(int)
+    low, high = values.take(whole, mode="clip"), values.take(whole + 1, mode="clip")
+    return low + (frame - whole) * (high - low)
+
+
+def _cell_snr(ridge: Ridge, candidates: Array, middles: Array, cell: int) -> tuple[Array, Array]:
+    """The snr of the cells at the samples `middles`, and each burst's noise power per sample."""
+    frame_snr = _ridge_at(ridge.snr, middles, candidates, ridge.hop)
+    frame_snr = frame_snr / _ridge_at(ridge.noise_factor, middles, candidates, ridge.hop)
+    # Beyond the lit part, the snr fades to zero within one hop.
+    held = np.clip(middles, candidates["lit_start"][:, None], candidates["lit_stop"][:, None])
+    fade = np.maximum(1 - np.abs(middles - held) / ridge.hop, 0) ** 2
+    # An snr grows with the samples summed, and a Hann window sums as 2/3 of its length would.
+    snr = 1.5 * cell / ridge.window * frame_snr * fade
+    peak_power = _ridge_at(ridge.power, middles, candidates, ridge.hop).max(axis=1)
+    return snr, cell * peak_power / (snr.max(axis=1) + TINY) + TINY
+
+
+def _mean_and_spread(values: Array, envelope: Array) -> tuple[Array, Array]:
+    """Each row's mean and standard deviation, weighted by the signal's power."""
+    share = envelope**2 / (np.sum(envelope**2, axis=1, keepdims=True) + EMPTY)
+    mean = np.vecdot(share, values)
+    return mean, np.sqrt(np.vecdot(share, (values - mean[:, None]) ** 2))
+
+
 def _track_batch(
-    record: Record, stretch: Stretch, events: Array, members: Array, cycles: float
+    record: Record, stretch: Stretch, events: Array, members: Array, wave_frequency: float
 ) -> list[Cells]:
-    """Fill in these `members` of the stretch's `events`, and return the cells of each."""
-    found = stretch.found[members]
-    ridge, longest = stretch.ridge, np.max(found["outer_stop"] - found["outer_start"])
-    limits = (
-        1 / cycles / CELLS_PER_PERIOD,
+    """Track and judge these `members` of the stretch's `events`, and fill in their fields.
+
+    Returns the cells of each member, whatever its status.
+    """
+    candidates, ridge = stretch.candidates[members], stretch.ridge
+    start, stop = candidates["outer_start"][:, None], candidates["outer_stop"][:, None]
+    longest = np.max(stop - start)
+    longest_cell = min(
+        1 / wave_frequency / CELLS_PER_PERIOD,
         longest / CELLS_PER_BURST,
         ridge.window / CELLS_PER_WINDOW,
     )
-    cell = max(int(min(limits)), 1)
-    n_cells = max(-(-longest // cell), FEWEST_CELLS)
-    first = (found["outer_start"] + found["outer_stop"] - n_cells * cell)[:, None] // 2
+    cell = max(int(longest_cell), 1)
+    n_cells = max(int(np.ceil(longest / cell)), FEWEST_CELLS)
+
+    # Each burst is centred in a row of the same length, with zeros beyond its own limits.
+    first = (start + stop - n_cells * cell) // 2
     index = first + np.arange(n_cells * cell)
-    inside = (index >= found["outer_start"][:, None]) & (index < found["outer_stop"][:, None])
-    rows = stretch.samples.take(index, mode="clip") * inside
-
-    lit_start, lit_stop = found["lit_start"][:, None], found["lit_stop"][:, None]
     middles = first + cell * np.arange(n_cells) + (cell - 1) / 2
+    is_inside = (index >= start) & (index < stop)
+    rows = stretch.samples.take(index, mode="clip") * is_inside
 
-    def along(values: Array, samples: Array) -> Array:
-        frame = np.clip(samples, lit_start, lit_stop) / ridge.hop
-        whole = frame.astype(int)
-        low, high = (values.take(whole + step, mode="clip") for step in (0, 1))
-        return low + (frame - whole) * (high - low)
-
-    # A Hann window sums 2/3 of its length.
-    per_frame = along(ridge.snr, middles) / along(ridge.excess, middles)
-    beyond = np.abs(middles - np.clip(middles, lit_start, lit_stop)) / ridge.hop
-    snr = 1.5 * cell / ridge.window * per_frame * np.maximum(1 - beyond, 0) ** 2
-    tracks = track(rows, along(ridge.frequency, index), snr, cycles, cell, ridge.window)
-    noise = cell * along(ridge.power, middles).max(axis=1) / (snr.max(axis=1) + 1e-30) + 1e-30
-
-    tracks.envelope[~(inside[:, ::cell] & inside[:, cell - 1 :: cell])] = 0
-    failed = [np.asarray(gate(tracks, noise, record)) for gate in GATES.values()]
-    weight = tracks.envelope.copy()
-    if record.is_real:
-        weight *= _soft_ends(tracks, noise, cell)
+    snr, noise_power = _cell_snr(ridge, candidates, middles, cell)
+    ridge_frequency = _ridge_at(ridge.frequency, index, candidates, ridge.hop)
+    tracks = track(rows, ridge_frequency, snr, wave_frequency, cell, ridge.window)
+    is_whole_cell = is_inside[:, ::cell] & is_inside[:, cell - 1 :: cell]
+    tracks.envelope[~is_whole_cell] = 0
     fringes = tracks.phase / (2 * np.pi) - record.carrier * (middles - first)
-    cells = [
-        Cells(
-            stretch.origin + middles[row, used], fringes[row, used], cell * weight[row, used] ** 2
-        )
-        for row, used in enumerate(weight > 0)
-    ]
-    share = tracks.envelope**2 / (np.sum(tracks.envelope**2, axis=1, keepdims=True) + 1e-100)
-    facts = {
-        "status": np.select(failed, list(GATES), "ok"),
-        "snr": tracks.energy / noise,
-        "speed": (mean := np.vecdot(share, tracks.frequency)) - record.carrier,
-        "swing": np.sqrt(np.vecdot(share, (tracks.frequency - mean[:, None]) ** 2)),
-        "fringes": np.sqrt(np.vecdot(share, (fringes - np.vecdot(share, fringes)[:, None]) ** 2)),
-        "cell": cell,
-        "n_cells": np.count_nonzero(weight, axis=1),
-    }
-    for name, values in facts.items():
-        events[name][members] = values
-    return cells
+    amplitude = tracks.envelope
+    if record.is_real:
+        amplitude = amplitude * _end_taper(tracks, noise_power, cell)
 
-
-def _is_tone(events: Array, sound: Array) -> Array:
-    """Whether an event is steady, far faster than a group of others, and far richer in fringes."""
-    others = sound[sound["snr"] > BRIGHT / 4]
-    others, speed = others[np.argsort(np.abs(others["speed"]))], np.abs(events["speed"])
-    speeds = np.abs(others["speed"])
-    gaps = FEWEST_SLOWER + np.flatnonzero(
-        speeds[FEWEST_SLOWER:] > 2 * speeds[FEWEST_SLOWER - 1 : -1]
+    events["status"][members] = np.select(
+        [is_weak(tracks, noise_power), _reaches_nyquist(tracks), _reaches_zero(tracks, record)],
+        ["weak", "Nyquist", "zero frequency"],
+        "ok",
     )
-    if not len(gaps):
-        return np.zeros(len(events), bool)
-    is_richer = events["fringes"] > MOST_FRINGES * np.median(others["fringes"][: gaps[0]])
-    return is_richer & (speed > 2 * speeds[gaps[0] - 1]) & (speed > 5 * events["swing"])
+    mean_frequency, frequency_spread = _mean_and_spread(tracks.frequency, tracks.envelope)
+    events["snr"][members] = tracks.energy / noise_power
+    events["speed"][members] = mean_frequency - record.carrier
+    events["speed_spread"][members] = frequency_spread
+    events["fringe_spread"][members] = _mean_and_spread(fringes, tracks.envelope)[1]
+    events["cell"][members] = cell
+    events["n_cells"][members] = np.count_nonzero(amplitude, axis=1)
+    return [
+        Cells(stretch.origin + middles[k, used], fringes[k, used], cell * amplitude[k, used] ** 2)
+        for k, used in enumerate(amplitude > 0)
+    ]
 
 
-def _is_interference(events: Array) -> Array:
-    """Whether an event has far more fringes than the bright particles, or a speed unlike theirs."""
-    is_sound = events["status"] == "ok"
-    if not is_sound.any():
-        return is_sound
-    is_tone = _is_tone(events, events[is_sound])
-    sound = events[is_sound & ~is_tone]
-    bright = sound[sound["snr"] >= min(BRIGHT, np.sort(sound["snr"])[-3:][0])]
-    low, high = bright["speed"].min(), bright["speed"].max()
-    usual = 2.5 * np.median(bright["fringes"] / (bright["stop"] - bright["start"] + 1))
-    margin = max((high - low) / 2, usual)  # in a plain flow, about half its speed
-    is_far = (events["speed"] < low - margin) | (events["speed"] > high + margin)
-    is_long = events["fringes"] > MOST_FRINGES * np.quantile(bright["fringes"], 0.8)
-    is_odd = is_tone | is_long | is_far & (events["snr"] < BRIGHT)
-    return is_odd & ~np.isin(events["status"], ["weak", "clipped"])
-
-
-def _is_clipped(record: Record, rails: list[tuple[str, float]], events: Array) -> Array:
-    hits = np.zeros(len(events), int)
-    for part, level in rails:
-        values = getattr(record.samples, part)
-        hits += np.array([np.sum(values[a:b] == level) for a, b in events[["start", "stop"]]], int)
-    return hits >= CLIPPED_SAMPLES
-
-
-def _batches(found: Array, chosen: Array) -> list[Array]:
-    lengths = found["outer_stop"] - found["outer_start"]
-    sizes = np.where(chosen, np.ceil(np.log(lengths + 2) / np.log(LENGTH_STEP)), 0)
+def _batches(candidates: Array, is_chosen: Array) -> list[Array]:
+    """The indices of the chosen candidates, in groups of like length and about BATCH_SAMPLES."""
+    lengths = candidates["outer_stop"] - candidates["outer_start"]
+    length_class = np.ceil(np.log(lengths + 2) / np.log(LENGTH_RATIO))
     batches = []
-    for size in np.unique(sizes[chosen]):
-        members = np.flatnonzero(sizes == size)
-        step = max(1, BATCH_SAMPLES // lengths[members].max(initial=1))
-        batches += [members[k : k + step] for k in range(0, len(members), step)]
+    for each in np.unique(length_class[is_chosen]):
+        members = np.flatnonzero(is_chosen & (length_class == each))
+        count = max(1, BATCH_SAMPLES // lengths[members].max(initial=1))
+        batches += [members[k : k + count] for k in range(0, len(members), count)]
     return batches
 
 
-def _track_stretch(record: Record, stretch: Stretch, events: Array, cycles: float) -> list[Cells]:
-    """Fill in `events`, and return the cells of those that are sound."""
-    batches = _batches(stretch.found, events["status"] == "ok")
-    done = parallel.thread_map(
-        lambda some: _track_batch(record, stretch, events, some, cycles), batches
+def _track_stretch(record: Record, stretch: Stretch, events: Array, wave_frequency: float) -> Cells:
+    """Track the `events` that are still "ok", and return the cells of those that stay so."""
+    batches = _batches(stretch.candidates, events["status"] == "ok")
+    tracked = parallel.thread_map(
+        lambda members: _track_batch(record, stretch, events, members, wave_frequency), batches
     )
-    cells = dict(zip(chain(*batches), chain(*done), strict=True))
-    return [cells[number] for number in np.flatnonzero(events["status"] == "ok")]
+    cells_of = dict(zip(chain(*batches), chain(*tracked), strict=True))
+    return _join([cells_of[k] for k in np.flatnonzero(events["status"] == "ok")])
 
 
-def track_record(record: Record, cycles: float) -> tuple[Array, Cells]:
-    """(every EVENT, the cells of those that are "ok"), for a wave of `cycles` per sample."""
-    rails, everything, cells = record.rails(), [], [Cells(*np.zeros((3, 0)))]
-    piece = max(min(PIECE, record.size / FEWEST_PIECES), PIECE_PERIODS / cycles, 256)
+def _new_events(record: Record, stretch: Stretch, rails: list[tuple[Array, float]]) -> Array:
+    """An EVENT for each candidate, with the rejections that need no tracking."""
+    candidates = stretch.candidates
+    events = np.zeros(len(candidates), EVENT)
+    events["start"] = stretch.origin + candidates["start"]
+    events["stop"] = stretch.origin + candidates["stop"]
+    events["overlap"] = candidates["overlap"]
+    events["status"] = "ok"
+    if record.has_lines:  # a line rings beside its notch where the record starts and stops
+        at_start = stretch.origin + candidates["lit_start"] < stretch.ridge.window
+        at_end = stretch.origin + candidates["lit_stop"] > record.size - stretch.ridge.window
+        events["status"][at_start | at_end] = "interference"
+    n_clipped = np.zeros(len(events), int)
+    for values, level in rails:
+        for k, (start, stop) in enumerate(zip(events["start"], events["stop"], strict=True)):
+            n_clipped[k] += np.count_nonzero(values[start:stop] == level)
+    events["status"][n_clipped >= CLIPPED_SAMPLES] = "clipped"
+    return events
+
+
+def _is_switched_tone(events: Array) -> Array:
+    """Whether each event is a pulse of interference, even if such pulses outnumber the bursts.
+
+    If the speeds have a gap of a factor 2, the slower group is taken to be particles. An event
+    beyond the gap is a tone if its frequency is steady and it has far more fringes than they have.
+    """
+    clear = events[(events["status"] == "ok") & (events["snr"] > BRIGHT_SNR / 4)]
+    clear = clear[np.argsort(np.abs(clear["speed"]))]
+    speeds = np.abs(clear["speed"])
+    gaps = np.flatnonzero(speeds[SMALLEST_GROUP:] > 2 * speeds[SMALLEST_GROUP - 1 : -1])
+    if len(gaps) == 0:
+        return np.zeros(len(events), bool)
+    slower = clear[: SMALLEST_GROUP + gaps[0]]
+    speed = np.abs(events["speed"])
+    is_fast = speed > 2 * abs(slower["speed"][-1])
+    is_steady = speed > 5 * events["speed_spread"]
+    is_long = events["fringe_spread"] > MOST_FRINGES * np.median(slower["fringe_spread"])
+    return is_fast & is_steady & is_long
+
+
+def _is_interference(events: Array) -> Array:
+    """Whether each event is a tone, has far too many fringes, or is faint and at an odd speed."""
+    is_ok = events["status"] == "ok"
+    if not is_ok.any():
+        return np.zeros(len(events), bool)
+    is_tone = _is_switched_tone(events)
+    particles = events[is_ok & ~is_tone]
+    third_brightest = np.sort(particles["snr"])[-3:][0]  # the standard if few or none are bright
+    bright = particles[particles["snr"] >= min(BRIGHT_SNR, third_brightest)]
+
+    # The bright events' range of speeds is widened by half of itself, or at least by about half
+    # the speed at which they cross the fringes. Their spread of position gives that speed even
+    # where the mean is zero, as it is for particles that swing to and fro.
+    low, high = bright["speed"].min(), bright["speed"].max()
+    half_speed = 2.5 * np.median(bright["fringe_spread"] / (bright["stop"] - bright["start"] + 1))
+    margin = max((high - low) / 2, half_speed)
+    has_odd_speed = (events["speed"] < low - margin) | (events["speed"] > high + margin)
+    is_long = events["fringe_spread"] > MOST_FRINGES * np.quantile(bright["fringe_spread"], 0.8)
+    is_odd = is_tone | is_long | (has_odd_speed & (events["snr"] < BRIGHT_SNR))
+    return is_odd & ~np.isin(events["status"], ["weak", "clipped"])  # these have no known speed
+
+
+def track_record(record: Record, wave_frequency: float) -> tuple[Array, Cells]:
+    """Every EVENT of the record, and the cells of those that are "ok".
+
+    `wave_frequency` is that of the sound, in cycles per sample.
+    """
+    piece = min(LONGEST_PIECE, record.size / FEWEST_PIECES)
+    piece = max(piece, PIECE_PERIODS / wave_frequency, SHORTEST_PIECE)
+    rails = record.rails()
+    stretch_events, stretch_cells = [], []
     for stretch in stretches(record, int(piece)):
-        events = np.zeros(len(stretch.found), EVENT)
-        for name in ("start", "stop"):
-            events[name] = stretch.origin + stretch.found[name]
-        events["status"] = "ok"
-        events["overlap"] = stretch.found["overlap"]
-        if record.has_lines:  # a line rings beside its notch where the record starts and stops
-            near, found = stretch.ridge.window, stretch.found
-            at_end = stretch.origin + found["lit_stop"] > record.size - near
-            events["status"][(stretch.origin + found["lit_start"] < near) | at_end] = "interference"
-        events["status"][_is_clipped(record, rails, events)] = "clipped"
-        everything.append(events)
-        if own := _track_stretch(record, stretch, events, cycles):
-            cells.append(Cells(*map(np.concatenate, zip(*own, strict=True))))
-    events, joined = (
-        np.concatenate(everything),
-        Cells(*map(np.concatenate, zip(*cells, strict=True))),
-    )
-    if not record.is_continuous and (is_junk := _is_interference(events)).any():
-        was_sound = events["status"] == "ok"
-        kept = np.repeat(~is_junk[was_sound], events["n_cells"][was_sound])
-        events["status"][is_junk], joined = "interference", Cells(*(each[kept] for each in joined))
-    return events, joined
+        events = _new_events(record, stretch, rails)
+        stretch_cells.append(_track_stretch(record, stretch, events, wave_frequency))
+        stretch_events.append(events)
+    events, cells = np.concatenate(stretch_events), _join(stretch_cells)
+    if record.is_continuous:
+        return events, cells
+
+    is_interference = _is_interference(events)
+    if is_interference.any():
+        has_cells = events["status"] == "ok"
+        is_kept = np.repeat(~is_interference[has_cells], events["n_cells"][has_cells])
+        cells = Cells(*(values[is_kept] for values in cells))
+        events["status"][is_interference] = "interference"
+    return events, cells

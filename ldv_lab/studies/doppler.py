@@ -1,32 +1,60 @@
-"""Both Doppler chains against the truth of a simulated record."""
+"""Both Doppler chains against the truth of a simulated record, for notebook 43.
+
+`score` simulates one record, and runs `fit_doppler` and the paper's chain on it. It matches each
+burst that was found to its particle, and compares the errors with each particle's own Cramér-Rao
+bound. `score_table` does so for several settings. `recover` asks only for the pooled wave.
+
+One burst's error is scored in two ways. The *amplitude's* error is what a user sees. But an
+amplitude is the modulus of a phasor, so it is biased upwards once the noise is as large as the
+wave, and the bound does not apply to it. The phasor's *component along the true one* is unbiased
+at any noise, and is the same as the amplitude when the errors are small. It is the one to hold
+against the bound.
+"""
 
 import warnings
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ldv import model
-from ldv.doppler import crb_signal, demodulate, detect_bursts, simulate_record, to_baseband
 from ldv.sine_fit import fit
 from ldv.support.checks import Array
 from ldv.support.labels import describe
+from ldv.support.warning_types import LdvWarning
+from ldv_lab.doppler.bound import signal_variances
+from ldv_lab.doppler.demodulation import demodulate, to_baseband
+from ldv_lab.doppler.detection import detect_bursts
 from ldv_lab.doppler.fit import fit_doppler
 from ldv_lab.doppler.preprocess import NoBurstsError
+from ldv_lab.doppler.simulation import simulate_record
 from ldv_lab.studies.pooling import Z_95
 
 SCORES = {
     "found": ("1", "share of isolated bursts that fit_doppler uses"),
     "false": ("1", "share of the bursts used that are no particle, or one a second time"),
     "paired": ("1", "share of the bursts used that overlap another particle's"),
-    "phase_fit_error": ("1", "relative RMS error of one burst's amplitude, by the phase fit"),
-    "paper_chain_error": ("1", "the same by the paper's chain"),
-    "bound": ("1", "signal-level bound on that error"),
-    "excess_db": ("dB", "mean of the phase fit's squared error over each burst's own bound"),
+    "phase_fit_error": (
+        "1",
+        "relative RMS error of one burst's amplitude by the phase fit, its upward bias included",
+    ),
+    "phase_fit_error_std": ("1", "sampling error of phase_fit_error"),
+    "paper_chain_error": ("1", "relative RMS error of one burst's amplitude by the paper's chain"),
+    "component_error": (
+        "1",
+        "relative RMS error of one burst's component along the true phasor, by the phase fit",
+    ),
+    "bound": ("1", "signal-level bound on component_error: RMS of the bursts' own bounds"),
+    "excess_db": (
+        "dB",
+        "mean over bursts of (squared error along the true phasor / that burst's own bound)",
+    ),
+    "excess_db_std": ("dB", "sampling error of excess_db"),
     "coverage": ("1", "share of one-burst 95 % intervals that hold the true amplitude"),
-    "flow_coverage": ("1", "the same for the mean flow"),
+    "flow_coverage": ("1", "share of one-burst 95 % intervals that hold the true mean flow"),
     "pooled_error": ("1", "relative error of the pooled amplitude"),
-    "pooled_std": ("1", "its standard error"),
+    "pooled_std": ("1", "relative standard error of the pooled amplitude"),
 }
 
 
@@ -38,27 +66,44 @@ def paper_chain(
     fringe_spacing: float,
     carrier: float = 0.0,
 ) -> Array:
-    """Each burst's amplitude in m/s by baseband, detection, spectrogram ridge and sine fit."""
+    """Each burst's amplitude in m/s by baseband, detection, spectrogram ridge and sine fit.
+
+    The spectrogram's window is an eighth of the period, or of the burst if that is shorter.
+    """
     baseband = to_baseband(signal, sample_rate=sample_rate, carrier=carrier).signal.values
     bursts = detect_bursts(baseband, sample_rate=sample_rate)
-    amplitudes = []
+    ridges = []
     for start, stop in zip(bursts.burst_start.values, bursts.burst_stop.values, strict=True):
         window = int(max(8, min(sample_rate / frequency, stop - start) / 8))
         if stop - start > 4 * window:
-            ridge = demodulate(
-                baseband[start:stop],
-                sample_rate=sample_rate,
-                fringe_spacing=fringe_spacing,
-                window=window,
+            burst = baseband[start:stop]
+            ridges.append(
+                demodulate(
+                    burst, sample_rate=sample_rate, fringe_spacing=fringe_spacing, window=window
+                )
             )
-            amplitudes.append(
-                fit(ridge.velocity, frequency=frequency, **ridge.attrs).amplitude.item()
-            )
-    return np.array(amplitudes)
+
+    # A call of `fit` costs far more than a burst in it, so bursts of one shape are fitted together.
+    alike = defaultdict(list)
+    for k, ridge in enumerate(ridges):
+        alike[ridge.sizes["time"], ridge.attrs["sample_rate"]].append(k)
+    amplitudes = np.empty(len(ridges))
+    for (_, ridge_rate), members in alike.items():
+        velocities = np.array([ridges[k].variables["velocity"].values for k in members])
+        amplitudes[members] = fit(velocities, frequency=frequency, sample_rate=ridge_rate).amplitude
+    return amplitudes
 
 
-def _rms(values: Any) -> float:
-    return float(np.sqrt(np.mean(np.square(values)))) if np.size(values) else np.nan
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values)))) if len(values) else np.nan
+
+
+def _rms_uncertainty(values: Array) -> float:
+    """The relative sampling error of `_rms`, from the scatter of the squares: 1/√(2n) if normal."""
+    if len(values) < 2:
+        return np.nan
+    squares = np.square(values)
+    return float(squares.std(ddof=1) / np.sqrt(len(squares)) / squares.mean() / 2)
 
 
 def _particle_of(result: xr.Dataset, record: xr.Dataset, sample_rate: float) -> Array:
@@ -77,51 +122,65 @@ def _known(setting: dict[str, Any]) -> dict[str, Any]:
     return {name: setting[name] for name in names if name in setting}
 
 
-def score(n_bursts: int, *, with_paper_chain: bool = True, **setting: Any) -> dict[str, float]:
-    """The SCORES on one record; `setting` holds the arguments of `simulate_record`."""
-    record = simulate_record(n_bursts, **setting)
-    rate, truth = setting["sample_rate"], setting["amplitude"]
-    known = _known(setting)
+def _amplitude_bounds(record: xr.Dataset, setting: dict[str, Any]) -> Array:
+    """Each simulated particle's own bound on the variance of the amplitude, in (m/s)²."""
     wave = {name: setting[name] for name in ("frequency", "fringe_spacing", "amplitude", "phase")}
-    wave["iq"] = np.iscomplexobj(record.signal)
-    isolated, snr = record.isolated.values, record.snr.values
-    spans = zip(record.burst_start.values, record.burst_stop.values, strict=True)
-    bounds = np.array(
-        [crb_signal(np.arange(a, b) / rate, snr[a:b], **wave).amplitude_var for a, b in spans]
-    )
-    scores = dict.fromkeys(SCORES, np.nan) | {
-        "found": 0.0,
-        "bound": np.sqrt(bounds[isolated].mean()) / truth,
-    }
-    if with_paper_chain:
-        scores["paper_chain_error"] = _rms(paper_chain(record.signal.values, **known) / truth - 1)
-    try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            result = fit_doppler(record.signal, **known)
-    except NoBurstsError:
-        return scores
+    snr, iq = record.snr.values, np.iscomplexobj(record.signal)
+    bounds = []
+    for start, stop in zip(record.burst_start.values, record.burst_stop.values, strict=True):
+        time = np.arange(start, stop) / setting["sample_rate"]
+        bounds.append(signal_variances(time, snr[start:stop], iq=iq, **wave)["amplitude_var"])
+    return np.array(bounds)
 
-    particle = _particle_of(result, record, rate)
-    sound = (particle >= 0) & isolated[particle]
-    matched, particle_found = result.isel(burst=sound), particle[sound]
-    # The error along the true phasor: the amplitude's to first order, and free of the modulus'
-    # bias.
-    turn = matched.burst_phase.values - setting["phase"]
-    along = matched.burst_amplitude.values * np.cos(turn) - truth
-    flow_error = matched.mean_flow.values - record.mean_flow.values[particle_found]
-    return scores | {
-        "found": sound.sum() / isolated.sum(),
+
+def _phase_fit_scores(
+    result: xr.Dataset, record: xr.Dataset, bounds: Array, setting: dict[str, Any]
+) -> dict[str, float]:
+    """The SCORES of the `result` of `fit_doppler`. Only isolated particles count in the errors."""
+    truth, isolated = setting["amplitude"], record.isolated.values
+    particle = _particle_of(result, record, setting["sample_rate"])
+    is_single = (particle >= 0) & isolated[particle]
+    bursts, matched = result.isel(burst=is_single), particle[is_single]
+
+    amplitude = bursts.burst_amplitude.values
+    relative_error = amplitude / truth - 1
+    component_error = amplitude * np.cos(bursts.burst_phase.values - setting["phase"]) - truth
+    over_bound = component_error / np.sqrt(bounds[matched])
+    flow_error = bursts.mean_flow.values - record.mean_flow.values[matched]
+    return {
+        "found": is_single.sum() / isolated.sum(),
         "false": np.mean(particle < 0),
-        "paired": np.mean((particle >= 0) & ~sound),
-        "phase_fit_error": _rms(matched.burst_amplitude.values / truth - 1),
-        "excess_db": model.decibels(_rms(along / np.sqrt(bounds[particle_found])) ** 2),
-        "coverage": np.mean(
-            abs(matched.burst_amplitude.values - truth) < Z_95 * matched.burst_amplitude_std.values
-        ),
-        "flow_coverage": np.mean(np.abs(flow_error) < Z_95 * matched.mean_flow_std.values),
+        "paired": np.mean((particle >= 0) & ~is_single),
+        "phase_fit_error": _rms(relative_error),
+        "phase_fit_error_std": _rms(relative_error) * _rms_uncertainty(relative_error),
+        "component_error": _rms(component_error) / truth,
+        "excess_db": model.decibels(_rms(over_bound) ** 2),
+        "excess_db_std": 20 / np.log(10) * _rms_uncertainty(over_bound),
+        "coverage": np.mean(abs(amplitude - truth) < Z_95 * bursts.burst_amplitude_std.values),
+        "flow_coverage": np.mean(np.abs(flow_error) < Z_95 * bursts.mean_flow_std.values),
         "pooled_error": result.amplitude.item() / truth - 1,
         "pooled_std": result.amplitude_std.item() / truth,
     }
+
+
+def score(n_bursts: int, *, with_paper_chain: bool = True, **setting: Any) -> dict[str, float]:
+    """The SCORES on one record; `setting` holds the arguments of `simulate_record`.
+
+    A score that cannot be had, as when no burst is found, is NaN.
+    """
+    record = simulate_record(n_bursts, **setting)
+    truth, bounds = setting["amplitude"], _amplitude_bounds(record, setting)
+    scores = dict.fromkeys(SCORES, np.nan)
+    scores["bound"] = np.sqrt(bounds[record.isolated.values].mean()) / truth
+    if with_paper_chain:
+        amplitudes = paper_chain(record.signal.values, **_known(setting))
+        scores["paper_chain_error"] = _rms(amplitudes / truth - 1)
+    try:
+        with warnings.catch_warnings(action="ignore", category=LdvWarning):
+            result = fit_doppler(record.signal, **_known(setting))
+    except NoBurstsError:
+        return scores | {"found": 0.0}
+    return scores | _phase_fit_scores(result, record, bounds, setting)
 
 
 def score_table(
@@ -130,8 +189,8 @@ def score_table(
     """`score` for each labelled setting, along `dim`, each on a record of its own."""
     seeds = np.random.SeedSequence(seed).spawn(len(settings))
     rows = [
-        score(n_bursts, seed=own, **common | setting)
-        for own, setting in zip(seeds, settings.values(), strict=True)
+        score(n_bursts, seed=own_seed, **common | setting)
+        for own_seed, setting in zip(seeds, settings.values(), strict=True)
     ]
     columns = {name: (dim, [row[name] for row in rows]) for name in SCORES}
     return describe(xr.Dataset(columns, {dim: list(settings)}), **SCORES)
@@ -140,16 +199,16 @@ def score_table(
 def recover(settings: dict[str, dict], n_bursts: int, seed: int, **common: Any) -> xr.Dataset:
     """The pooled wave from one record for each labelled setting of `simulate_record`.
 
-    A setting may also hold `stated`: the arguments of `fit_doppler` that differ from the truth.
+    A setting may also hold the key "stated": the arguments of `fit_doppler` that differ from the
+    truth, such as the frequency that the experimenter believes in.
     """
+    seeds = np.random.SeedSequence(seed).spawn(len(settings))
     rows = []
-    for own, given in zip(
-        np.random.SeedSequence(seed).spawn(len(settings)), settings.values(), strict=True
-    ):
-        setting = common | given
-        stated = setting.pop("stated", {})
-        record = simulate_record(n_bursts, seed=own, **setting)
-        result = fit_doppler(record.signal, **_known(setting) | stated)
+    for own_seed, own_setting in zip(seeds, settings.values(), strict=True):
+        setting = common | own_setting
+        fit_arguments = _known(setting) | setting.pop("stated", {})
+        record = simulate_record(n_bursts, seed=own_seed, **setting)
+        result = fit_doppler(record.signal, **fit_arguments)
         particles = _particle_of(result, record, setting["sample_rate"])
         used = len(np.unique(particles[particles >= 0])) / n_bursts
         rows.append(

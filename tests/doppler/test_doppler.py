@@ -7,6 +7,7 @@ from helpers import assert_share, assert_variance, real_file, trials, variance_i
 import ldv
 from ldv import doppler
 from ldv_lab.doppler import detection
+from ldv_lab.doppler.preprocess import NoBurstsError
 from ldv_lab.studies.doppler import paper_chain, score
 
 KNOWN = {"frequency": 500, "sample_rate": 350e3, "fringe_spacing": 1e-6}
@@ -161,6 +162,25 @@ def test_one_burst_or_no_noise(changes):
 def test_particles_that_the_sound_stalls_do_not_make_the_others_interference():
     setting = KNOWN | FLOW | {"amplitude": 0.05, "frequency": 125, "snr_db": 10}
     assert score(150, seed=3, with_paper_chain=False, **setting)["found"] > 0.95
+
+
+def test_a_record_without_bursts_scores_nothing_but_other_errors_pass():
+    with pytest.raises(NoBurstsError):
+        ldv.fit_doppler(record(3, snr_db=-40).signal, **KNOWN)
+    scores = score(3, seed=1, **KNOWN | FLOW | {"snr_db": -40})
+    assert scores["found"] == 0 and np.isnan(scores["phase_fit_error"])
+    with pytest.raises(ValueError, match="runs into the Nyquist"):
+        score(10, seed=1, **KNOWN | FLOW | {"mean_flow": 0.15, "amplitude": 0.04})
+
+
+def test_the_scores_sampling_errors_are_those_of_normal_errors():
+    count = 200
+    scores = score(count, seed=1, with_paper_chain=False, **KNOWN | FLOW | {"mean_gap": 0.5})
+    # Estimated from a fourth moment, a sampling error is itself uncertain by √(1.5/count).
+    tolerance = 4 * np.sqrt(1.5 / count)
+    assert scores["excess_db_std"] == pytest.approx(4.343 * np.sqrt(2 / count), rel=tolerance)
+    relative = scores["phase_fit_error_std"] / scores["phase_fit_error"]
+    assert relative == pytest.approx(np.sqrt(0.5 / count), rel=tolerance)
 
 
 def test_bursts_of_very_different_lengths():

@@ -8,7 +8,7 @@ from helpers import assert_share, wrapped
 import ldv
 from ldv import doppler
 from ldv_lab.doppler.phase_tracking import Tracks
-from ldv_lab.doppler.rejection import GATES
+from ldv_lab.doppler.rejection import is_weak
 
 KNOWN = {"frequency": 500, "sample_rate": 500e3, "fringe_spacing": 1e-6, "carrier": 120e3}
 RADIUS = 50e-6  # of the beams, in m
@@ -195,7 +195,7 @@ def test_a_bright_event_of_a_few_cells_is_too_short_to_fit():
     envelope = np.ones((2, 40))
     envelope[1, 5:] = 0
     tracks = Tracks(0 * envelope, envelope, np.array([1e6, 1e6]), 0.1 * envelope, 0.01)
-    assert list(GATES["weak"](tracks, np.ones(2), None)) == [False, True]
+    assert list(is_weak(tracks, np.ones(2))) == [False, True]
 
 
 @pytest.mark.filterwarnings("error")
