@@ -17,7 +17,7 @@ import ldv
 KNOWN = {"frequency": 500, "sample_rate": 350e3, "fringe_spacing": 1e-6}
 WAVE = {"amplitude": 0.002, "phase": 0.8}
 SNR_DB = 40  # high, so that the overlaps set the error and not the noise
-N_RECORDS, N_PARTICLES = 50, 100  # an rms over 50 records is known to 10 %
+N_RECORDS, N_PARTICLES = 50, 100  # an rms over 50 records is known to 10 % at best
 FLOWS = {
     "0.7 periods, steady": {"mean_flow": 0.1, "turbulence": 0},
     "0.7 periods, 3 % turbulence": {"mean_flow": 0.1, "turbulence": 0.03},
