@@ -184,7 +184,8 @@ def _draw_spectrum(panel: Axes, analysis: Analysis, residuals: Series) -> None:
     """
     panel.set_title("(d) Tone over the noise floor")
     if not analysis.timing.has_clock or not np.ptp(residuals.values):
-        panel.text(0.5, 0.5, "needs a running clock\nand some noise", ha="center", va="center")
+        reason = "needs a running clock\nand some noise"
+        panel.text(0.5, 0.5, reason, ha="center", va="center", transform=panel.transAxes)
         panel.set(xticks=[], yticks=[])
         return
     wave = analysis.wave
@@ -194,6 +195,9 @@ def _draw_spectrum(panel: Axes, analysis: Analysis, residuals: Series) -> None:
     total = len(part.time) if part.weights is None else part.weights.sum()
     amplitude = 2 * np.sqrt(found.power) / total
     middles, floor, peaks = noise_floor(found.frequency, amplitude, 1 / part.duration)
+    # A raw record's velocities are means over a short time. They lack about 1 % of the fitted
+    # tone, which shows as a peak at its very frequency and is no other tone.
+    peaks = peaks[np.abs(found.frequency[peaks] - wave.frequency) * part.duration > 0.5]
     # The spectrum of a very long record is that of its start. The whole has a lower floor.
     floor = floor * np.sqrt(len(part.time) / len(residuals.time))
 

@@ -76,3 +76,14 @@ def test_tiny_and_noiseless_records_are_drawn(tmp_path, size, amplitude, noise):
     with warnings.catch_warnings(action="error"):
         figure.canvas.draw()
     assert np.isfinite([panel.get_ylim() for panel in figure.axes]).all()
+
+
+def test_without_a_clock_the_spectrum_says_why_it_is_empty(tmp_path):
+    rng, path = np.random.default_rng(4), tmp_path / "encoder.csv"
+    angle = rng.uniform(0, 360, 500)
+    rows = np.column_stack([angle, np.cos(np.radians(angle)) + rng.normal(0, 0.1, 500)])
+    np.savetxt(path, rows, delimiter=",", header="angle [deg],u [m/s]", comments="")
+    plt.close(figure := ldv.plot_diagnostic(ldv.analyze(path, phase_column=1)))
+    [reason] = figure.axes[3].texts
+    assert "clock" in reason.get_text()
+    assert figure.axes[3].bbox.contains(*reason.get_window_extent().min)
