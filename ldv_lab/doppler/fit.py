@@ -59,7 +59,7 @@ def _select_bursts(series: Series, is_kept: Array) -> Series:
 
 def _trial_fits(series: Series, frequency: float, request: Request) -> weighting.BurstFits:
     """Each burst's own wave at the best frequency, so that a drifting clock is not called noise."""
-    fit = fit_wave(series, frequency, request).fit
+    fit = fit_wave(series, frequency, replace(request, find_tones=False)).fit
     return weighting.fit_each_burst(frequency_search.offset(fit) or fit)
 
 

@@ -22,7 +22,7 @@ import scipy
 
 from ldv.support.checks import Array
 from ldv_lab.wave.covariance import Solution
-from ldv_lab.wave.normal_equations import Series, reduce
+from ldv_lab.wave.normal_equations import Series
 
 N_PARAMETERS = 4.0  # of one burst: a constant, its mean flow, and the wave's two parts
 SINGULAR = 1e-14  # a direction with this share of a burst's information is lost in rounding
@@ -62,11 +62,10 @@ def fit_each_burst(fit: Solution) -> BurstFits:
     The model is linear, so one Newton step from the pooled solution is each burst's exact
     least-squares solution. It needs only that burst's normal equations.
     """
-    series, orders = fit.series, fit.blocks.orders
-    by_burst = reduce(series, fit.blocks.frequency, max(orders), series.starts)
+    series = fit.series
     # Each burst's matrix holds the sums of products of the columns (mean, cosine, sine,
     # harmonics…, values), and this combination of the columns is the pooled fit's residual.
-    normal = by_burst.with_orders(orders).normal
+    normal = fit.blocks_at(series.starts).normal
     to_residual = np.r_[-fit.coefficients, 1]
     information, score = normal[:, 1:3, 1:3], normal[:, 1:3] @ to_residual
     step = (np.linalg.pinv(information, SINGULAR, hermitian=True) @ score[..., None])[..., 0]

@@ -190,7 +190,7 @@ def _draw_spectrum(panel: Axes, analysis: Analysis, residuals: Series) -> None:
         return
     wave = analysis.wave
     highest = highest_frequency(residuals, np.nan_to_num(wave.frequency))
-    found = spectrum(residuals.unlocked(), 0, highest)
+    found = spectrum(residuals, 0, highest)
     part = found.series
     total = len(part.time) if part.weights is None else part.weights.sum()
     amplitude = 2 * np.sqrt(found.power) / total
@@ -206,10 +206,11 @@ def _draw_spectrum(panel: Axes, analysis: Analysis, residuals: Series) -> None:
         others = found.frequency[peaks]
         panel.vlines(others, np.interp(others, middles, floor), amplitude[peaks], GREY)
         panel.plot(others, amplitude[peaks], "v", color=GREY)
-        panel.set_title("(d) Tones over the floor, ▼ not fitted")
+        panel.set_title("(d) Tones over the floor, ▼ others")
 
-    fitted = [wave.fit.wave(order) for order in wave.fit.blocks.orders]
-    frequencies = np.array(wave.fit.blocks.orders) * wave.frequency
+    own = [line for line in wave.fit.blocks.lines if line.tone == wave.tone]
+    fitted = [wave.fit.wave(line) for line in own]
+    frequencies = np.array([wave.fit.blocks.frequency_of(line) for line in own])
     heights = np.array([np.hypot(*parts) for parts, *_ in fitted])
     feet = np.array([np.sqrt(np.trace(covariance)) for _, covariance, *_ in fitted])
     fill = "full" if analysis.result.tone_detected else "none"
@@ -230,7 +231,7 @@ def _draw_history(amplitude_panel: Axes, phase_panel: Axes, analysis: Analysis) 
         if is_resolved:
             break
     amplitude, phase = analysis.result.amplitude.item(), analysis.result.phase.item()
-    lead = np.angle(phasors * complex(*analysis.wave.fit.parts()).conjugate())
+    lead = np.angle(phasors * complex(*analysis.wave.parts).conjugate())
     if is_resolved:  # unwrapping the phases of noise would draw a drift
         lead = np.unwrap(lead)
     phase_errors = np.minimum(errors / (np.abs(phasors) + 1e-300), np.pi)

@@ -40,7 +40,7 @@ def _trial(
     bursts = pooling.sort_bursts(time.ravel(), velocity.ravel(), labels)
     # These bursts hold one tone, so the searches for others are left out.
     pooled = [
-        form(bursts, clock["frequency"], Request(probed=1))[0]
+        form(bursts, clock["frequency"], Request(probed=1, find_tones=False))[0]
         for form in (pooling.fit_free, pooling.fit_random)
     ]
     detected = three_steps(time, velocity, each.mean_flow.values, clock["frequency"])

@@ -1,76 +1,150 @@
-"""Solve blocks of normal equations, with errors from the blocks' own scatter.
+"""Solve blocks of normal equations, and take the errors from the blocks' own scatter.
 
-The fit weights every block with 1. Weighted with a cosine across the record instead, the blocks'
-residuals move the estimate by chance alone, and by as much as the noise at a neighbouring
-frequency would. The squares of these "pulls" give errors that hold in correlated noise.
+The errors are those of the equal-weighted cosine (EWC) estimator of Lazarus, Lewis, Stock and
+Watson (2018), J. Bus. Econ. Stat. 36, 541. The fit weights every block with 1. Weighted instead
+with √2·cos(πj·x), where x runs from 0 to 1 along the record, the residuals move the estimate by
+chance alone, and by as much as the noise j/2 frequency steps from the line would. We call that
+move the *pull* of cosine j. The mean square of the first ν pulls estimates the variance with ν
+degrees of freedom, in correlated noise too.
+
+`pooled_if_isotropic` and `with_floor` are our departures from the plain estimator. Notebook
+45_real_flows measures what each of them gains.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from ldv.support.checks import Array
-from ldv_lab.wave.normal_equations import Blocks, Series
+from ldv_lab.wave.normal_equations import FIRST_LINE, Blocks, Line, line_rows, reduce
+from ldv_lab.wave.phasor import FALSE_ALARM
+from ldv_lab.wave.series import Series
 
-COSINES = (8, 128)  # about one for each period or burst, within these limits
-MEAN_COSINES = 16  # the mean's noise is the slowest
-FEW_SAMPLES = 40  # with fewer to spare, the noise is taken as white
-FEW_PERIODS = 4  # with fewer, neighbouring frequencies cannot vouch for a quiet one
-OTHER_TONE, TONE_COSINES = 12, 4  # so many pulls this far over the usual power are another tone's
-CLEARLY = 0.01  # chance below which the noise is taken as quieter than white, or as uneven
-ROUNDING = 1e-15  # of the values' power: noise below this is that of the arithmetic
+# One cosine for each period looks half the frequency to either side. With fewer than 8 the error
+# is too uncertain to use, and with 128 it is known to 4 %.
+COSINES = (8, 128)
+MEAN_COSINES = 16  # turbulence is strongest at the lowest frequencies, so the mean looks less far
+FEW_SAMPLES = 40  # fewer spare samples cannot show a correlation, so their noise counts as white
+FEW_PERIODS = 4  # in fewer periods or frequency steps, a line cannot be told from a slow change
+ROUNDING = 1e-15  # of the values' power: noise below this is that of double precision
 
 
-def _root(matrix: Array, power: float = 0.5, smallest: float = 1e-300) -> Array:
-    """A power of a symmetric matrix, with its eigenvalues raised to `smallest`."""
+def _matrix_power(matrix: Array, power: float, smallest: float = 1e-300) -> Array:
+    """A power of a symmetric matrix, whose eigenvalues are first raised to `smallest`."""
     values, axes = np.linalg.eigh(matrix)
     return axes * np.maximum(values, smallest) ** power @ axes.T
 
 
-@dataclass(frozen=True)
-class Noise:
-    """The noise in one group of unknowns: the mean, one order's two parts, or the frequency."""
+@cache
+def _cosines(n_blocks: int) -> Array:
+    """The weights √2·cos(πj·x) at the middles of the blocks, one row for each j from 1."""
+    orders = np.arange(1, min(COSINES[1], n_blocks - 1) + 1)
+    return np.sqrt(2) * np.cos(np.pi / n_blocks * np.outer(orders, np.arange(n_blocks) + 0.5))
 
-    level: Array  # variance for unit weight, as a matrix in directions that white noise makes alike
+
+class Noise(NamedTuple):
+    """The noise in one group of unknowns: the mean, the two parts of a line, or a frequency.
+
+    It is given as the variance, for unit weight, of the white noise that would do the same harm,
+    along directions that white noise disturbs alike.
+    """
+
+    levels: Array  # one variance for each direction
+    axes: Array  # the directions, as columns
     dof: float
-    powers: Array  # of each cosine's pull, over its expectation at that level
+    pulls: Array  # (cosines, unknowns), scaled so that their variance is the level
+
+    @property
+    def matrix(self) -> Array:
+        return self.axes * self.levels @ self.axes.T
+
+
+def pooled_if_isotropic(noise: Noise) -> Noise:
+    """Average the noise of a line's two parts, which doubles `dof`, unless they clearly differ.
+
+    Steady noise disturbs both alike. Noise that depends on the phase does not.
+    """
+    contrast = np.ptp(noise.levels) / (noise.levels.sum() + 1e-300)
+    if noise.dof * contrast**2 > -2 * np.log(FALSE_ALARM):  # χ² with 2 degrees of freedom
+        return noise
+    width = len(noise.levels)
+    return noise._replace(levels=np.full(width, noise.levels.mean()), dof=width * noise.dof)
+
+
+def with_floor(noise: Noise, floor: Array | float) -> Noise:
+    """Raise the levels to `floor`, and widen what lies above it so that two errors hold 95 %.
+
+    The widening is Student's. The floor needs none, because all samples together measure it.
+    """
+    student = (scipy.special.stdtrit(noise.dof, scipy.special.ndtr(2)) / 2) ** 2
+    return noise._replace(levels=floor + student * np.maximum(noise.levels - floor, 0))
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Unknowns: the mean if there is one, two parts for each order, and maybe a frequency step."""
+    """A weighted least-squares fit.
+
+    The unknowns are the mean if there is one, two parts for each of the blocks' lines, and a small
+    change of frequency in Hz for each of `free_tones`.
+    """
 
     series: Series
     blocks: Blocks
-    normal: Array  # of the unknowns' columns and the values
-    inverse: Array
-    values: Array
+    normal: Array  # for each block, of the unknowns' columns and the values
+    inverse: Array  # of the whole normal matrix: the covariance in white noise of variance 1
+    values: Array  # of the unknowns
     residual: float  # weighted sum of squares
-    has_step: bool = False
+    free_tones: tuple[int, ...] = ()
+    _noises: dict[int, Noise] = field(default_factory=dict)  # by the start of their place
 
-    def place(self, order: int) -> slice:
-        first = self.series.has_mean + 2 * self.blocks.orders.index(order)
+    def place(self, line: Line = FIRST_LINE) -> slice:
+        """Where the two parts of `line` stand among the unknowns."""
+        first = self.series.has_mean + 2 * self.blocks.lines.index(line)
         return slice(first, first + 2)
 
-    def parts(self, order: int = 1) -> Array:
-        return self.values[self.place(order)]
+    def step_place(self, tone: int) -> slice:
+        """Where the change of this tone's frequency stands among the unknowns."""
+        first = len(self.values) - len(self.free_tones) + self.free_tones.index(tone)
+        return slice(first, first + 1)
+
+    def parts(self, line: Line = FIRST_LINE) -> Array:
+        """(amplitude·cos phase, amplitude·sin phase), with the phase at the epoch."""
+        return self.values[self.place(line)]
+
+    def amplitude(self, line: Line = FIRST_LINE) -> float:
+        return float(np.hypot(*self.parts(line)))
 
     @property
     def coefficients(self) -> Array:
         """The factor of each of the blocks' columns but the last."""
-        fitted = self.values[: len(self.values) - self.has_step]
+        fitted = self.values[: len(self.values) - len(self.free_tones)]
         return fitted if self.series.has_mean else np.r_[0, fitted]
+
+    def blocks_at(self, starts: Array | None) -> Blocks:
+        """The same normal equations, summed anew in blocks that begin at the indices `starts`."""
+        return reduce(self.series, self.blocks.frequencies, self.blocks.lines, starts)
+
+    def remainder(self, part: slice, but: int | None = None) -> Array:
+        """The values in the chunk `part`, less the mean and the lines of all tones `but` one."""
+        lines = [line for line in self.blocks.lines if line.tone != but]
+        factors = self.coefficients[[0, *self.blocks.columns_of(*lines)]]
+        rows = line_rows(self.series, part, self.blocks.frequencies, lines)
+        return rows[-1] - factors @ rows[:-1]
 
     @property
     def spare(self) -> int:
+        """The number of samples less that of the unknowns, the bursts' own flows included."""
         series = self.series
         flows = 0 if series.has_mean else (len(series.bounds) - 1) * (1 + series.is_position)
         return len(series.time) - flows - len(self.values)
 
     @cached_property
     def rounding(self) -> float:
+        """The noise variance that the arithmetic makes: in the sums, and in taking the mean off."""
         power = self.normal[:, -1, -1].sum() / len(self.series.time)
         return ROUNDING * (power + 1e-11 * self.series.offset**2)
 
@@ -84,114 +158,126 @@ class Solution:
         """Each block's residual, summed along each unknown's column."""
         return self.normal[:, :-1, -1] - self.normal[:, :-1, :-1] @ self.values
 
-    @cached_property
-    def _periods(self) -> float:
-        known = np.isfinite(self.blocks.frequency)
-        return self.blocks.frequency * self.series.covered if known else len(self.series.time) / 10
+    def periods(self, tone: int = 0) -> float:
+        """How many periods of a tone the samples cover; without a clock, one in ten samples."""
+        frequency, series = self.blocks.frequencies[tone], self.series
+        return frequency * series.covered if np.isfinite(frequency) else len(series.time) / 10
 
-    @cached_property
-    def _pulls(self) -> tuple[Array, Array, Array]:
-        """Each cosine's pull, its covariance in unit white noise, and each block's share."""
-        size, width = self.scores.shape
-        count = np.clip(self._periods + len(self.series.bounds) - 2, *COSINES)
-        angles = np.outer(np.arange(1, min(int(count), size - 1) + 1), np.arange(size) + 0.5)
-        cosines = np.sqrt(2) * np.cos(np.pi / size * angles)
-        shares = (self.inverse @ self.normal[:, :-1, :-1] @ self.inverse).reshape(size, -1)
-        once, twice = (
-            (factor @ shares).reshape(-1, width, width) for factor in (cosines, cosines**2)
-        )
-        taken = once @ self.normal[:, :-1, :-1].sum(axis=0) @ once  # the fit itself takes this
-        return cosines @ self.scores @ self.inverse, twice - taken, shares.reshape(-1, width, width)
+    def cosine_estimate(self, place: slice, n_cosines: int) -> Noise:
+        """The plain EWC estimate of the noise in the unknowns at `place`.
 
-    def noise(self, place: slice, most: int | None = None) -> Noise:
-        """The noise in the unknowns at `place`, from at most `most` cosines."""
+        Each pull is compared with what white noise would give it. That keeps the estimate unbiased
+        when blocks hold unequal information, as bursts do.
+        """
+        width, gram = place.stop - place.start, self.normal[:, :-1, :-1]
+        cosines = _cosines(len(gram))[:n_cosines]
+        # How a score moves these unknowns, in units of their error in white noise.
+        influence = _matrix_power(self.inverse[place, place], -0.5) @ self.inverse[place]
+        pulls = cosines @ self.scores @ influence.T
+
+        # In white noise a pull has the covariance of its blocks, less what the fit has absorbed.
+        coupling = influence @ gram
+        shares = coupling @ influence.T
+        absorbed = np.tensordot(cosines, coupling, 1)
+        expected = np.tensordot(cosines**2, shares, 1) - absorbed @ self.inverse @ absorbed.mT
+        sizes = np.maximum(np.trace(expected, axis1=1, axis2=2) / width, 1e-9)
+        unbias = _matrix_power(expected.sum(axis=0), -0.5, 1e-9)
+        levels, axes = np.linalg.eigh(unbias @ pulls.T @ pulls @ unbias)
+
+        # If a few blocks hold most of the information, only they count (Kish's effective number).
+        share = np.trace(shares, axis1=1, axis2=2) / width
+        dof = max(min(sizes.sum(), 1 / (share @ share) - 1), 1)
+        return Noise(levels, axes, dof, pulls / np.sqrt(sizes)[:, None])
+
+    def floor(self, noise: Noise, tone: int | None) -> Array | float:
+        """The level of white noise, except where the cosines prove a line's noise to be less.
+
+        They can prove it only for a `tone` with enough periods, and not for the mean (None).
+        """
+        if tone is None or self.periods(tone) < FEW_PERIODS or self.series.noise_var:
+            return self.white
+        chance = scipy.special.chdtr(noise.dof, noise.dof * noise.levels / self.white)
+        return np.where(chance < FALSE_ALARM, self.rounding, self.white)
+
+    def n_cosines(self, tone: int | None) -> int:
+        """About one for each period of `tone` and for each burst; None stands for the mean."""
+        count = int(np.clip(self.periods(tone or 0) + len(self.series.bounds) - 2, *COSINES))
+        return min(count, MEAN_COSINES) if tone is None else count
+
+    def noise(self, place: slice, tone: int | None) -> Noise:
+        """The noise in the unknowns at `place`, which belong to `tone`, or to the mean (None)."""
         width = place.stop - place.start
         if self.spare < FEW_SAMPLES or not self.white:
-            return Noise(self.white * np.eye(width), max(self.spare, 1), np.ones(0))
-        pulls, expected, shares = self._pulls
-        whiten = _root(self.inverse[place, place], -0.5)
-        pulls, expected = (
-            pulls[:most, place] @ whiten,
-            whiten @ expected[:most, place, place] @ whiten,
-        )
-        sizes = np.maximum(np.trace(expected, axis1=1, axis2=2), 1e-9)
-        powers = np.vecdot(pulls, pulls) / sizes
-        quiet = np.ones(len(powers), bool)
-        if width == 2:
-            quiet = powers <= OTHER_TONE * max(np.median(powers) / np.log(2), self.rounding)
-            # A tone lifts a few pulls. What lifts many, or the slowest, also moves the estimate.
-            quiet[np.argsort(powers)[: len(powers) - TONE_COSINES]] = quiet[:MEAN_COSINES] = True
-        unbias = _root(expected[quiet].sum(axis=0) + 1e-9 * np.eye(width), -0.5)
-        levels, axes = np.linalg.eigh(unbias @ pulls[quiet].T @ pulls[quiet] @ unbias)
+            levels = np.full(width, self.white)
+            return Noise(levels, np.eye(width), max(self.spare, 1), np.zeros((0, width)))
+        if place.start not in self._noises:
+            noise = pooled_if_isotropic(self.cosine_estimate(place, self.n_cosines(tone)))
+            floor = self.floor(noise, tone) if width == 2 else self.white
+            self._noises[place.start] = with_floor(noise, floor)
+        return self._noises[place.start]
 
-        # Blocks that hold most of the information leave few to compare them with.
-        share = np.einsum("ij,bji->b", whiten @ whiten, shares[:, place, place]) / width
-        dof = max(min(sizes[quiet].sum() / width, 1 / (share @ share) - 1), 1)
-        uneven = dof * (np.ptp(levels) / (levels.sum() + 1e-300)) ** 2 > -2 * np.log(CLEARLY)
-        if not uneven:
-            levels, dof = np.full(width, levels.mean()), width * dof
-        # Less than white noise must be proved; more is widened so that two errors still hold 95 %.
-        may_be_quieter = width == 2 and self._periods >= FEW_PERIODS and not self.series.noise_var
-        quieter = may_be_quieter & (scipy.special.chdtr(dof, dof * levels / self.white) < CLEARLY)
-        floor = np.where(quieter, self.rounding, self.white)
-        student = (scipy.special.stdtrit(dof, scipy.special.ndtr(2)) / 2) ** 2
-        level = axes * (floor + student * np.maximum(levels - floor, 0)) @ axes.T
-        return Noise(level, dof, np.vecdot(pulls @ np.linalg.inv(level), pulls) / sizes)
+    def line_noise(self, line: Line = FIRST_LINE) -> Noise:
+        return self.noise(self.place(line), line.tone)
 
-    @cached_property
-    def noises(self) -> dict[int | str, tuple[slice, Noise]]:
-        """For "mean", each order and "step": its place among the unknowns, and its noise."""
-        places: dict[int | str, slice] = {k: self.place(k) for k in self.blocks.orders}
-        if self.series.has_mean:
-            places["mean"] = slice(0, 1)
-        if self.has_step:
-            places["step"] = slice(len(self.values) - 1, len(self.values))
-        return {
-            name: (place, self.noise(place, MEAN_COSINES if name == "mean" else None))
-            for name, place in places.items()
-        }
+    def level(self, line: Line = FIRST_LINE) -> float:
+        """The noise variance for unit weight at this line, averaged over its two parts."""
+        return float(self.line_noise(line).levels.mean())
 
-    @property
-    def noise_level(self) -> float:
-        """The noise variance for unit weight at the fundamental, averaged over its two parts."""
-        return float(np.trace(self.noises[1][1].level) / 2)
+    def covariance_in(self, place: slice, noise: Noise) -> Array:
+        """The covariance that this `noise` gives the unknowns at `place`."""
+        root = _matrix_power(self.inverse[place, place], 0.5)
+        return root @ noise.matrix @ root
+
+    def wave(self, line: Line = FIRST_LINE) -> tuple[Array, Array, float]:
+        """(parts, covariance, degrees of freedom) of one line, as `phasor` takes them."""
+        noise = self.line_noise(line)
+        return self.parts(line), self.covariance_in(self.place(line), noise), noise.dof
 
     @cached_property
     def covariance(self) -> Array:
-        """That of white noise, with each group of unknowns scaled to its own noise."""
+        """Of all unknowns: that in white noise, with each group scaled to its own noise."""
+        groups: list[tuple[slice, int | None]] = [(self.step_place(k), k) for k in self.free_tones]
+        groups += [(self.place(line), line.tone) for line in self.blocks.lines]
+        if self.series.has_mean:
+            groups.append((slice(0, 1), None))
         scale = np.zeros_like(self.inverse)
-        for place, noise in self.noises.values():
-            white = self.inverse[place, place]
-            scale[place, place] = _root(white) @ _root(noise.level) @ _root(white, -0.5)
-        return scale @ self.inverse @ scale.T * bool(self.white)
-
-    def wave(self, order: int = 1) -> tuple[Array, Array, float]:
-        """(parts, covariance, degrees of freedom) of one order, as `ldv.phasor` takes them."""
-        place, noise = self.noises[order]
-        return self.values[place], self.covariance[place, place], noise.dof
+        for place, tone in groups:
+            white, noise = self.inverse[place, place], self.noise(place, tone)
+            spread = noise.axes * np.sqrt(noise.levels) @ noise.axes.T
+            scale[place, place] = _matrix_power(white, 0.5) @ spread @ _matrix_power(white, -0.5)
+        return scale @ self.inverse @ scale.T
 
 
-def _solve(series: Series, blocks: Blocks, normal: Array, has_step: bool = False) -> Solution:
+def _solve(series: Series, blocks: Blocks, normal: Array, free: tuple[int, ...] = ()) -> Solution:
     total = normal.sum(axis=0)
-    scale = np.sqrt(np.diag(total)[:-1]) + 1e-150
-    gram = total[:-1, :-1] / np.outer(scale, scale)
-    inverse = _root(gram, -1, 1e-16) / np.outer(scale, scale)
+    lengths = np.sqrt(np.diag(total)[:-1]) + 1e-150
+    scale = np.outer(lengths, lengths)  # columns of length 1 keep the inversion accurate
+    inverse = _matrix_power(total[:-1, :-1] / scale, -1, 1e-16) / scale
     values = inverse @ total[:-1, -1]
     residual = max(total[-1, -1] - values @ total[:-1, -1], 0)
-    return Solution(series, blocks, normal, inverse, values, residual, has_step)
+    return Solution(series, blocks, normal, inverse, values, residual, free)
 
 
 def solve(series: Series, blocks: Blocks) -> Solution:
-    """Weighted least squares at the blocks' frequency."""
+    """Weighted least squares at the blocks' frequencies."""
     first = 0 if series.has_mean else 1
     return _solve(series, blocks, blocks.normal[:, first:, first:])
 
 
-def with_frequency(fixed: Solution) -> Solution:
-    """The fit with one more unknown: a small step of the frequency, in Hz."""
-    slope = np.zeros(len(fixed.values) + 1)
-    for order in fixed.blocks.orders:
-        slope[fixed.place(order)] = 2 * np.pi * order * fixed.parts(order)[::-1] * [-1, 1]
-    mix = np.tile(np.insert(np.eye(len(slope)), -1, 0, axis=0), (len(fixed.normal), 1, 1))
-    mix[:, -2] = fixed.blocks.time[:, None] * slope
-    return _solve(fixed.series, fixed.blocks, mix @ fixed.normal @ mix.mT, True)
+def with_frequency(fixed: Solution, tones: Sequence[int] = (0,)) -> Solution:
+    """The fit with one more unknown for each of `tones`: a small change of its frequency, in Hz.
+
+    The new column is the model's derivative by that frequency. Within a block, this is the block's
+    time multiplied by a combination of the columns that are already there.
+    """
+    size = len(fixed.values)
+    slopes = np.zeros((len(tones), size + 1))
+    for line in fixed.blocks.lines:
+        if line.tone in tones:
+            a, b = 2 * np.pi * line.order * fixed.parts(line)
+            slopes[tones.index(line.tone), fixed.place(line)] = -b, a
+    mix = np.zeros((len(fixed.normal), size + len(tones) + 1, size + 1))  # new columns from old
+    mix[:, :size, :size] = np.eye(size)
+    mix[:, size:-1] = fixed.blocks.time[:, None, None] * slopes
+    mix[:, -1, -1] = 1
+    return _solve(fixed.series, fixed.blocks, mix @ fixed.normal @ mix.mT, tuple(tones))

@@ -1,26 +1,32 @@
-"""The stage that all routes share: from a `Series` to the wave, its harmonics and its errors."""
+"""The fit that all routes share: from a `Series` to each tone's wave, harmonics and errors.
 
-from dataclasses import dataclass
+`fit_waves` fits the tones that are asked for together with every other line that stands out (see
+`lines`), if need be after searching for their frequencies. A `Wave` is one tone's view of that fit.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 import xarray as xr
 
 from ldv import model
 from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.labels import describe, in_unit
+from ldv.support.warning_types import option
 from ldv_lab.wave import frequency_search, phasor
-from ldv_lab.wave.covariance import FEW_PERIODS, Solution, solve, with_frequency
-from ldv_lab.wave.normal_equations import Blocks, Series, reduce
+from ldv_lab.wave.covariance import Solution, solve, with_frequency
+from ldv_lab.wave.frequency_search import Band, is_solvable, is_tone, nearby
+from ldv_lab.wave.lines import LineFit, fit_lines, with_other_tones
+from ldv_lab.wave.normal_equations import Blocks, Line, reduce
+from ldv_lab.wave.series import Series
 
-PROBED_ORDERS = 8  # orders up to this one join the fit unasked, if they stand out
-HARMONIC_RISK = 1e-4  # that one of them joins by chance
-MOST_HARMONICS = 64
-USUAL_HARMONIC, MANY_BURSTS = 0.1, 8  # of the wave's amplitude; bursts
-SMALLEST_OWN_SHARE = 1e-6  # of a harmonic's columns, that the other unknowns cannot mimic
+PROBED_ORDERS = 8  # harmonics that are always tried; higher ones must show in the periodogram
+MOST_HARMONICS = 64  # that can be asked for; the blocks' memory grows with its square
 
 
 def describe_wave(result: xr.Dataset, unit: str, /, **more: tuple[str, str]) -> xr.Dataset:
@@ -36,11 +42,12 @@ def describe_wave(result: xr.Dataset, unit: str, /, **more: tuple[str, str]) -> 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments that all the public fits share, checked; and how many orders to probe."""
+    """The arguments that all the public fits share, checked, and how far to look for lines."""
 
     harmonics: int | None = None
     refine_frequency: bool = False
-    probed: int = PROBED_ORDERS
+    probed: int = PROBED_ORDERS  # the highest harmonic that is tried unasked
+    find_tones: bool = True  # whether to search the periodogram for other tones
 
     def __post_init__(self) -> None:
         checks.flag("refine_frequency", self.refine_frequency)
@@ -54,219 +61,290 @@ class Request:
         return tuple(range(1, (self.harmonics or 1) + 1))
 
 
+class SpectralLine(NamedTuple):
+    frequency: float  # Hz
+    amplitude: float
+    is_asked: bool
+
+
 @dataclass(frozen=True)
 class Wave:
+    """One of the tones that were asked for, in the joint fit of all lines."""
+
     request: Request
     stated: float  # Hz
-    fit: Solution
-    hidden_bias: float = 0.0  # errors by which a harmonic that does not show could move the wave
-    rival: Solution | None = None  # the next best frequency of a search
+    limits: Band  # within which its frequency is searched for
+    tone: int
+    joint: LineFit
+    fit: Solution  # that of `joint`, with the frequencies among the unknowns if they are refined
+    rival: float | None = None  # Hz: another frequency that fits about as well
 
     @property
-    def limits(self) -> tuple[float, float]:
-        return frequency_search.band(self.fit.series, self.stated)
-
-    @property
-    def detected(self) -> bool:
-        searched = self.limits[1] - self.limits[0] if self.fit.has_step else 0
-        return frequency_search.is_tone(self.fit, phasor.FALSE_ALARM, searched)
+    def line(self) -> Line:
+        return Line(self.tone)
 
     @property
     def frequency(self) -> float:
-        return self.fit.blocks.frequency
+        """In Hz: the stated one, or the fitted one."""
+        return self.fit.blocks.frequencies[self.tone]
+
+    @property
+    def parts(self) -> Array:
+        """(amplitude·cos phase, amplitude·sin phase), with the phase at the epoch."""
+        return self.fit.parts(self.line)
+
+    @property
+    def is_refined(self) -> bool:
+        return self.tone in self.fit.free_tones
+
+    @cached_property
+    def detected(self) -> bool:
+        searched = self.limits[1] - self.limits[0] if self.is_refined else 0
+        return is_tone(self.fit, self.line, phasor.FALSE_ALARM, searched)
+
+    @property
+    def frequency_std(self) -> float:
+        """In Hz. Without a tone, the best frequency could lie anywhere in the band."""
+        if not (self.is_refined and self.detected):
+            return (self.limits[1] - self.limits[0]) / np.sqrt(12)
+        step = self.fit.step_place(self.tone)
+        return float(np.sqrt(self.fit.covariance[step, step].item()))
+
+    @property
+    def lines(self) -> list[SpectralLine]:
+        """All lines of the joint fit, those of the other tones too."""
+        fit = self.fit
+        return [
+            SpectralLine(
+                fit.blocks.frequency_of(line), fit.amplitude(line), line in self.joint.asked
+            )
+            for line in fit.blocks.lines
+        ]
+
+    def cycles(self) -> Array:
+        """This tone's phase at each sample, in cycles from the epoch."""
+        return self.fit.series.cycles(self.frequency, tone=self.tone)
 
     def velocity(self, cycles: Array) -> Array:
-        """The fitted wave with its harmonics, at these phases in cycles from the epoch."""
+        """This tone with its harmonics, at these phases in cycles from the epoch."""
         turn = np.exp(2j * np.pi * cycles)
-        return np.sum(
-            [complex(*self.fit.parts(k)) * turn**k for k in self.fit.blocks.orders], 0
-        ).real
+        own = [line for line in self.fit.blocks.lines if line.tone == self.tone]
+        return np.sum([complex(*self.fit.parts(line)) * turn**line.order for line in own], 0).real
 
     def flows(self) -> tuple[Array, Array]:
-        """Each burst's own mean flow once the wave is off, and the variance that the wave adds."""
+        """Each burst's own mean flow once all lines are off, and the variance that they add."""
         fit = self.fit
-        columns = fit.blocks.flows[:, 1:-1]
-        wave = slice(first := int(fit.series.has_mean), first + columns.shape[1])
-        flows = fit.blocks.flows[:, -1] + fit.series.offset - columns @ fit.values[wave]
-        return flows, np.vecdot(columns @ fit.covariance[wave, wave], columns)
+        columns, first = fit.blocks.flows[:, 1:-1], int(fit.series.has_mean)
+        lines = slice(first, first + columns.shape[1])
+        flows = fit.blocks.flows[:, -1] + fit.series.offset - columns @ fit.values[lines]
+        return flows, np.vecdot(columns @ fit.covariance[lines, lines], columns)
 
     def epoch_turns(self, origin: Fraction = Fraction(0)) -> float:
-        """The forcing's phase in cycles at the epoch; the series' clock starts at `origin`."""
+        """The forcing's phase in cycles at the epoch, if the series' clock starts at `origin` s.
+
+        Exact fractions keep the phase even when the origin is a date.
+        """
         if self.fit.series.turns is not None:
             return 0.0
         return float(Fraction(str(self.frequency)) * (origin + Fraction(self.fit.series.epoch)) % 1)
 
-    def _order(self, order: int, origin: Fraction, timing_var: float) -> dict[str, Any]:
-        fit = self.fit
-        found = phasor.polar(*fit.wave(order))
+    def _at_time_zero(self, order: int, origin: Fraction, timing_var: float) -> dict[str, Any]:
+        """Amplitude and phase of one harmonic, with the phase carried from the epoch to t = 0."""
+        fit, line = self.fit, Line(self.tone, order)
+        found = phasor.polar(*fit.wave(line))
         turn = np.exp(1j * (found["phase"] - 2 * np.pi * order * self.epoch_turns(origin)))
         variance = found["phase_std"] ** 2 + order**2 * timing_var
-        if fit.has_step and found["amplitude"]:
-            across = fit.parts(order)[::-1] * [-1, 1] / found["amplitude"] ** 2
+        if self.is_refined and found["amplitude"]:
+            # The phase at t = 0 is that at the epoch, less lever × frequency.
             lever = 2 * np.pi * order * (float(origin) + fit.series.epoch)
-            linked = across @ fit.covariance[fit.place(order), -1]
-            variance += (lever * self.frequency_std) ** 2 - 2 * lever * linked
+            phase_by_parts = fit.parts(line)[::-1] * [-1, 1] / found["amplitude"] ** 2
+            linked = phase_by_parts @ fit.covariance[fit.place(line), fit.step_place(self.tone)]
+            variance += (lever * self.frequency_std) ** 2 - 2 * lever * linked.item()
         return found | {"phase": model.phase_of(turn), "phase_std": np.sqrt(np.abs(variance))}
-
-    @property
-    def frequency_std(self) -> float:
-        """Without a tone the best frequency is noise's, and could lie anywhere in the band."""
-        anywhere = (self.limits[1] - self.limits[0]) / np.sqrt(12)
-        known = self.fit.has_step and self.detected
-        return float(np.sqrt(self.fit.covariance[-1, -1])) if known else anywhere
 
     def variables(self, origin: Fraction = Fraction(0), timing_var: float = 0.0) -> dict[str, Any]:
         """The wave's part of a result, with phases at t = 0.
 
         The series' clock starts at `origin` (s), and a reference adds `timing_var` (rad²).
         """
-        orders = [self._order(order, origin, timing_var) for order in self.request.orders]
-        found = orders[0] | phasor.tone_verdict(*self.fit.wave()) | {"tone_detected": self.detected}
+        orders = [self._at_time_zero(order, origin, timing_var) for order in self.request.orders]
+        found = orders[0] | {
+            "tone_detected": self.detected,
+            "amplitude_limit": phasor.upper_limit(*self.fit.wave(self.line)),
+        }
         if self.request.harmonics:
             found["harmonic"] = ("harmonic", np.array(self.request.orders))
             for name in ("amplitude", "amplitude_std", "phase", "phase_std"):
                 found[f"harmonic_{name}"] = ("harmonic", np.array([each[name] for each in orders]))
         if self.request.refine_frequency:
-            found |= {
-                "fitted_frequency": self.frequency,
-                "fitted_frequency_std": self.frequency_std,
-            }
+            found["fitted_frequency"] = self.frequency
+            found["fitted_frequency_std"] = self.frequency_std
         return found
 
     def history(self, most: int = 12) -> tuple[Array, Array, Array]:
-        """(time in s, phasor at the epoch, its error) of the wave in each stretch of the record."""
-        fit, place = self.fit, self.fit.place(1)
-        periods = np.nan_to_num(self.frequency * fit.series.covered, nan=np.inf)
-        count = int(np.clip(periods / 2 + (len(fit.series.bounds) - 1) / 4, 1, most))
+        """(time in s, phasor at the epoch, its error) of the wave in `most` stretches, or fewer.
+
+        A stretch holds at least two periods or four bursts.
+        """
+        fit, place = self.fit, self.fit.place(self.line)
+        count = int(np.clip(fit.periods(self.tone) / 2 + (len(fit.series.bounds) - 1) / 4, 1, most))
         starts = np.unique(np.arange(count) * len(fit.normal) // count)
         inverse = np.linalg.pinv(np.add.reduceat(fit.normal[:, place, place], starts))
-        parts = (
-            fit.parts()
-            + (inverse @ np.add.reduceat(fit.scores[:, place], starts)[..., None])[..., 0]
-        )
+        scores = np.add.reduceat(fit.scores[:, place], starts)
+        parts = self.parts + np.einsum("sij,sj->si", inverse, scores)
         time = np.array([part.mean() for part in np.split(fit.blocks.time, starts[1:])])
-        variance = np.trace(inverse, axis1=1, axis2=2) * fit.noise_level / 2
+        variance = np.trace(inverse, axis1=1, axis2=2) * fit.level(self.line) / 2
         return time + fit.series.epoch, parts @ [1, 1j], np.sqrt(variance)
 
+    def refit(self, series: Series) -> "Wave":
+        """This wave from the same samples with other weights, trying the same lines."""
+        joint = self.joint
+        candidates = reduce(series, joint.candidates.frequencies, joint.candidates.lines)
+        joint = fit_lines(series, candidates, joint.asked, joint.bands)
+        return replace(self, joint=joint, fit=_with_free_frequencies(joint))
 
-def _require_wave(series: Series, blocks: Blocks, orders: tuple[int, ...]) -> None:
-    total = blocks.normal.sum(axis=0)
-    gram = total[1:3, 1:3]
+
+def _require_phases(series: Series, blocks: Blocks, line: Line) -> None:
+    """Raise unless the samples cover enough phases of this line to show both of its parts."""
+    total, own = blocks.normal.sum(axis=0), blocks.columns_of(line)
+    gram = total[own][:, own]
     if series.has_mean:
-        gram = gram - np.outer(total[0, 1:3], total[0, 1:3]) / total[0, 0]
+        gram = gram - np.outer(total[0, own], total[0, own]) / total[0, 0]
     weak, strong = np.linalg.eigvalsh(gram)
-    # The information that rounding alone could fake.
-    cycles = np.nan_to_num(blocks.frequency * np.abs(series.limits).max())
+    # Rounding, of the phases and of the sums, can fake this much information.
+    frequency = blocks.frequency_of(line)
+    cycles = np.nan_to_num(frequency * np.abs(series.limits).max())
     jitter = np.finfo(float).eps * (4 + 2 * np.pi * cycles)
-    rounding = 0 if series.is_position else len(series.time) * jitter**2 + 1e-14 * total[0, 0]
-    if strong <= rounding:
+    faked = len(series.time) * jitter**2 + total[0, 0] / frequency_search.LARGEST_CONDITION
+    if series.is_position:
+        faked = 0
+    if weak > max(faked, strong / frequency_search.LARGEST_CONDITION):
+        return
+    if frequency * series.duration < 1:
+        raise ValueError(
+            f"the wave cannot be told from the mean flow: the record covers only "
+            f"{frequency * series.duration:.2g} periods of {frequency:g} Hz. Check "
+            f"{option('frequency')}, and that time is in s"
+        )
+    if strong <= faked:
         raise ValueError(
             "the wave cannot be told from the mean flow: all samples fall on the same acoustic "
-            "phase, or those of each burst do. Check frequency, and that time is in s"
+            f"phase, or those of each burst do. Check {option('frequency')}, and that time is in s"
         )
-    if weak <= max(rounding, strong / frequency_search.LARGEST_CONDITION):
-        raise ValueError(
-            "only one of the wave's two parts is seen: the samples cover too few acoustic phases "
-            "(a wrong unit of time, particles locked to the sound, or two samples a period)"
-        )
-    if len(orders) > 1:
-        if blocks.frequency * len(orders) >= series.nyquist:
-            most = int(np.ceil(series.nyquist / blocks.frequency)) - 1
-            raise ValueError(
-                f"harmonics must be at most {most}, to stay below the Nyquist frequency of "
-                f"{series.nyquist:.6g} Hz, got {len(orders)}"
-            )
-        asked = blocks.with_orders(orders)
-        if not frequency_search.is_solvable(series, asked) or solve(series, asked).spare < 1:
-            raise ValueError(
-                f"harmonics must be fewer, got {len(orders)}: the samples cover too few acoustic "
-                "phases to tell them apart"
-            )
-
-
-def _columns(series: Series, orders: tuple[int, ...]) -> list[int]:
-    """Where the unknowns of a fit of `orders` stand in blocks that hold all orders."""
-    return [0] * series.has_mean + [2 * k + part for k in orders for part in (-1, 0)]
-
-
-def _with_harmonics(series: Series, blocks: Blocks, orders: tuple[int, ...]) -> Solution:
-    """Fit `orders`, and add the others one by one while they stand out of the noise."""
-    total = blocks.normal.sum(axis=0)
-    fit = solve(series, blocks.with_orders(orders))
-    while fit.spare > 8:
-        used = _columns(series, orders)
-        left = total - total[:, used] @ fit.inverse @ total[used]  # what the fit cannot explain
-        gains = {0: 0.0}
-        for order in set(blocks.orders) - set(orders):
-            own = slice(2 * order - 1, 2 * order + 1)
-            if np.linalg.eigvalsh(left[own, own])[0] > SMALLEST_OWN_SHARE * np.trace(
-                total[own, own]
-            ):
-                gains[order] = left[-1, own] @ np.linalg.solve(left[own, own], left[own, -1])
-        # The test for white noise is cheap, and spares most records the one that counts.
-        for order in sorted(gains, key=lambda order: -gains[order]):
-            white = max((fit.residual - gains[order]) / (fit.spare - 2), fit.rounding, 1e-300)
-            if scipy.special.fdtrc(2, fit.spare - 2, gains[order] / 2 / white) > HARMONIC_RISK:
-                return fit
-            tried = solve(series, blocks.with_orders((*orders, order)))
-            parts, covariance, _ = tried.wave(order)
-            if phasor.distance_squared(parts, covariance) > -2 * np.log(100 * HARMONIC_RISK):
-                fit, orders = tried, (*orders, order)
-                break
-    return fit
-
-
-def _hidden_bias(fit: Solution, blocks: Blocks) -> float:
-    """How many errors the lowest harmonic that `fit` leaves out could move the wave by.
-
-    Only in a record that could have covered all phases: a shorter one has no choice.
-    """
-    series = fit.series
-    is_long = len(series.bounds) > MANY_BURSTS or blocks.frequency * series.covered > FEW_PERIODS
-    left_out = [order for order in blocks.orders[:3] if order not in fit.blocks.orders]
-    if not left_out or blocks.frequency * left_out[0] >= series.nyquist:
-        return 0.0
-    if not is_long or not fit.white:
-        return 0.0
-    total, used = blocks.normal.sum(axis=0), _columns(series, fit.blocks.orders)
-    hidden = slice(2 * left_out[0] - 1, 2 * left_out[0] + 1)
-    mimic = fit.inverse @ total[used, hidden]
-    own = np.linalg.eigvalsh(total[hidden, hidden] - total[hidden, used] @ mimic)[0]
-    parts, covariance, _ = fit.wave()
-    unseen = 3 * np.sqrt(fit.noise_level / max(own, 1e-100))
-    shift = mimic[fit.place(1)] * min(unseen, USUAL_HARMONIC * np.hypot(*parts))
-    return float(
-        np.sqrt(np.linalg.eigvalsh(shift.T @ np.linalg.solve(covariance, shift))[-1].clip(0))
+    raise ValueError(
+        "only one of the wave's two parts is seen: the samples cover too few acoustic phases "
+        "(a wrong unit of time, particles locked to the sound, or two samples a period)"
     )
+
+
+def _require_lines(series: Series, asked: Blocks, request: Request) -> None:
+    """Raise unless the samples can tell apart all the lines that are `asked` for."""
+    n_tones, n_orders, highest = len(asked.frequencies), len(request.orders), max(asked.frequencies)
+    for tone in range(n_tones):
+        _require_phases(series, asked, Line(tone))
+    if n_orders > 1 and highest * n_orders >= series.nyquist:
+        raise ValueError(
+            f"{option('harmonics')} must be at most {int(np.ceil(series.nyquist / highest)) - 1}, "
+            f"to stay below the Nyquist frequency of {series.nyquist:.6g} Hz, got {n_orders}"
+        )
+    spare = solve(series, asked).spare
+    if len(asked.lines) > 1 and (spare < 1 or not is_solvable(series, asked)):
+        if n_tones > 1:
+            raise ValueError(
+                f"the samples cannot tell the {option('tones')} apart: two of them, or of their "
+                "harmonics, coincide or alias onto each other, or there are too few samples"
+            )
+        raise ValueError(
+            f"{option('harmonics')} must be fewer, got {n_orders}: the samples cover too few "
+            "acoustic phases to tell them apart"
+        )
+    needed = n_tones + 3  # one for each frequency, and three to judge the noise by
+    if request.refine_frequency and series.turns is None and spare < needed:
+        raise ValueError(
+            f"{option('refine_frequency')} needs at least {needed - spare} more samples"
+        )
+
+
+def _candidate_lines(series: Series, stated: Sequence[float], request: Request) -> list[Line]:
+    """The lines that are asked for, fundamentals first, and then the harmonics to try."""
+    tones = range(len(stated))
+    lines = [Line(tone, order) for order in request.orders for tone in tones]
+    # Several tones share the probed orders, but each keeps the usual second and third.
+    highest = min(request.probed, max(request.probed // len(stated), 3))
+    for order in range(len(request.orders) + 1, highest + 1):
+        for tone in tones:
+            others = np.delete(stated, tone)
+            if not np.any(np.abs(order * stated[tone] - others) * series.duration < 1):
+                lines.append(Line(tone, order))
+    return lines
+
+
+def _search(fit: Solution, bands: dict[int, Band]) -> tuple[Solution, dict[int, float]]:
+    """Move each tone to the best frequency in its band.
+
+    Also returns, for each tone that has one, a rival frequency in Hz that fits about as well.
+    """
+    rivals = {}
+    for tone, limits in bands.items():
+        fit, *others = nearby(fit, tone, limits)
+        level = with_frequency(fit, [tone]).level(Line(tone)) if others else 0
+        for other in reversed(others):
+            apart = abs(other.blocks.frequencies[tone] - fit.blocks.frequencies[tone])
+            is_as_good = other.residual - fit.residual < -2 * np.log(phasor.FALSE_ALARM) * level
+            if is_as_good and apart * fit.series.duration > 0.5:
+                rivals[tone] = other.blocks.frequencies[tone]
+    return fit, rivals
+
+
+def _nearest_tones(joint: LineFit, fit: Solution, stated: Sequence[float]) -> LineFit:
+    """Of the tones that `fit` has in each band, make the one nearest to `stated` the asked one."""
+    frequencies, bands = list(fit.blocks.frequencies), dict(joint.bands)
+    half_step = 0.5 / fit.series.duration
+    for tone, wanted in enumerate(stated):
+        low, high = bands[tone]
+        choices = [other for other in joint.found_tones if low <= frequencies[other] <= high]
+        if is_tone(fit, Line(tone), phasor.FALSE_ALARM, high - low):
+            choices.append(tone)
+        distances = {other: abs(frequencies[other] - wanted) for other in choices}
+        nearest = min(distances, key=distances.__getitem__, default=tone)
+        if nearest != tone:
+            frequencies[tone], frequencies[nearest] = frequencies[nearest], frequencies[tone]
+            bands[nearest] = (frequencies[nearest] - half_step, frequencies[nearest] + half_step)
+    candidates = reduce(fit.series, frequencies, joint.candidates.lines)
+    return fit_lines(fit.series, candidates, joint.asked, bands)
+
+
+def _with_free_frequencies(joint: LineFit) -> Solution:
+    """The fit whose errors allow for the frequencies of the asked tones, if those were refined."""
+    tones = [k for k in joint.bands if k < joint.n_tones and joint.fit.amplitude(Line(k))]
+    return with_frequency(joint.fit, tones) if tones else joint.fit
+
+
+def fit_waves(series: Series, frequencies: Sequence[float], request: Request) -> list[Wave]:
+    """Fit tones at these `frequencies` (Hz), or at the best ones near them, in one joint fit."""
+    stated = [float(frequency) for frequency in frequencies]
+    limits = {k: frequency_search.band(series, each, stated) for k, each in enumerate(stated)}
+    lines = _candidate_lines(series, stated, request)
+    asked = lines[: len(stated) * len(request.orders)]
+    candidates = reduce(series, stated, lines)
+    _require_lines(series, candidates.only(asked), request)
+
+    bands = limits if request.refine_frequency and series.turns is None else {}
+    rivals: dict[int, float] = {}
+    if bands:
+        best, rivals = _search(solve(series, candidates.only(asked[: len(stated)])), bands)
+        candidates = reduce(series, best.blocks.frequencies, lines)
+    joint = fit_lines(series, candidates, asked, bands)
+    if request.find_tones and series.duration and np.isfinite(stated[0]) and joint.fit.white:
+        joint = with_other_tones(joint, stated)
+    if bands and len(stated) + len(joint.found_tones) > 1:
+        # The first search saw the other tones as noise, and may have stopped on one of them.
+        best, rivals = _search(joint.fit, bands)
+        joint = _nearest_tones(joint, best, stated)
+    fit = _with_free_frequencies(joint)
+    return [Wave(request, stated[k], limits[k], k, joint, fit, rivals.get(k)) for k in limits]
 
 
 def fit_wave(series: Series, frequency: float, request: Request) -> Wave:
-    """Fit the wave at `frequency` (Hz), or at the best one near it."""
-    n_orders = max(request.probed, len(request.orders))
-    blocks = reduce(series, frequency, n_orders)
-    _require_wave(series, blocks, request.orders)
-    if not request.refine_frequency or series.turns is not None:
-        fit = _with_harmonics(series, blocks, request.orders)
-        return Wave(request, frequency, fit, _hidden_bias(fit, blocks))
-
-    if (spare := solve(series, blocks.with_orders(request.orders)).spare) < 4:
-        raise ValueError(f"refine_frequency needs at least {4 - spare} more samples")
-    limits = frequency_search.band(series, frequency)
-    fit, *rivals = frequency_search.nearby(solve(series, blocks.with_orders((1,))), limits)
-    single = fit
-    for _ in range(8):  # turned blocks are only nearly those of the new frequency
-        blocks = reduce(series, fit.blocks.frequency, n_orders)
-        exact = _with_harmonics(series, blocks, request.orders)
-        if (fit := frequency_search.climb(series, exact.blocks, limits)).blocks is exact.blocks:
-            break
-    free = with_frequency(exact) if exact.parts().any() else exact
-    level = free.noise_level
-    rivals = [
-        rival
-        for rival in rivals
-        if abs(rival.blocks.frequency - exact.blocks.frequency) * series.duration > 0.5
-        and rival.residual - single.residual < -2 * np.log(phasor.FALSE_ALARM) * level
-    ]
-    return Wave(
-        request, frequency, free, _hidden_bias(exact, blocks), rivals[0] if rivals else None
-    )
+    """`fit_waves` for one tone at `frequency` (Hz)."""
+    return fit_waves(series, [frequency], request)[0]

@@ -1,30 +1,39 @@
-"""One wave in one long record: a sampled trace, or one velocity for each particle."""
+"""The route for one long record: a sampled trace, or one velocity for each particle.
 
+All samples share one mean flow. The outliers are set aside, and the rest goes to the joint fit.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from ldv.support.checks import Array
-from ldv_lab.wave.fit import Request, Wave, fit_wave
-from ldv_lab.wave.normal_equations import Series
+from ldv_lab.wave.fit import Request, Wave, fit_waves
 from ldv_lab.wave.outliers import Far, find_far
+from ldv_lab.wave.series import Series
+from ldv_lab.wave.warning_rule import WARNING_RISK, matters
 
-MOST_OUTLIERS, MOST_OUTLIERS_IN_TRACE = 0.25, 0.1  # beyond these shares they are the signal
+# Beyond these shares, far points are the signal itself. A burst processor validates each particle
+# alone and can let many bad ones through, whereas a sampled trace has only occasional spikes.
+MOST_OUTLIERS, MOST_OUTLIERS_IN_TRACE = 0.25, 0.1
 
 
 class RecordFit(NamedTuple):
     wave: Wave
     far: Far | None  # None if no outliers were looked for
-    keep: Any  # indexes the samples that were fitted
+    keep: Any  # a mask of the samples that were fitted, or a slice of all
 
     @property
     def n_outliers(self) -> int:
         return 0 if isinstance(self.keep, slice) else int(np.sum(~self.keep))
 
 
-def _without_outliers(series: Series, frequency: float) -> tuple[Series, Far, Any]:
-    far = find_far(series, frequency)
+def _without_outliers(series: Series, frequencies: Sequence[float]) -> tuple[Series, Far, Any]:
+    """(the samples to fit, the far points, what indexes those samples)."""
+    far = find_far(series, *frequencies)
     most = MOST_OUTLIERS_IN_TRACE if np.isfinite(series.nyquist) else MOST_OUTLIERS
     if not 0 < len(far.outliers) <= most * len(series.time):
         return series, far, slice(None)
@@ -33,47 +42,61 @@ def _without_outliers(series: Series, frequency: float) -> tuple[Series, Far, An
     return series.take(keep), far, keep
 
 
-def fit_tone(series: Series, frequency: float, request: Request, keep_outliers: bool) -> RecordFit:
+def fit_tones(
+    series: Series, frequencies: Sequence[float], request: Request, keep_outliers: bool
+) -> list[RecordFit]:
+    """Fit tones at these `frequencies` (Hz) together, and return the result for each."""
     if keep_outliers:
-        return RecordFit(fit_wave(series, frequency, request), None, slice(None))
-    kept, far, keep = _without_outliers(series, frequency)
-    wave = fit_wave(kept, frequency, request)
-    if wave.fit.has_step:  # only at the right frequency does it show what repeats with the phase
-        kept, far, now = _without_outliers(series, wave.frequency)
-        if not np.array_equal(keep, now):
-            wave, keep = fit_wave(kept, frequency, request), now
-    return RecordFit(wave, far, keep)
+        waves = fit_waves(series, frequencies, request)
+        return [RecordFit(wave, None, slice(None)) for wave in waves]
+    kept, far, keep = _without_outliers(series, frequencies)
+    waves = fit_waves(kept, frequencies, request)
+    if waves[0].is_refined:  # what repeats with the phase shows only at the right frequency
+        kept, far, keep_now = _without_outliers(series, [wave.frequency for wave in waves])
+        if not np.array_equal(keep, keep_now):
+            waves, keep = fit_waves(kept, frequencies, request), keep_now
+    return [RecordFit(wave, far, keep) for wave in waves]
+
+
+def fit_tone(series: Series, frequency: float, request: Request, keep_outliers: bool) -> RecordFit:
+    """`fit_tones` for one tone at `frequency` (Hz)."""
+    return fit_tones(series, [frequency], request, keep_outliers)[0]
 
 
 def estimates(wave: Wave) -> dict[str, float]:
-    """`mean_flow` with its error, and the root mean square of what the fit leaves."""
-    fit, series = wave.fit, wave.fit.series
-    total = len(series.time) if series.weights is None else series.weights.sum()
+    """`mean_flow` with its error, and the root mean square of what all fitted lines leave."""
+    fit = wave.fit
     return {
-        "mean_flow": series.offset + fit.values[0],
+        "mean_flow": fit.series.offset + fit.values[0],
         "mean_flow_std": np.sqrt(fit.covariance[0, 0]),
-        "residual_rms": np.sqrt(fit.residual / total),
+        "residual_rms": np.sqrt(fit.residual / fit.series.total_weight),
     }
 
 
 def shift_by_weights(wave: Wave, weights: Array) -> dict[str, tuple[float, float]]:
-    """(plain, weighted) for each estimate that `weights` move by over two errors, beyond chance."""
+    """(plain, weighted) for each estimate that these transit times move by an amount that matters.
+
+    Fast fluid brings more particles, and weighting each by its transit time undoes that bias.
+    """
     known = weights > 0  # false for NaN too
     if known.mean() < 0.5:
         return {}
     weights = np.where(known, weights / weights[known].mean(), 0)
     series = replace(wave.fit.series, weights=weights)
-    other = fit_wave(series, wave.stated, wave.request)
-    plain, weighted = (estimates(each) | each.variables() for each in (wave, other))
-    # What the weights do not owe to the speed only adds noise, and moves a result by chance.
+    plain, weighted = (estimates(each) | each.variables() for each in (wave, wave.refit(series)))
+    # A transit time also depends on where the particle crossed the probe. That part of the weights
+    # is noise: it moves each result by chance, by its own deviation times the result's error.
     speed = np.abs(series.values)
     slowness = 1 / np.maximum(speed, np.quantile(speed, 0.001) + 1e-300)
-    chance = np.std(weights - slowness / slowness.mean())
-    chance, moved = min(chance, np.std(weights)), {}
-    for name in ("mean_flow", "amplitude", "phase")[: 3 if wave.detected else 1]:
-        shift, std = weighted[name] - plain[name], plain[f"{name}_std"]
-        shift = np.angle(np.exp(1j * shift)) if name == "phase" else shift
-        if abs(shift) > std * max(2, 3.5 * chance):
+    noise = min(np.std(weights - slowness / slowness.mean()), np.std(weights))
+    names = ("mean_flow", "amplitude", "phase") if wave.detected else ("mean_flow",)
+    by_chance = -scipy.special.ndtri(WARNING_RISK / 2 / len(names)) * noise
+    moved = {}
+    for name in names:
+        shift, error, size = weighted[name] - plain[name], plain[f"{name}_std"], plain[name]
+        if name == "phase":
+            shift, size = np.angle(np.exp(1j * shift)), 1
+        if abs(shift) > by_chance * error and matters(shift, error, size):
             moved[name] = float(plain[name]), float(weighted[name])
     return moved
 

@@ -1,91 +1,110 @@
-"""Whether the record holds one steady wave at the fitted frequency, and if not, what to do."""
+"""Warn when a record does not hold one steady wave at the fitted frequency, and say what to do.
+
+Each check asks two things: is the fault there beyond chance (WARNING_RISK), and does its effect on
+the wave matter (`warning_rule.matters`)? What the joint fit has corrected draws no warning.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
-from ldv.support.warning_types import BiasWarning, FrequencyWarning, LdvWarning, UnsteadyWarning
-from ldv_lab.wave import frequency_search
+from ldv.support.warning_types import (
+    BiasWarning,
+    FrequencyWarning,
+    LdvWarning,
+    UnsteadyWarning,
+    option,
+)
+from ldv_lab.wave import frequency_search, phasor
+from ldv_lab.wave.covariance import FEW_PERIODS
 from ldv_lab.wave.fit import Wave
+from ldv_lab.wave.lines import LINE_RISK, projection
+from ldv_lab.wave.normal_equations import Line
+from ldv_lab.wave.spectrum import highest_frequency
+from ldv_lab.wave.warning_rule import WARNING_RISK, matters
 
-CHANGE_RISK = 0.003  # that a steady wave is said to change
-UNSEEN_RISK = 1e-4  # of a warning about a wave that is not there at all
-SLOW_COSINES = (1, 3, 8)  # a trend, a swell, and a wander
-HIDDEN_BIAS = 4  # errors
-REFINE = "refine_frequency=True (--refine-frequency)"
+SLOW_COSINES = (1, 3, 8)  # how many of the slowest cosines hold a trend, a swell and a wander
+MUCH_STRONGER = 3  # times the wave's amplitude: a tone that is more likely to be the forcing
+USUAL_HARMONIC = 0.1  # of the wave: the second or third harmonic of a loudspeaker driven hard
 
 
-def _changes(wave: Wave, tracking_var: float) -> bool:
-    """Whether the slowest cosines pull on the wave harder than the rest do."""
-    noise = wave.fit.noises[1][1]
-    powers, risk = noise.powers, CHANGE_RISK / len(SLOW_COSINES) if wave.detected else UNSEEN_RISK
-    share = min(noise.dof / max(len(powers), 1), 2)  # degrees of freedom of each
-    # The errors of following a reference are slow, and are no change of the wave.
-    parts, covariance, _ = wave.fit.wave()
-    followed = 2 * tracking_var * (parts @ parts) / np.trace(covariance)
+def _matters_to(wave: Wave, effect: float) -> bool:
+    """The rule for warnings, for an `effect` on the wave in the unit of its amplitude."""
+    error = np.sqrt(np.linalg.eigvalsh(wave.fit.wave(wave.line)[1])[0].clip(0))
+    return matters(effect, error, np.hypot(*wave.parts))
+
+
+def _change(wave: Wave, tracking_var: float) -> float:
+    """The rms by which the wave departs from its average, or 0 if chance explains it.
+
+    A change is slow, so the slowest cosines pull harder than the rest do. This is an F test.
+    """
+    fit, noise = wave.fit, wave.fit.line_noise(wave.line)
+    powers = np.mean((noise.pulls @ noise.axes) ** 2 / noise.levels, axis=1)
+    variance = np.trace(fit.wave(wave.line)[1])  # that a pull of power 1 has
+    # The errors of following a reference are slow too, and are no change of the wave.
+    followed = 2 * tracking_var * (wave.parts @ wave.parts) / variance
+    risk = WARNING_RISK / len(SLOW_COSINES) if wave.detected else LINE_RISK
+    risk /= wave.joint.n_tones
+    dof_each = min(noise.dof / max(len(powers), 1), 2)
     for slow in SLOW_COSINES:
-        if len(powers) >= 3 * slow + 2:
-            usual = max(powers[slow:].mean(), wave.fit.rounding / np.trace(noise.level))
+        if len(powers) >= 3 * slow + 2:  # enough others are left to compare with
+            usual = max(powers[slow:].mean(), fit.rounding / noise.levels.sum())
             ratio = powers[:slow].mean() / (usual + followed)
-            if scipy.special.fdtrc(2 * slow, share * (len(powers) - slow), ratio) < risk:
-                return True
-    return False
+            if scipy.special.fdtrc(2 * slow, dof_each * (len(powers) - slow), ratio) < risk:
+                white = np.diag(fit.inverse)[fit.place(wave.line)].mean()
+                return float(np.sqrt(white * np.sum(noise.pulls[: SLOW_COSINES[-1]] ** 2)))
+    return 0.0
 
 
-def _of_offset(better: Wave, stated: float, unit: str) -> LdvWarning:
-    share = better.frequency / stated - 1
-    digits, periods = 4 - int(np.log10(abs(share))), share * stated * better.fit.series.duration
-    size = f"{100 * share:+.2g} %" if abs(share) > 1e-3 else f"{1e6 * share:+.3g} ppm"
-    return FrequencyWarning(
-        f"the tone of {np.hypot(*better.fit.parts()):.3g} {unit} lies at "
-        f"{better.frequency:.{digits}g} Hz, near but not at {stated:.10g} Hz: the frequency is off "
-        f"or a clock drifts, by {size} or {abs(periods):.2g} periods over the record. That shifts "
-        f"the phase and shrinks the amplitude: pass {REFINE}"
-    )
-
-
-def _of_change(wave: Wave, unit: str) -> LdvWarning:
-    phasors = wave.history(8)[1]
-    size, turn = np.abs(phasors), np.unwrap(np.angle(phasors))
-    remedy = "Analyse shorter parts of the record"
-    if np.ptp(size) > np.ptp(turn) * size.mean():
-        what = (
-            f"amplitude changes during the record, from {size.min():.3g} to {size.max():.3g} {unit}"
-        )
-    else:
-        what = (
-            f"phase changes during the record, by {np.ptp(turn):.2g} rad, while the amplitude "
-            f"varies from {size.min():.3g} to {size.max():.3g} {unit}"
-        )
-        if wave.fit.series.turns is None:
-            remedy += ", or record the forcing too and pass it as the reference (--reference)"
-        else:
-            remedy += ", and check that the reference or angle is clean and dense enough to follow"
-    return UnsteadyWarning(f"the wave's {what}: the result is an average. {remedy}")
-
-
-def _of_other_tone(wave: Wave, unit: str) -> list[LdvWarning]:
-    if (tone := frequency_search.stronger_tone(wave.fit)) is None:
+def _of_change(
+    wave: Wave, unit: str, tracking_var: float, options: Collection[str]
+) -> list[LdvWarning]:
+    if not _matters_to(wave, _change(wave, tracking_var)):
         return []
-    ratio = tone.frequency / wave.frequency
-    tolerance = 1e-3 + 0.1 / (tone.frequency * wave.fit.series.duration)
-    cause = ""
-    if abs(ratio / round(max(ratio, 1)) - 1) < tolerance:
-        if round(ratio) in wave.request.orders:
-            return []
-        cause = f", {round(ratio)} times the stated frequency (harmonics={round(ratio)} reports it)"
-    elif abs(ratio / (2 * np.pi) - 1) < tolerance:
-        cause = ", 2π times the stated frequency, as if Hz and rad/s were mixed up"
-    elif abs(ratio * 2 * np.pi - 1) < tolerance:
-        cause = ", the stated frequency over 2π, as if that was given in rad/s"
+    phasors = wave.history(SLOW_COSINES[-1])[1]
+    size = np.abs(phasors)
+    turn = np.unwrap(np.angle(phasors[size >= size.max() / 2]))  # a faint wave's phase is noise
+    sizes = f"from {size.min():.3g} to {size.max():.3g} {unit}"
+    if "start" in options:
+        remedy = f"Choose a steady part with {option('start')} and {option('stop')}"
+    else:
+        remedy = "Fit shorter parts of the record"
+    if np.ptp(size) > np.ptp(turn) * size.mean():
+        what = f"amplitude changes during the record, {sizes}"
+    else:
+        what = f"phase changes during the record, by {np.ptp(turn):.2g} rad, while the amplitude"
+        what += f" varies {sizes}"
+        if wave.fit.series.turns is not None:
+            remedy += ", and check that the reference or angle is clean and dense enough to follow"
+        elif "reference" in options:
+            remedy += f", or record the forcing too and pass it as {option('reference')}"
+    return [UnsteadyWarning(f"the wave's {what}: the result is an average. {remedy}")]
+
+
+def _of_offset(wave: Wave, frequency: float, amplitude: float, unit: str) -> list[LdvWarning]:
+    """For a tone of this `amplitude` that lies at `frequency` (Hz), and not at the stated one."""
+    share = frequency / wave.stated - 1
+    periods = abs(frequency - wave.stated) * wave.fit.series.duration
+    drift = min(2 * np.pi * periods / np.sqrt(12), 1)  # rad rms, about the middle of the record
+    if not _matters_to(wave, amplitude * drift):
+        return []
+    digits = 4 - int(np.log10(abs(share)))
+    size = f"{100 * share:+.2g} %" if abs(share) > 1e-3 else f"{1e6 * share:+.3g} ppm"
     return [
         FrequencyWarning(
-            f"a much stronger tone of {tone.amplitude:.3g} {unit} lies at {tone.frequency:.7g} Hz"
-            f"{cause}: if that is the forcing, pass its frequency"
+            f"the tone of {amplitude:.3g} {unit} lies at {frequency:.{digits}g} Hz, near but not "
+            f"at {wave.stated:.10g} Hz: the frequency is off or a clock drifts, by {size} or "
+            f"{periods:.2g} periods over the record. That shifts the phase and shrinks the "
+            f"amplitude: pass {option('refine_frequency', True)}"
         )
     ]
 
 
 def _of_search(wave: Wave) -> list[LdvWarning]:
+    """For a refined frequency that may not be the tone's."""
     if wave.frequency in wave.limits:
         return [
             FrequencyWarning(
@@ -96,37 +115,124 @@ def _of_search(wave: Wave) -> list[LdvWarning]:
     if wave.rival:
         return [
             FrequencyWarning(
-                f"the frequency is ambiguous: {wave.rival.blocks.frequency:.9g} Hz fits about as "
-                f"well as {wave.frequency:.9g} Hz. Take more bursts, or a record without gaps"
+                f"the frequency is ambiguous: {wave.rival:.9g} Hz fits about as well as "
+                f"{wave.frequency:.9g} Hz. Take more bursts, or a record without gaps"
             )
         ]
     return []
 
 
-def check_model(wave: Wave, unit: str, tracking_var: float = 0.0) -> list[LdvWarning]:
-    """A sentence for each way in which the record, in `unit`, is not one steady wave.
+def _relation(wave: Wave, frequency: float) -> str:
+    """Words for how `frequency` (Hz) relates to the stated one, if a usual mistake explains it."""
+    ratio = frequency / wave.frequency
+    order = round(max(ratio, 2))
+    reported = option("harmonics", order)
+    relations = {
+        order: f", {order} times the stated frequency ({reported} reports it)",
+        2 * np.pi: ", 2π times the stated frequency, as if Hz and rad/s were mixed up",
+        1 / (2 * np.pi): ", the stated frequency over 2π, as if that was given in rad/s",
+    }
+    # A frequency is typed to about three digits, and measured to a tenth of a frequency step.
+    tolerance = 1e-3 + 0.1 / (frequency * wave.fit.series.duration)
+    return next((text for k, text in relations.items() if abs(ratio / k - 1) < tolerance), "")
 
-    `tracking_var` (rad²) is the error with which a reference's mean phase was followed.
-    """
-    found: list[LdvWarning] = []
-    steady = wave
-    if not (wave.fit.white and wave.fit.series.duration and wave.fit.spare > 3):
-        return []
-    if wave.fit.has_step:
-        found += _of_search(wave) if wave.detected else []
-    elif better := frequency_search.offset(wave.fit):
-        steady = Wave(wave.request, wave.stated, better)
-        found.append(_of_offset(steady, wave.frequency, unit))
-    if _changes(steady, tracking_var):
-        found.append(_of_change(steady, unit))
-    if wave.hidden_bias > HIDDEN_BIAS:
-        found.append(
-            BiasWarning(
-                "the samples cover only some phases of the wave, so a harmonic could shift it by "
-                f"{wave.hidden_bias:.0f} errors unnoticed: pass harmonics=3 (--harmonics 3) or "
-                "more, or let the particles arrive at all phases"
+
+def _of_other_tone(wave: Wave, unit: str, options: Collection[str]) -> list[LdvWarning]:
+    """For a line that nobody named, and that may well be the tone that the user meant."""
+    fit, joint = wave.fit, wave.joint
+    unnamed = [
+        line
+        for line in fit.blocks.lines
+        if line not in joint.asked and line.tone in (wave.tone, *joint.found_tones)
+    ]
+    for line in sorted(unnamed, key=fit.amplitude, reverse=True):
+        frequency, amplitude = fit.blocks.frequency_of(line), fit.amplitude(line)
+        is_near = wave.limits[0] <= frequency <= wave.limits[1]
+        # A search that had to leave the stated frequency, and met two tones, may have chosen wrong.
+        has_moved = abs(wave.frequency - wave.stated) * fit.series.duration > 1
+        factor = 1 if is_near and has_moved else MUCH_STRONGER
+        least = phasor.upper_limit(*fit.wave(wave.line))
+        if wave.detected:
+            least = max(least, factor * fit.amplitude(wave.line))
+        searched = highest_frequency(fit.series, wave.stated)
+        if amplitude <= least or not frequency_search.is_tone(fit, line, LINE_RISK, searched):
+            continue
+        if is_near and not (wave.detected or wave.is_refined) and fit.series.turns is None:
+            return _of_offset(wave, frequency, amplitude, unit)
+        remedy = "if that is the forcing, pass its frequency"
+        if "tones" in options and wave.detected:
+            remedy += f", and if both are, name them in {option('tones')}"
+        return [
+            FrequencyWarning(
+                f"a {'stronger' if factor == 1 else 'much stronger'} tone of {amplitude:.3g} "
+                f"{unit} lies at {frequency:.7g} Hz{_relation(wave, frequency)}: {remedy}"
             )
+        ]
+    return []
+
+
+def _of_lookalike(wave: Wave) -> list[LdvWarning]:
+    """For a second or third harmonic that the samples make look like the wave itself.
+
+    The test for lines cannot find such a harmonic at its usual size, and so cannot correct it. A
+    record of a few periods or bursts is spared, since it had no chance to cover all phases.
+    """
+    fit, candidates, series = wave.joint.fit, wave.joint.candidates, wave.fit.series
+    if fit.periods(wave.tone) <= FEW_PERIODS and len(series.bounds) <= 2 * FEW_PERIODS:
+        return []
+    mimic, left = projection(fit, candidates)
+    usual = USUAL_HARMONIC * fit.amplitude(wave.line)
+    for line in (Line(wave.tone, 2), Line(wave.tone, 3)):
+        if line in fit.blocks.lines or line not in candidates.lines:
+            continue
+        own = candidates.columns_of(line)
+        # The harmonic's weakest direction is the one that the fit mimics best.
+        information, directions = np.linalg.eigh(left[own][:, own])
+        would_show = usual**2 * information[0] > -2 * np.log(LINE_RISK) * fit.level(wave.line)
+        shift = usual * mimic[fit.place(wave.line), own] @ directions[:, 0]
+        parts, covariance, dof = fit.wave(wave.line)
+        is_beyond = phasor.distance_squared(shift, covariance) > phasor.radius_squared(
+            WARNING_RISK, dof
         )
+        if would_show or not is_beyond or not _matters_to(wave, np.hypot(*shift)):
+            continue
+        if candidates.frequency_of(line) >= series.nyquist:
+            cause = f"at {2 * series.nyquist / wave.frequency:.3g} samples a period, harmonic "
+            cause += f"{line.order} aliases onto the wave"
+            remedy = "sample faster, or at a rate that is no simple multiple of the frequency"
+        else:
+            cause = f"the samples cover only some phases, so harmonic {line.order} looks like the "
+            cause += "wave"
+            remedy = f"pass {option('harmonics', 3)}, or let the particles arrive at all phases"
+        return [
+            BiasWarning(
+                f"{cause}. One of {100 * USUAL_HARMONIC:.0f} % would shift the result by "
+                f"{100 * np.hypot(*shift) / np.hypot(*parts):.2g} % unnoticed: {remedy}"
+            )
+        ]
+    return []
+
+
+def check_model(
+    wave: Wave, unit: str, tracking_var: float = 0.0, options: Collection[str] = ()
+) -> list[LdvWarning]:
+    """A warning for each way in which the record, in `unit`, is not one steady wave.
+
+    `tracking_var` (rad²) is the error with which a reference's mean phase was followed. `options`
+    says which of the remedies "start", "reference" and "tones" the caller's route has.
+    """
+    fit = wave.fit
+    if not (fit.white and fit.series.duration and fit.spare > 3):
+        return []
+    found = _of_search(wave) if wave.is_refined and wave.detected else []
+    steady, better = (
+        wave,
+        frequency_search.offset(fit, wave.tone, wave.limits, WARNING_RISK / wave.joint.n_tones),
+    )
+    if better:
+        steady = replace(wave, fit=better)  # what the offset explains is no further change
+        found += _of_offset(wave, steady.frequency, better.amplitude(wave.line), unit)
+    found += _of_change(steady, unit, tracking_var, options) + _of_lookalike(wave)
     if np.isfinite(wave.frequency):
-        found += _of_other_tone(wave, unit)
+        found += _of_other_tone(wave, unit, options)
     return found

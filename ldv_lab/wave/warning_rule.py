@@ -8,6 +8,9 @@ clean record, whose errors are tiny, would warn of effects that nobody can use.
 # A share of the result, or an angle in rad. The fringe spacing, which scales every velocity, is
 # seldom calibrated much better than this.
 NEGLIGIBLE = 0.005
+# The chance that one check finds a fault in a clean record: three standard deviations. All checks
+# together then warn in about 1 % of clean records.
+WARNING_RISK = 0.003
 
 
 def matters(effect: float, error: float, size: float = 1.0) -> bool:

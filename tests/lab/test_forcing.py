@@ -77,7 +77,7 @@ def test_a_useless_reference_is_refused(reference, stated, message):
 
 def test_a_noisy_reference_is_named():
     data, cycles = forced(1)
-    noisy = np.cos(2 * np.pi * cycles) + np.random.default_rng(2).normal(0, 8, 4000)
+    noisy = np.cos(2 * np.pi * cycles) + np.random.default_rng(2).normal(0, 3, 4000)
     assert "so much noise or hum" in " ".join(run(data | {"ref": noisy}, reference="ref")[1])
 
 
@@ -133,10 +133,11 @@ def test_options_that_cannot_work_are_refused_before_reading(arguments, message)
         ldv.analyze("no such file", **arguments)
 
 
-def test_glitches_do_not_hide_a_trigger_and_hum_in_a_microphone_is_named():
+def test_glitches_do_not_hide_a_trigger_and_hum_in_a_microphone_is_taken_off():
     data, cycles = forced(4, even=True)
     trigger = REFERENCES["square"](cycles)
     trigger[[100, 3000]] = 15
     assert np.abs(misses(run(data | {"ref": trigger}, reference="ref")[0])).max() < 4
     humming = np.cos(2 * np.pi * cycles) + 0.5 * np.cos(2 * np.pi * 42 * data["t"])
-    assert "noise or hum" in " ".join(run(data | {"ref": humming}, reference="ref")[1])
+    result, messages = run(data | {"ref": humming}, reference="ref")
+    assert np.abs(misses(result)).max() < 4 and not messages

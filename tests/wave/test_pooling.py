@@ -85,7 +85,7 @@ def test_reaches_its_bound_with_honest_intervals(fit, scatter):
     errors, stds, flow_errors = [], [], []
     for _ in range(1000):
         time, velocity, label, flows = bursts(rng, np.full(200, 10), scatter=min(scatter, 0.05))
-        ours = fit(pooling.sort_bursts(time, velocity, label), 4000, Request())[0]
+        ours = fit(pooling.sort_bursts(time, velocity, label), 4000, Request(find_tones=False))[0]
         errors.append([ours.amplitude.item() - 0.05, wrapped(ours.phase.item() + 2.5)])
         stds.append([ours.amplitude_std.item(), ours.phase_std.item()])
         flow_errors.append((ours.mean_flow.values[0] - flows[0]) / ours.mean_flow_std.values[0])
@@ -112,7 +112,9 @@ def test_the_papers_short_bursts_give_under_two_per_cent(frequency):
     for _ in range(60):
         lengths = model.burst_length(case.mean_flow.item() * rng.normal(1, 0.05, 1000), 1e-4, 350e3)
         data = pooling.sort_bursts(*bursts(rng, lengths, frequency)[:3])
-        errors.append(pooling.fit_free(data, frequency, Request())[0].amplitude / 0.05 - 1)
+        errors.append(
+            pooling.fit_free(data, frequency, Request(find_tones=False))[0].amplitude / 0.05 - 1
+        )
     assert np.sqrt(np.mean(np.square(errors))) < 0.02
 
 

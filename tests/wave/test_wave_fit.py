@@ -125,7 +125,7 @@ def test_a_harmonic_that_is_not_asked_for_does_not_bias_the_wave():
     rng = np.random.default_rng(6)
     time = np.sort(rng.integers(0, 200, 3000) + rng.beta(2, 3, 3000)) / 100
     values = wave(100 * time, ORDERS) + 0.01 * rng.standard_normal(3000)
-    result, alone = (fit(time, values, 100, probed=most)[1] for most in (8, 1))
+    result, alone = (fit(time, values, 100, probed=most, find_tones=False)[1] for most in (8, 1))
     assert abs(result["amplitude"] - 0.5) < 4 * result["amplitude_std"] < 0.005
     assert abs(alone["amplitude"] - 0.5) > 0.02
 
@@ -153,7 +153,7 @@ def test_a_tone_in_the_wrong_place_is_named(even, actual, says):
     ("change", "says"),
     [
         (lambda t: 1 + 0.1 * t, "amplitude changes.* from 0.5"),
-        (lambda t: np.exp(0.3j * np.sin(4 * t)), "phase changes.*--reference"),
+        (lambda t: np.exp(0.3j * np.sin(4 * t)), "phase changes.*shorter parts of the record$"),
     ],
 )
 def test_a_wave_that_changes_is_named_in_bursts(change, says):
@@ -195,7 +195,8 @@ def test_a_distant_noiseless_tone_leaks_but_is_no_tone_here():
     time = np.arange(4000) / 1e4
     found = fit(time, 0.1 + np.round(np.cos(800.6 * np.pi * time), 9), 200, 5000)[0]
     [doubt] = model_checks.check_model(found, "m/s")
-    assert not found.detected and "stronger tone of 1 m/s lies at 400.3" in str(doubt)
+    # It lies an eighth of a frequency step from the second harmonic, which takes it up.
+    assert not found.detected and "stronger tone of 0.977 m/s lies at 400 Hz" in str(doubt)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,172 @@
+"""The samples that every route hands to the wave fit, with what is known about them.
+
+A `Series` is one long record with one mean flow, or many bursts with a flow each. It is worked
+through in chunks, so that no step needs more memory than the samples themselves.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ldv.support.checks import Array
+
+CHUNK = 2**13  # samples at a time, so few that their columns stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Series:
+    """Samples of a wave on a flow, in order of burst and then of time.
+
+    Attributes
+    ----------
+    time, values, weights
+        For each sample: its time in s, its velocity, and its weight in the least squares.
+    starts
+        The index of each burst's first sample. Without it, all samples share one mean flow.
+    shrink
+        For each burst, the share of its own mean that is taken off. This turns free flows into
+        flows that scatter about a common mean (the random-effects transform).
+    is_position
+        The values are positions in m. Each burst then has a free starting point too.
+    averaging
+        For each burst, the time in s over which each of its values is a mean.
+    turns
+        The measured phase of the forcing in cycles at each sample, or one such row for each tone.
+        Without it, the phase is frequency·time.
+    nyquist
+        Half the sample rate in Hz. It is infinite for uneven times.
+    noise_var
+        The noise variance for unit weight, if the route knows a lower limit to it.
+    """
+
+    time: Array
+    values: Array
+    weights: Array | None = None
+    starts: Array | None = None
+    shrink: Array | None = None
+    is_position: bool = False
+    averaging: Array | None = None
+    turns: Array | None = None
+    nyquist: float = np.inf
+    noise_var: float | None = None
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether a common mean flow is among the unknowns."""
+        return self.starts is None or self.shrink is not None
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """The first and the last time in s."""
+        return float(self.time.min()), float(self.time.max())
+
+    @property
+    def epoch(self) -> float:
+        """The middle of the record in s. The fit counts its phases from there."""
+        return (self.limits[0] + self.limits[1]) / 2
+
+    @property
+    def duration(self) -> float:
+        """In s. Its inverse, the *frequency step*, is how well the record resolves two tones."""
+        return self.limits[1] - self.limits[0]
+
+    @cached_property
+    def offset(self) -> float:
+        """The plain mean. It is taken off the values, so that it does not swamp the sums."""
+        return float(self.values.mean()) if self.has_mean else 0.0
+
+    @property
+    def total_weight(self) -> float:
+        return len(self.time) if self.weights is None else float(self.weights.sum())
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The index at which each burst starts, followed by the end of the last."""
+        return np.r_[0 if self.starts is None else self.starts, len(self.time)].astype(int)
+
+    @cached_property
+    def covered(self) -> float:
+        """The time in s that holds samples: the duration less long gaps, or that of the bursts."""
+        if self.starts is not None:
+            return float(np.sum(self.time[self.bounds[1:] - 1] - self.time[self.starts]))
+        gaps = np.diff(self.time[:: max(1, len(self.time) // 10_000)])
+        is_long = gaps > max(self.duration / 20, 20 * np.median(gaps))
+        return self.duration - float(gaps[is_long].sum())
+
+    def cycles(self, frequency: float, part: Any = slice(None), tone: int = 0) -> Array:
+        """The phase of a tone at the samples `part`, in cycles from −1/2 to 1/2.
+
+        It is the measured phase if `turns` has a row for this tone. Otherwise it is that of
+        `frequency` (Hz), counted from the epoch.
+        """
+        if self.turns is not None and tone < len(np.atleast_2d(self.turns)):
+            turns = np.atleast_2d(self.turns)[tone][part]
+        else:
+            turns = frequency * (self.time[part] - self.epoch)
+        return turns - np.rint(turns)
+
+    def take(self, index: Any) -> "Series":
+        """These samples only. What is known of each burst stays as it is."""
+        return replace(
+            self,
+            time=self.time[index],
+            values=self.values[index],
+            weights=None if self.weights is None else self.weights[index],
+            turns=None if self.turns is None else self.turns[..., index],
+        )
+
+    def first(self, duration: float) -> "Series":
+        """The samples, or the whole bursts, that start within `duration` s of the first."""
+        if duration >= self.duration:
+            return self
+        heads = self.time if self.starts is None else self.time[self.starts]
+        count = int(np.searchsorted(heads, self.limits[0] + duration, "right"))
+        if self.starts is None:
+            return self.take(slice(count))
+        return replace(
+            self.take(slice(self.bounds[count])),
+            starts=self.starts[:count],
+            shrink=None if self.shrink is None else self.shrink[:count],
+            averaging=None if self.averaging is None else self.averaging[:count],
+        )
+
+    def chunks(self) -> list[slice]:
+        """Stretches of about CHUNK samples that cut no burst."""
+        cuts = np.arange(0, len(self.time), CHUNK)
+        if self.starts is not None:
+            cuts = np.unique(self.starts[np.searchsorted(self.starts, cuts, "right") - 1])
+        return [slice(*ends) for ends in pairwise([*cuts.tolist(), len(self.time)])]
+
+    def bursts(self, part: slice) -> slice:
+        """The bursts that make up one of the `chunks`."""
+        return slice(*np.searchsorted(self.bounds, [part.start, part.stop]))
+
+    def remove_flows(self, rows: Array, part: slice) -> Array:
+        """Take each burst's own flow off `rows`, in place, and return those flows, (bursts, rows).
+
+        `rows` run along the chunk `part`. A velocity loses its mean, and a position its straight
+        line. Least squares on what remains equals a fit with one more unknown for each burst's
+        flow (the Frisch-Waugh-Lovell theorem), at a cost that is linear in the samples.
+        """
+        if self.starts is None:
+            return np.empty((0, len(rows)))
+        bursts = self.bursts(part)
+        heads = self.starts[bursts] - part.start
+        counts = np.diff(heads, append=rows.shape[1])
+
+        def sums(terms: Array) -> Array:
+            """The weighted sum over each burst."""
+            weighted = terms if self.weights is None else terms * self.weights[part]
+            return np.add.reduceat(weighted, heads, axis=-1)
+
+        weight = counts if self.weights is None else np.add.reduceat(self.weights[part], heads)
+        flows = sums(rows) / weight
+        rows -= np.repeat(flows if self.shrink is None else flows * self.shrink[bursts], counts, 1)
+        if self.is_position:
+            since = self.time[part] - np.repeat(sums(self.time[part]) / weight, counts)
+            flows = sums(rows * since) / sums(since**2)
+            rows -= np.repeat(flows, counts, 1) * since
+        return flows.T
