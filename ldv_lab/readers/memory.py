@@ -88,7 +88,7 @@ def _of_xarray(group: Group, name: str, data: xr.DataArray | xr.Dataset) -> list
         found += of_attributes(inner, data.attrs)
     for key, array in data.coords.items():
         found.append(replace(_of_array(inner, str(key), array.variable), is_auxiliary=True))
-    for variable in found:  # two arrays in one dict may each have a dimension "time" of its own
+    for variable in found if data.coords else ():  # each array in a dict has its own "time"
         variable.dimensions = tuple(".".join((*inner, each)) for each in variable.dimensions)
     return found
 

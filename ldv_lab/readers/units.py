@@ -39,7 +39,7 @@ _RATES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}  # nobody samples in mHz
 # Units that are kept as they are. Any other word in brackets is a remark, as in "(Filtered)".
 _OTHER = re.compile(
     r"[kmuμnchg]?(pa|a|n|g|m|v|w|hz|bar|amp(ere)?s?|pascals?|newtons?|met(er|re)s?)(rms|pp)?"
-    r"|db.{0,4}|k|c|psi|rpm|in|ft|kn|kts?|knots?|mph|kph|kmh|[fic]m?ps|a\.?u\.?|arb.*|lsb|adc|eu"
+    r"|db.{0,4}|k|c|kelvin|celsius|deg[ _]?[cf]|psi|rpm|in|ft|kn|kts?|knots?|mph|kph|kmh|[fic]m?ps|a\.?u\.?|arb.*|lsb|adc|eu"
     r"|counts?|ticks?|bits?|samples?|index|sequence|full scale|.*[/^°%$].*|.*[a-z]-\d|k?n[-.·* ]?m"
 )
 BRACKETED = re.compile(r"\s*[\[({<]\s*([^\[\](){}<>]*?)\s*[\])}>]")

@@ -52,6 +52,9 @@ def test_a_clock_is_not_guessed_where_number_and_place_disagree(read):
     ("title", "unit"),
     [
         ("p (kPa)", "kPa"),
+        ("Winkel a / rad", "rad"),
+        ("p/Pa", "Pa"),
+        ("x/D", "a.u."),
         ("Probe (Filtered)", "a.u."),
         ("u (raw)", "m/s"),
         ("u (furlongs)", "a.u."),

@@ -84,6 +84,12 @@ def test_over_range_samples_are_named(read, mark):
     assert_is_even(data, unit="V", rows=~high)
 
 
+@pytest.mark.parametrize("unit", ["N-m", "rad", "N"])
+def test_a_row_of_units_need_not_be_velocities(read, unit):
+    content = even(f"#time\tdrive\tforce\n#s\tPa\t{unit}\n", "{t}\t7.5\t{v}")
+    assert_is_even(read(content, column="force"), unit=unit)
+
+
 def test_rows_in_another_dialect_are_no_footer(read):
     read(even("t,u\n", "{t},{v}") + "0.4;0.1\n0.401;0.2\n", '2 cells .* "0.4;0.1" on line 402')
 

@@ -40,3 +40,17 @@ def test_damaged_times_are_reported(analyze, times, message):
     with pytest.warns(UserWarning) as caught:
         analyze(lambda f: np.savez(f, t=times, v=SPEED), frequency=37)
     assert any(re.search(message, str(warning.message)) for warning in caught)
+
+
+@pytest.mark.parametrize("data_rate", [300, 2e4, 3e5])
+def test_particles_that_share_a_tick_are_no_damage(read, data_rate):
+    rng = np.random.default_rng(1)
+    for _ in range(10):
+        times = np.round(np.cumsum(rng.exponential(1 / data_rate, 4000)), 6)
+        assert read({"t": times, "u": rng.normal(size=4000)}).signal.axis.resolution == 1e-6
+    read({"t": np.repeat(times[::20], 2), "u": rng.normal(size=400)}, "200 of 400 times repeat")
+
+
+def test_the_resolution_of_short_times_is_their_own(read):
+    times = np.round(np.arange(400) * 1.23e-9, 10)
+    assert read({"t": times, "u": EVEN}).signal.axis.resolution == 1e-10

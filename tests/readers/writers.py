@@ -71,13 +71,23 @@ def tdms(content, **properties):
     return stream.getvalue()
 
 
+def tdms_segments(pieces, properties):
+    with TdmsWriter(stream := io.BytesIO()) as writer:
+        for piece, own in zip(pieces, properties, strict=True):
+            writer.write_segment([ChannelObject("run", "u", piece, own)])
+    return stream.getvalue()
+
+
 def xlsx(**sheets):
+    """A sheet named "hidden" is hidden."""
     import xlsxwriter
 
     options = {"default_date_format": "yyyy-mm-dd hh:mm:ss.000"}
     with xlsxwriter.Workbook(stream := io.BytesIO(), options) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
+            if name == "hidden":
+                sheet.hide()
             for k, row in enumerate(rows):
                 sheet.write_row(k, 0, row)
     return stream.getvalue()
