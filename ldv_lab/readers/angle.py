@@ -62,10 +62,10 @@ def read_angle(column: Column, rows: Rows, log: Log) -> Array:
     some = values if len(values) <= HEAD_ROWS else some
     unit = (column.unit or re.split(r"[\s_/]", column.name)[-1]).casefold().strip(".")
     if unit in units.ANGLES:
-        log.notes.append(f"phase: {column}, in {printable(unit)}")
+        log.note(f"phase: {column}, in {printable(unit)}")
     else:
         unit = _unit_by_span(column, some)
-        log.notes.append(f"phase: {column}; it spans {np.ptp(some):.4g}, so it is taken as {unit}")
+        log.note(f"phase: {column}; it spans {np.ptp(some):.4g}, so it is taken as {unit}")
     factor = units.ANGLES[unit]
 
     span = np.ptp(np.quantile(some, [0.002, 0.998]))  # a few glitches do not widen it

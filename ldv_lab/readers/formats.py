@@ -54,13 +54,13 @@ def _binary(path: Path, start: bytes, files: ExitStack, log: Log) -> list[Column
     """The columns of a file that begins with the bytes `start`; None if it is not binary."""
     with _guarded("a workbook"):
         if start.startswith(OLD_EXCEL) or (start[:2] == b"PK" and workbook.is_workbook(path)):
-            log.notes.append("workbook")
+            log.note("workbook")
             return workbook.read_workbook(path, files, log)
     known = [entry for marks, entry in READERS.items() if start.startswith(marks)]
     if matlab.is_version_4(start):
         known.append((".mat", matlab.read_classic))
     for kind, reader in known:
-        log.notes.append(f"{kind} file")
+        log.note(f"{kind} file")
         with _guarded(kind):
             columns = as_columns(reader(path, files, log), log)
         for column in columns:  # they are read later

@@ -119,7 +119,7 @@ def _with_remainder(time: Column, remainder: Column) -> tuple[Fraction, Array]:
 
 def read_memory(data: Any, log: Log) -> list[Column]:
     """The columns of data in memory. They share its memory where they can, and never change it."""
-    log.notes.append(f"{type(data).__name__} in memory")
+    log.note(f"{type(data).__name__} in memory")
     columns = as_columns(list(_variables((), "", data)), log)
     by_name = {(column.group, column.name): column for column in columns}
     for (group, name), column in by_name.items():

@@ -41,7 +41,7 @@ def _reference(
     unit, factor = values.reference_unit(column, log)
     time_factor = timing.time_factor(roles, time_unit, sample_rate, own)
     rows, dropped = values.usable_rows(roles, time_factor is not None, False, own)
-    log.notes.append(f"reference: {column}")
+    log.note(f"reference: {column}")
     if shared and np.array_equal(np.asarray(rows), np.asarray(shared[0])):
         axis = shared[1]
     else:
@@ -149,7 +149,7 @@ def read_recording(
         found.angle = read_angle(roles.angle, rows, log)
     if roles.transit:
         _add_transit(found, roles.transit, rows, transit_unit, log)
-    log.notes.append(f"rows: {len(samples)} used, {dropped} dropped")
+    log.note(f"rows: {len(samples)} used, {dropped} dropped")
     return found
 
 
@@ -158,4 +158,4 @@ def _add_transit(found: Recording, column: Column, rows: Rows, unit: str | None,
     factor = units.seconds(unit or column.unit)
     found.transit, found.transit_in_seconds = column.values[rows] * (factor or 1.0), bool(factor)
     remark = "" if factor else f"; its unit is not known ({option('transit_unit')})"
-    log.notes.append(f"transit time: {column}{remark}")
+    log.note(f"transit time: {column}{remark}")

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ldv.support.checks import Array
-from ldv.support.warning_types import LdvWarning, ReadingWarning
+from ldv.support.warning_types import DataWarning, LdvWarning, ReadingWarning
 from ldv_lab.readers.metadata.header_keys import Entry
 
 SAMPLE_LIMIT = 150_000_000  # in one channel
@@ -86,6 +86,13 @@ class Log:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[LdvWarning] = field(default_factory=list)
+
+    def note(self, message: str) -> None:
+        self.notes.append(message)
+
+    def damage(self, message: str) -> None:
+        """Warn that samples are lost or spoilt."""
+        self.warn(message, DataWarning)
 
     def warn(self, message: str, kind: type[LdvWarning] = ReadingWarning) -> None:
         """Keep a warning, once. An empty `message` is none."""

@@ -78,6 +78,11 @@ def is_unit(text: str) -> bool:
     return bool(lookup(word) or seconds(word) or word in ANGLES or _OTHER.fullmatch(word))
 
 
+def any_known(titles: list[str]) -> bool:
+    """Whether any of these cells is, or holds, a unit of time, velocity or voltage."""
+    return any(lookup(title) or lookup(split_header(title)[1]) for title in titles)
+
+
 def split_header(header: str) -> tuple[str, str]:
     """(name, unit) from "U [mm/s] raw", "Time(s)", "t/ms", "timeMs" or "velocity_mm_s_1"."""
     header = unicodedata.normalize("NFKC", header)

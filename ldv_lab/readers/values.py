@@ -47,7 +47,7 @@ def _length(used: list[Column], roles: Roles, log: Log) -> int:
     others = [c for c in roles.table if c.group == signal.group and c not in (*used, roles.counter)]
     if not any(np.isfinite(column.values[-1]) for column in others):
         return signal.size
-    log.notes.append(f"{signal} ends after {end} of the {signal.size} rows")
+    log.note(f"{signal} ends after {end} of the {signal.size} rows")
     return end
 
 
@@ -73,7 +73,7 @@ def _usable(column: Column, size: int, log: Log) -> Array | bool:
     lost = size - known - beyond
     steps = np.diff(np.flatnonzero(usable)) if lost >= known - 1 else np.ones(1)
     if steps.min() == steps.max() > 1 and not column.unreadable:
-        log.notes.append(f"{column} has a sample in one row of {steps[0]}")
+        log.note(f"{column} has a sample in one row of {steps[0]}")
     elif lost and column.is_text:
         example = f", such as {column.example}" if column.example else ""
         log.warn(f"{lost} cells of {column} are empty or no number{example}", DataWarning)
@@ -117,7 +117,7 @@ def signal_unit(column: Column, chosen: str | None, log: Log) -> tuple[str, floa
     given = printable(chosen or column_metadata.signal_unit(column, log))
     if not given:
         unit = _assumed_unit(column)
-        log.notes.append(f"signal: {column}; no unit is given, so it is labelled {unit}")
+        log.note(f"signal: {column}; no unit is given, so it is labelled {unit}")
         return unit, 1.0, True
     unit, factor = units.lookup(given) or (given, 1.0)
     if chosen and units.lookup(column.unit) not in (None, units.lookup(given)):
@@ -125,7 +125,7 @@ def signal_unit(column: Column, chosen: str | None, log: Log) -> tuple[str, floa
     if "/" in unit and not units.lookup(unit):
         log.warn(f"the unit {unit} is not known, so the results are in it, not in m/s")
     converted = f", converted from {given}" if factor != 1 else ""
-    log.notes.append(f"signal: {column}, in {unit}{converted}")
+    log.note(f"signal: {column}, in {unit}{converted}")
     return unit, factor, False
 
 
@@ -148,12 +148,12 @@ def note_raw(parts: list[Column], chosen_unit: str | None, log: Log) -> None:
     """Say what kind of raw Doppler record these one or two columns are. A velocity is none."""
     first = parts[0]
     if len(parts) == 2:
-        log.notes.append(f"signal: I from {first}, Q from {parts[1]}")
+        log.note(f"signal: I from {first}, Q from {parts[1]}")
     elif units.same_quantity(chosen_unit or first.unit, "m/s"):
         raise ValueError(f"{first} is already a velocity: leave out {option('fringe_spacing')}")
     else:
         kind = "I/Q" if np.iscomplexobj(first.head) else "real"
-        log.notes.append(f"signal: {first}, a raw {kind} Doppler record")
+        log.note(f"signal: {first}, a raw {kind} Doppler record")
 
 
 def raw_values(parts: list[Column], rows: Rows) -> Array:

@@ -90,12 +90,6 @@ def as_text(value: Any) -> str:
 def _entries(label: str, value: Any, unit: str = "", **changes: Any) -> list[Entry]:
     """The entry that an attribute or a scalar makes, as a list that is empty if it makes none."""
     text = as_text(value)
-    if label.lower() in ("x", "y", "z") and unit in units.LENGTHS and re.match(r"-?\d", text):
-        return [
-            Entry(
-                "position", label.lower(), Fraction(text) * Fraction(str(units.LENGTHS[unit])), ""
-            )
-        ]
     if SCALING.fullmatch(label) and text not in ("", "0", "1", "0.0", "1.0"):
         warning = f"{label} = {text:.40} is not applied: if the values need it, scale them first"
         return [Entry("scaling", label, text, f"{label} = {text}", warning=warning)]
@@ -242,7 +236,7 @@ def as_columns(variables: list[Variable], log: Log) -> list[Column]:
     vectors = [variable for variable in variables if variable.length]
     arrays = [v for v in variables if v.dtype.kind in "iufc" and math.prod(v.shape) > 1]
     if unfit := [f"{printable(v.path) or 'an array'} {v.shape}" for v in arrays if not v.length]:
-        log.notes.append(f"left out for their shape: {', '.join(unfit[:8])}")
+        log.note(f"left out for their shape: {', '.join(unfit[:8])}")
     if not vectors:
         problem = f"no vector of numbers, nor a matrix of up to {MOST_COLUMNS} columns, found"
         raise ValueError("; ".join(map(str, [problem, *log.notes[1:], *log.warnings])))

@@ -92,7 +92,7 @@ def _settings(sheet: str, rows: list[list[Any]], is_hidden: bool, log: Log) -> l
     for entry in filter(None, (header_keys.parse(*row[:3]) for row in cells)):
         source = f'{entry.source} in sheet "{sheet}"'
         if is_hidden:
-            log.notes.append(f"left aside: {source}, which is hidden")
+            log.note(f"left aside: {source}, which is hidden")
         elif entry.is_believable():
             warning = "" if SETTINGS.fullmatch(sheet) else f"{source} is taken to hold for the data"
             found.append(replace(entry, source=source, distance=2, warning=warning))

@@ -1,11 +1,15 @@
-"""Find the line on which a text file's data start."""
+"""Find the line on which a text file's data start.
 
-import re
+A line's pattern says which of its cells are numbers. The commonest pattern is that of the data,
+which start where three lines in a row have it. From there the search climbs back over first rows
+that have gaps or damage, because to lose one of them to the header would shift the times.
+"""
+
 from collections import Counter
 from itertools import chain
 
 from ldv_lab.readers import units
-from ldv_lab.readers.delimited.cells import MISSING, NUMERIC, STAMP, TEXT, kind_of
+from ldv_lab.readers.delimited.cells import MISSING, NUMERIC, STAMP, TEXT, Dialect, shape
 from ldv_lab.readers.metadata import header_keys
 
 JUDGED_LINES = 200
@@ -14,56 +18,47 @@ DAMAGED_FIRST = 8  # lines between the titles and the first sound rows
 
 def is_setting(cells: list[str], typical: tuple[bool, ...] = (True,)) -> bool:
     """Whether the line is a key with its value where a typical row has data, not beside that."""
-    is_keyed = (
-        bool(cells) and not cells[0][:1].isdigit() and header_keys.recognise(cells[0]) is not None
-    )
-    return is_keyed and any(typical[:2])
-
-
-def shape(cell: str) -> str:
-    """How a number is written: its decimals and its exponent, with digits and signs blanked."""
-    return re.sub(r"[\d+-]", "0", re.sub(r"^[-+−]?\d*", "", cell))
+    is_worded = bool(cells) and not cells[0][:1].isdigit()
+    return is_worded and header_keys.recognise(cells[0]) is not None and any(typical[:2])
 
 
 class FirstLines:
-    """The lines that are not blank, judged against a typical row of data."""
+    """The first lines that are not blank, each judged by its place `k` among them."""
 
-    def __init__(self, rows: list[list[str]], decimal: str) -> None:
+    def __init__(self, rows: list[list[str]], dialect: Dialect) -> None:
         self.numbers = [k for k, cells in enumerate(rows) if cells]  # from 0, in the file
-        self.rows = rows = [cells for cells in rows if cells]
-        kinds = [[kind_of(cell, decimal) for cell in cells] for cells in rows]
-        self.patterns = [tuple(kind in (NUMERIC, STAMP) for kind in row) for row in kinds]
+        self.rows = rows = list(filter(None, rows))
+        self.patterns = [tuple(dialect.kind(c) in (NUMERIC, STAMP) for c in row) for row in rows]
         numeric = [k for k, p in enumerate(self.patterns) if any(p) and not is_setting(rows[k])]
-        if not numeric:
+        if not (judged := numeric[-JUDGED_LINES:]):
             raise ValueError("only settings found in the first lines, so it is not a table")
-        judged = numeric[-JUDGED_LINES:]
         self.typical = Counter(self.patterns[k] for k in judged).most_common(1)[0][0]
-        self.needed = max(k + 1 for k, number in enumerate(self.typical) if number)
-        self.settings = {k for k, cells in enumerate(rows) if is_setting(cells, self.typical)}
-        alike = [rows[k] for k in judged if self.patterns[k] == self.typical]
-        if self.typical[:2] == (False, True) and 2 * sum(not row[0] for row in alike) > len(alike):
-            # The data leave the first cell empty, so any word there is a key.
-            self.settings |= {k for k, row in enumerate(kinds) if row[0] == TEXT}
-        written = zip(alike[-1], self.typical, strict=True)
+        self.needed = max(k + 1 for k, is_number in enumerate(self.typical) if is_number)
+        self._learn([rows[k] for k in judged if self.patterns[k] == self.typical], dialect)
+
+    def _learn(self, sound: list[list[str]], dialect: Dialect) -> None:
+        """Learn from the `sound` rows how numbers are written, and which lines are settings."""
+        written = zip(sound[-1], self.typical, strict=True)
         self.shapes = {shape(cell) for cell, number in written if number and len(shape(cell)) > 2}
+        self.settings = {k for k, row in enumerate(self.rows) if is_setting(row, self.typical)}
+        if self.typical[:2] == (False, True) and 2 * sum(not row[0] for row in sound) > len(sound):
+            # The data leave the first cell empty, so any word there is a key.
+            self.settings |= {k for k, row in enumerate(self.rows) if dialect.kind(row[0]) == TEXT}
 
     def is_data(self, k: int) -> bool:
+        """Whether the line has a number, or else a gap, wherever a typical row has a number."""
         cells = zip(self.rows[k], self.patterns[k], self.typical, strict=False)
         pairs = [(cell, number) for cell, number, usual in cells if usual]
-        return (
-            k not in self.settings
-            and any(number for _, number in pairs)
-            and all(number or cell.lower() in MISSING for cell, number in pairs)
-        )
+        fits = all(number or cell.lower() in MISSING for cell, number in pairs)
+        return fits and k not in self.settings and any(number for _, number in pairs)
 
     def is_whole(self, k: int) -> bool:
         return self.is_data(k) and len(self.rows[k]) >= self.needed
 
     def is_titles(self, k: int) -> bool:
+        """Whether the line has a word for every column, and is no comment."""
         cells = self.rows[k]
-        is_comment = (
-            cells[0] == "#" and len(cells) - 1 < self.needed and len(cells) != len(self.typical)
-        )
+        is_comment = cells[0] == "#" and len(self.typical) != len(cells) <= self.needed
         return len(cells) >= self.needed and not any(self.patterns[k]) and not is_comment
 
     def is_damaged(self, k: int) -> bool:
@@ -81,10 +76,10 @@ class FirstLines:
         if k < 1 or self.patterns[k] != self.typical or not self.is_titles(k - 1):
             return False
         is_alike = sum(self.typical) > 1 or shape(self.rows[k][-1]) in self.shapes
-        return is_alike and header_keys.parse(*[*self.rows[k - 1], ""][:2]) is None
+        return is_alike and header_keys.parse(*self.rows[k - 1][:2]) is None
 
     def _climb(self, at: int) -> int:
-        """Take in earlier rows with gaps, and step over a damaged one."""
+        """From line `at`, take in earlier rows with gaps, and step over a damaged one."""
         while at:
             above = self.rows[at - 1]
             is_gap = above[0].strip("-") and all(cell.lower() in MISSING for cell in above)
@@ -95,29 +90,31 @@ class FirstLines:
                 at -= 2
             else:
                 break
+        return at - 1 if self.is_marked_first(at - 1) else at
+
+    def _below_titles(self, at: int) -> int:
+        """Move line `at` up to the titles, if only damaged rows and remarks stand in between."""
+        has_rows = False
+        for k in reversed(range(max(at - DAMAGED_FIRST, 0), at)):
+            if self.is_titles(k):
+                return k + 1 if has_rows else at
+            is_row = self.is_data(k) or self.is_damaged(k)
+            if any(self.patterns[k]) and not is_row:
+                break
+            has_rows = has_rows or is_row
         return at
 
     def start(self) -> int:
-        """The first row of data, as a number of lines before it."""
+        """The first row of data, as the number of lines before it in the file."""
         lines = range(len(self.rows))
         runs = (k for k in lines if all(map(self.is_whole, lines[k : k + 3])))
         alone = (k for k in lines if self.patterns[k] == self.typical and self.is_data(k))
-        at = self._climb(next(chain(runs, alone)))
-        at -= self.is_marked_first(at - 1)
-        # Damaged rows and remarks may stand between the titles and the first sound rows.
-        for k in reversed(lines[max(at - DAMAGED_FIRST, 0) : at]):
-            if self.is_titles(k):
-                rest = lines[k + 1 : at]
-                at = k + 1 if any(self.is_data(j) or self.is_damaged(j) for j in rest) else at
-                break
-            if any(self.patterns[k]) and not (self.is_data(k) or self.is_damaged(k)):
-                break
+        at = self._below_titles(self._climb(next(chain(runs, alone))))
         # If the lines above are a header that repeats, the data began after its first time.
         for again in reversed(lines[max(at - 3, 0) : at]):
             first = self.rows.index(self.rows[again])
-            rest = lines[first + 1 : again][:DAMAGED_FIRST]
-            if not self.is_data(again) and any(
-                self.is_whole(k) or self.is_damaged(k) for k in rest
-            ):
+            between = lines[first + 1 : again][:DAMAGED_FIRST]
+            has_rows = any(self.is_whole(k) or self.is_damaged(k) for k in between)
+            if has_rows and not self.is_data(again):
                 return self.numbers[first + 1]
         return self.numbers[at]

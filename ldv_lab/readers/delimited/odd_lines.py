@@ -1,30 +1,24 @@
-"""What a line among the data is, if it is not a plain row."""
+"""Put right the lines among the data that are no plain rows, and count the damage.
+
+Each such line is either a damaged row or has another role: part of a repeated header, a comment,
+the titles of another table. It is rewritten in place so that pandas can parse it, with NaN for
+whatever is no number. The lines keep their places, so every message can name its line.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ldv_lab.readers import units
-from ldv_lab.readers.delimited.cells import (
-    EMPTY,
-    NUMBER,
-    NUMERIC,
-    OVER_RANGE,
-    SPACES,
-    STAMP,
-    TEXT,
-    kind_of,
-    split,
-    split_all,
-)
+from ldv_lab.readers.delimited.cells import EMPTY, NUMBER, NUMERIC, OVER_RANGE, SPACES, STAMP, TEXT
 from ldv_lab.readers.delimited.layout import Layout
 from ldv_lab.readers.metadata import header_keys
 
 LONGEST_NOTE = 20  # lines that one quoted cell may span
 REMARK = re.compile(r"\s*(?:(?:#(?![A-Z/0]+[!?]|N/A)|%|//).*[^\W\deE].*|[-=*_#\s]{4,})")
-# A line of a repeated header, the titles of another table, a comment, the rest of a note that
-# began on an earlier line, and words where a row should be. Only the last keeps a row's place.
+# The roles of a line that is no row: a line of a repeated header, the titles of another table, a
+# comment, the rest of a note that began on an earlier line, and words where a row should be. Only
+# the last keeps a row's place in time.
 HEADING, TITLES, COMMENT, NOTE, STRAY = "heading", "titles", "comment", "note", "stray"
 
 
@@ -37,6 +31,7 @@ class Tally:
     text: str = ""
 
     def add(self, line: int, text: str = "", count: int = 1) -> None:
+        """Count this many more, of which the first is `text` on `line`."""
         if count and (not self.count or line < self.line):
             self.line, self.text = line, text
         self.count += count
@@ -47,7 +42,7 @@ def _key(cell: str) -> str:
     return re.sub(r"[\W\d_]", "", re.split("[:=]", cell)[0].casefold())
 
 
-def _form(cells: Sequence[str]) -> str:
+def _form(cells: list[str]) -> str:
     """A line of a header, whatever its numbers."""
     return re.sub(r"[-+]?\d+", "0", " ".join(cells))
 
@@ -57,10 +52,8 @@ def _row_pattern(layout: Layout) -> re.Pattern:
     spaced = layout.delimiter == SPACES
     mark = r" \t" if spaced else re.escape(layout.delimiter)
     number = NUMBER[layout.decimal].pattern.replace("−", "")
-    if layout.delimiter == layout.decimal:
-        numeric = rf'"{number}"|-?\d+'
-    else:
-        numeric = rf'{number}|"{number}"'
+    bare = r"-?\d+" if layout.delimiter == layout.decimal else number
+    numeric = rf'{bare}|"{number}"'
     worded = rf'"[^"\0]*"|[^{mark}"\0]+'
     cells = [numeric if kind in (NUMERIC, EMPTY) else worded for kind in layout.kinds]
     if spaced:
@@ -77,31 +70,30 @@ class Mender:
     def __init__(self, layout: Layout, head: list[str]) -> None:
         """`head` is the file's first lines."""
         self.layout, self.pattern = layout, _row_pattern(layout)
-        *heading, first_row = (split(line, layout.delimiter) for line in head[: layout.start + 1])
+        *heading, first_row = (layout.split(line) for line in head[: layout.start + 1])
         self.heading = set(map(tuple, filter(None, heading)))
         self.forms = {form for form in map(_form, heading) if re.search("[a-zA-Z]{2}", form)}
-        keyed = [cells for cells in self.heading if kind_of(cells[0], layout.decimal) == TEXT]
+        keyed = [cells for cells in self.heading if layout.kind(cells[0]) == TEXT]
         self.keys = {_key(cells[0]) for cells in keyed} - {""}
-        # Only these start lines that hold numbers and still are no rows.
-        self.settings = {
-            _key(cells[0]) for cells in keyed if any(re.match(r"[-+]?\d", c) for c in cells[1:])
-        } - {"", *map(_key, first_row[:1])}
+        # The keys of lines that hold numbers, and still are no rows.
+        valued = [cells for cells in keyed if any(re.match(r"[-+]?\d", c) for c in cells[1:])]
+        self.settings = {_key(cells[0]) for cells in valued} - {"", *map(_key, first_row[:1])}
         self.is_labelled = layout.kinds[0] not in (NUMERIC, EMPTY) and not layout.side
         self.unreadable: dict[int, Tally] = defaultdict(Tally)
         self.ragged = Tally()
 
     def may_hide_heading(self, text: str) -> bool:
-        """Where rows start with a word, a line of a header can pass for one."""
+        """Whether rows start with a word, and the text has a header's line that passes for one."""
         if not (self.is_labelled and self.settings):
             return False
         starts = set(re.findall(rf"^[^\W\d][^\n{self.layout.delimiter}]*", text, re.MULTILINE))
         return any(_key(start) in self.settings for start in starts)
 
     def _is_heading(self, cells: list[str], has_numbers: bool) -> bool:
-        first = kind_of(cells[0], self.layout.decimal)
-        if tuple(cells) in self.heading and first != NUMERIC:
-            return True
-        if not has_numbers and _form(cells) in self.forms:
+        """Whether the line is one of the header's, but for its numbers, or starts with a key."""
+        first = self.layout.kind(cells[0])
+        is_same = tuple(cells) in self.heading and first != NUMERIC
+        if is_same or (not has_numbers and _form(cells) in self.forms):
             return True
         if first != TEXT:
             return False
@@ -111,10 +103,8 @@ class Mender:
 
     def _is_other_titles(self, cells: list[str]) -> bool:
         """Whether these are the table's titles, but in another order or with other units."""
-        now, first = (
-            [units.split_header(cell) for cell in row[: self.layout.needed]]
-            for row in (cells, self.layout.headers)
-        )
+        now = list(map(units.split_header, cells[: self.layout.needed]))
+        first = list(map(units.split_header, self.layout.headers[: self.layout.needed]))
         shared = {name for name, _ in now} & {name for name, _ in first} - {""}
         other_units = any(self.layout.units) and all(map(units.lookup, cells))
         is_full = len(cells) >= self.layout.needed and tuple(cells) not in self.heading
@@ -123,45 +113,42 @@ class Mender:
     def _is_ragged(self, kinds: list[str]) -> bool:
         """Whether the cells of a row may have shifted."""
         layout, is_spaced = self.layout, self.layout.delimiter == SPACES
-        if any(kinds[layout.width :]):  # but for a note, which may hold the delimiter
-            is_titled = not is_spaced and not any(kinds[layout.titled :])
-            has_room = layout.kinds[-1] == TEXT or is_titled
-            return not has_room or kinds[layout.needed] == NUMERIC or self._is_misfit(kinds)
-        is_short = len(kinds) < layout.usual and self._is_misfit(kinds)
+        pairs = zip(kinds, layout.kinds, strict=False)
+        is_misfit = any(kind not in (due, EMPTY) for kind, due in pairs if due in (NUMERIC, STAMP))
+        if any(kinds[layout.width :]):  # too many cells, unless they are a note with delimiters
+            has_room = layout.kinds[-1] == TEXT or not (is_spaced or any(kinds[layout.titled :]))
+            return not has_room or kinds[layout.needed] == NUMERIC or is_misfit
+        is_short = len(kinds) < layout.usual and is_misfit
         return is_short or (is_spaced and len(kinds) < layout.needed)
-
-    def _is_misfit(self, kinds: list[str]) -> bool:
-        pairs = zip(kinds, self.layout.kinds, strict=False)
-        return any(
-            kind not in (wanted, EMPTY) for kind, wanted in pairs if wanted in (NUMERIC, STAMP)
-        )
 
     def _clean(self, cells: list[str], line: int) -> str:
         """A row as a plain line, with NaN for each cell that is damaged."""
         layout, plain = self.layout, []
-        kinds = [kind_of(cell, layout.decimal) for cell in cells]
+        kinds = [layout.kind(cell) for cell in cells]
         if self._is_ragged(kinds):
             self.ragged.add(line)
             cells = kinds = [EMPTY] * (layout.width + layout.spare)
         for k, (cell, kind, wanted) in enumerate(zip(cells, kinds, layout.kinds, strict=False)):
             if wanted in (NUMERIC, EMPTY) and kind == NUMERIC:
-                cell = cell.replace("−", "-")
-                cell = "-" * (cell[0] == "-") + "inf" if OVER_RANGE.fullmatch(cell) else cell
+                if OVER_RANGE.fullmatch(cell):
+                    cell = "-inf" if cell[0] == "-" else "inf"
                 if len(cell) > 18 and cell.lstrip("+-").isdigit():  # too long for an integer
                     cell += layout.decimal + "0"
-            elif kind != wanted or wanted in (TEXT, EMPTY):
+            elif k not in layout.flags and (kind != wanted or wanted in (TEXT, EMPTY)):
                 if kind != EMPTY and wanted != TEXT:
                     self.unreadable[k].add(line, cell)
                 cell = "nan"
-            plain.append(f'"{cell}"')
+            plain.append('"' + cell.replace('"', "") + '"')
         return layout.delimiter.join(plain + [""] * len(cells[layout.width :][: layout.spare]))
 
     def _join_note(self, lines: list[str], at: int) -> int:
         """Join the lines of a quoted cell that spans several; returns how many were taken."""
+        if lines[at].count('"') % 2 == 0:
+            return 0
         for end in range(at + 1, min(at + LONGEST_NOTE, len(lines))):
-            cells = split(lines[end], self.layout.delimiter)
+            cells = self.layout.split(lines[end])
             pairs = zip(cells, self.layout.kinds, strict=False)
-            found = [kind_of(cell, self.layout.decimal) for cell, kind in pairs if kind == NUMERIC]
+            found = [self.layout.kind(cell) for cell, kind in pairs if kind == NUMERIC]
             if NUMERIC in found and TEXT not in found and len(cells) >= self.layout.needed:
                 break  # a row of its own
             if lines[end].count('"') % 2:
@@ -170,11 +157,11 @@ class Mender:
         return 0
 
     def _role(self, line: str) -> str:
-        """Empty for a row, damaged or not, and for a blank line."""
+        """The role of a line that is no row; empty for a row, damaged or not, or a blank line."""
         layout = self.layout
-        if not (cells := split(line, layout.delimiter)):
+        if not (cells := layout.split(line)):
             return ""
-        kinds = [kind_of(cell, layout.decimal) for cell in cells]
+        kinds = [layout.kind(cell) for cell in cells]
         pairs = zip(kinds, layout.kinds, strict=False)
         has_numbers = any(kind == wanted and kind in (NUMERIC, STAMP) for kind, wanted in pairs)
         if not has_numbers and self._is_other_titles(cells):
@@ -196,18 +183,15 @@ class Mender:
         for at, line in enumerate(lines):
             if at in odd or (is_plain(line) and not self.may_hide_heading(line)):
                 continue
-            for later in range(
-                at + 1, at + 1 + (line.count('"') % 2 and self._join_note(lines, at))
-            ):
+            for later in range(at + 1, at + 1 + self._join_note(lines, at)):
                 odd[later], lines[later] = (NOTE, ""), ""
             line = lines[at].replace("\0", "\ufffd").lstrip("\ufeff")
             if role := self._role(line):
                 odd[at] = role, line
                 lines[at] = layout.delimiter.join(["nan"] * (layout.width + layout.spare))
-            elif split(line, layout.delimiter):
-                lines[at] = self._clean(split_all(line, layout.delimiter), first + at)
             else:
-                lines[at] = ""
+                is_blank = not layout.split(line)
+                lines[at] = "" if is_blank else self._clean(layout.split_all(line), first + at)
         # Words and blank lines next to a repeated header are part of it.
         for at in [at for at, (role, _) in odd.items() if role == HEADING]:
             for step in (-1, 1):

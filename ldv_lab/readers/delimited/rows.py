@@ -13,16 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ldv.support.checks import Array
-from ldv_lab.readers.delimited.cells import (
-    DATE,
-    EMPTY,
-    FLAGS,
-    MISSING,
-    NUMERIC,
-    SPACES,
-    STAMP,
-    TEXT,
-)
+from ldv_lab.readers.delimited.cells import DATE, EMPTY, FLAGS, MISSING, NUMERIC, SPACES, STAMP
 from ldv_lab.readers.delimited.layout import Layout
 from ldv_lab.readers.delimited.odd_lines import COMMENT, HEADING, STRAY, TITLES, Mender, Tally
 from ldv_lab.readers.time_axis import stamps
@@ -33,27 +24,22 @@ GAPS += ["NaN", "NaT"]
 
 
 def blocks(stream: TextIO) -> Iterator[str]:
+    """The rest of the text, in pieces that end with a line."""
     while text := stream.read(BLOCK):
         yield text + stream.readline()
 
 
-def _picked(content: bytes, numbers: Array) -> list[bytes]:
-    """These lines, counted from 0, without splitting all the others."""
-    ends = np.r_[-1, np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n"))]
-    return [
-        content[a + 1 : b]
-        for a, b in zip(ends[numbers].tolist(), ends[numbers + 1].tolist(), strict=True)
-    ]
-
-
-class Rows:
-    """Feed it the text below the header, block by block. Lines are numbered from 1."""
+class RowParser:
+    """Takes the text below the header, block by block. Lines count from 1, and rows from 0."""
 
     def __init__(self, layout: Layout, head: list[str], most: int, as_text: int = -1) -> None:
-        """`head` is the file's first lines. Column `as_text` is also kept with all its digits."""
+        """Make room for `most` rows. `head` is the file's first lines.
+
+        The column `as_text` is kept as text, for times with more digits than a float holds.
+        """
         self.layout, self.mender, self.as_text = layout, Mender(layout, head), as_text
         kinds = dict(enumerate(layout.kinds))
-        self.values = {k: np.empty(most) for k in kinds if kinds[k] not in (TEXT, DATE)}
+        self.values = {k: np.empty(most) for k in kinds if kinds[k] in (NUMERIC, EMPTY, STAMP)}
         self.values |= {k: np.empty(most) for k in layout.flags}
         self.days = {k: np.empty(most, np.int32) for k in kinds if kinds[k] == STAMP}
         self.texts: list[str] = []
@@ -97,11 +83,12 @@ class Rows:
         return frame if plain and frame.iloc[:, layout.width :].isna().all(axis=None) else None
 
     def _blank_and_short(self, text: str, lacking: Array) -> Array:
-        """Two masks: a row `lacking` its last number may be a blank line, or short of cells."""
+        """Of the lines `lacking` their last number: (which are blank, which are short of cells)."""
         layout, masks = self.layout, np.zeros((2, len(lacking)), bool)
         if lacking.any():
             mark = layout.delimiter.encode()
-            lines = _picked(text.encode(errors="replace"), np.flatnonzero(lacking))
+            lines = text.encode(errors="replace").split(b"\n")
+            lines = [lines[k] for k in np.flatnonzero(lacking).tolist()]
             masks[0, lacking] = [not line.strip(b' \t"' + mark) for line in lines]
             if layout.delimiter == SPACES:
                 masks[1, lacking] = [len(line.split()) < layout.needed for line in lines]
@@ -112,6 +99,7 @@ class Rows:
         return masks
 
     def _times_of_day(self, frame: pd.DataFrame, index: int) -> tuple[Array, Array]:
+        """(days, seconds) of a column of times. The days may stand in the column before it."""
         cells = frame[index]
         days, seconds = stamps.parse(cells)
         if index and self.layout.kinds[index - 1] == DATE:
@@ -123,6 +111,7 @@ class Rows:
         return days, seconds
 
     def _keep(self, frame: pd.DataFrame, is_row: Array, shifted: Array) -> None:
+        """Store the lines that are rows. Those whose cells may have `shifted` become NaN."""
         kept = slice(None) if is_row.all() else is_row
         rows = slice(self.size, self.size + int(np.count_nonzero(is_row)))
         for index, values in self.values.items():
@@ -132,15 +121,14 @@ class Rows:
                 days, seconds = self._times_of_day(frame, index)
                 self.days[index][rows], values[rows] = days[kept], seconds[kept]
             elif index in self.layout.flags:
-                values[rows] = frame[index].map(
-                    lambda c: FLAGS.get(str(c).strip().lower(), np.nan)
-                )[kept]
+                values[rows] = frame[index].astype(str).str.strip().str.lower().map(FLAGS)[kept]
             else:
                 values[rows] = frame[index].to_numpy(float)[kept]
             values[rows][shifted[kept]] = np.nan
         self.line, self.size = self.line + len(is_row), rows.stop
 
     def _record(self, odd: dict[int, tuple[str, str]], is_row: Array, blank: Array) -> None:
+        """Note where the `odd` and the `blank` lines of this block stand among the rows."""
         following = self.size + np.cumsum(is_row) - is_row
         self.blank += following[blank].tolist()
         for at, (role, text) in sorted(odd.items()):
@@ -157,8 +145,8 @@ class Rows:
     def add(self, text: str) -> None:
         """Take whole lines, each with its line end."""
         count, odd = text.count("\n"), {}
-        is_doubtful = "\0" in text or self.mender.may_hide_heading(text)
-        if is_doubtful or (frame := self._parse(text, count)) is None:
+        may_be_odd = "\0" in text or self.mender.may_hide_heading(text)
+        if may_be_odd or (frame := self._parse(text, count)) is None:
             lines = text.replace("−", "-").split("\n")[:-1]
             odd = self.mender.mend(lines, self.line + 1)
             if (frame := self._parse(text := "\n".join(lines) + "\n", count)) is None:

@@ -1,4 +1,9 @@
-"""The one reader of delimited text."""
+"""The one reader of delimited text: from bytes to columns, with every line accounted for.
+
+The first lines give the encoding and the layout. The body is then parsed in blocks, so that memory
+holds little more than the numbers. Each line that is no plain row is counted in a note or a
+warning, and a file with too many of them is refused as no table.
+"""
 
 import codecs
 import csv
@@ -15,14 +20,12 @@ from typing import TextIO
 import numpy as np
 
 from ldv.support.checks import Array
-from ldv.support.warning_types import ReadingWarning
 from ldv_lab.readers import units
 from ldv_lab.readers.delimited import preamble
-from ldv_lab.readers.delimited.cells import DELIMITERS, NUMERIC, STAMP, TEXT, kind_of, split
-from ldv_lab.readers.delimited.data_start import shape
-from ldv_lab.readers.delimited.layout import Layout, doubts, find_layout
+from ldv_lab.readers.delimited.cells import DELIMITERS, NUMERIC, STAMP, TEXT, shape
+from ldv_lab.readers.delimited.layout import Layout, check_layout, find_layout
 from ldv_lab.readers.delimited.odd_lines import Tally
-from ldv_lab.readers.delimited.rows import Rows, blocks
+from ldv_lab.readers.delimited.rows import RowParser, blocks
 from ldv_lab.readers.delimited.titles import NO_UNIT
 from ldv_lab.readers.metadata.header_keys import Entry, recognise
 from ldv_lab.readers.table import Column, Log, check_size, printable
@@ -31,19 +34,14 @@ from ldv_lab.readers.time_axis import stamps
 HEAD_BYTES, HEAD_LINES = 2**18, 1000
 MOST_ODD = 0.25  # of the rows: more than this without the table's shape, and it is no table
 FEW_SHORT = 0.02  # more short rows than this are the file's way to leave out empty cells
-MARKS = {  # the longer marks first
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
+WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # the longer marks first
 Opener = Callable[[], TextIO]
 
 
 def _encoding(head: bytes) -> str:
-    for mark, name in MARKS.items():
-        if head.startswith(mark):
+    """By the byte-order mark, or else by the zeros of UTF-16, or else UTF-8 if that is valid."""
+    for name in (*WIDE_ENCODINGS, "utf-8"):
+        if head.startswith("\ufeff".encode(name)):
             return name
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.8 * len(high_bytes) and head.count(0) < 0.6 * len(head):
@@ -57,7 +55,7 @@ def _encoding(head: bytes) -> str:
 
 def _is_cut_off(lines: list[str], layout: Layout) -> bool:
     """Whether a last line that lacks its line end is shorter than those before it."""
-    *before, last = (split(line, layout.delimiter) for line in lines)
+    *before, last = (layout.split(line) for line in lines)
     before = [cells for cells in before if cells]
     if not any(re.match(r"[-+−]?[\d.,]|[-+]$", cell) for cell in last):
         return False
@@ -66,11 +64,12 @@ def _is_cut_off(lines: list[str], layout: Layout) -> bool:
         return True
 
     ends = [cells[len(last) - 1] for cells in before if len(cells) >= len(last)]
-    shapes = {shape(cell) for cell in ends if kind_of(cell, layout.decimal) in (NUMERIC, STAMP)}
+    shapes = {shape(cell) for cell in ends if layout.kind(cell) in (NUMERIC, STAMP)}
     return len(ends) > 3 and len(shapes) == 1 and len(shape(last[-1])) < len(shapes.pop())
 
 
-def _feed(opener: Opener, rows: Rows, log: Log) -> Rows:
+def _feed(opener: Opener, rows: RowParser, log: Log) -> RowParser:
+    """Pass the text below the header to `rows`. A last line that is cut off is dropped."""
     with opener() as stream:
         for _ in range(rows.layout.start):
             stream.readline()
@@ -85,17 +84,17 @@ def _feed(opener: Opener, rows: Rows, log: Log) -> Rows:
                 elif _is_cut_off((before + text).rsplit("\n", 21)[1:], rows.layout):
                     text = whole + end
                     number = rows.line + text.count("\n") + 1
-                    log.warn(f"the last line, {number}, is cut off and was dropped")
+                    log.damage(f"the last line, {number}, is cut off and was dropped")
                 else:
                     text += "\n"
-                    log.notes.append("the last line has no line end; it looks whole and was kept")
+                    log.note("the last line has no line end; it looks whole and was kept")
             if text:
                 rows.add(text)
             before = text[-(2**13) :]
     return rows
 
 
-def _exact(values: Array, reread: Callable[[], Rows]) -> tuple[Fraction, Array]:
+def _exact(values: Array, reread: Callable[[], RowParser]) -> tuple[Fraction, Array]:
     """(first value, the rest less it) to all the digits written, despite a large offset."""
     known = np.isfinite(values)
     first = int(known.argmax())
@@ -109,55 +108,56 @@ def _exact(values: Array, reread: Callable[[], Rows]) -> tuple[Fraction, Array]:
     return Fraction(exact[first]), np.array([float(value - exact[first]) for value in exact])
 
 
-def _account(rows: Rows, log: Log) -> None:
-    """Say what became of each line that is not a plain row, and take a footer off the rows."""
+def _drop_footer(rows: RowParser) -> Tally:
+    """Take lines of words off the end of the rows, unless they look more like damaged rows."""
     footer = Tally()
     while rows.strays and rows.strays[-1][0] == rows.size - 1:
-        cells = split(rows.strays[-1][2], rows.layout.delimiter)
+        cells = rows.layout.split(rows.strays[-1][2])
         if len(cells) == rows.layout.width > 1 or re.match(r"[-+]?\d", cells[0]):
-            break  # more likely a damaged row
+            break
         footer.add(rows.strays.pop()[1])
         rows.size -= 1
-    odd = rows.ragged.count + len(rows.strays) * (rows.layout.width > 1)
+    return footer
+
+
+def _require_one_table(rows: RowParser) -> None:
+    """Refuse a text in which many lines are not like the rows, or a second table begins."""
+    odd = rows.ragged.count + (len(rows.strays) if rows.layout.width > 1 else 0)
     # A header repeats itself, but for its settings. Lines that keep changing are other records.
-    distinct = (split(line, rows.layout.delimiter) for line in {line for _, line in rows.headings})
-    changing = [cells for cells in distinct if len(cells) > 2 and not recognise(cells[0])]
-    odd += len(changing) * (len(changing) > 20)
+    distinct = map(rows.layout.split, {line for _, line in rows.headings})
+    changing = sum(len(cells) > 2 and not recognise(cells[0]) for cells in distinct)
+    odd += changing if changing > 20 else 0
     if odd > max(3, MOST_ODD * rows.size):
-        lines = [line for _, line, _ in rows.strays[:1]] + [rows.ragged.line] * bool(
-            rows.ragged.count
+        first = min(filter(None, [rows.ragged.line, *(each[1] for each in rows.strays)]), default=1)
+        problem = (
+            f"{odd} of its {rows.line} lines differ in shape from the rest (first: line {first})"
         )
-        raise ValueError(
-            f"it is not a table: {odd} of its {rows.line} lines differ in shape from the rest "
-            f"(first: line {min(lines, default=1)}). Save it with a row for each sample, all "
-            "with the same columns"
-        )
+        raise ValueError(f"it is not a table: {problem}. Save it with a row for each sample")
     if rows.other_titles and rows.other_titles[0] < rows.size:
-        raise ValueError(
-            f"line {rows.other_titles[1]} starts a table with other titles or units: save each "
-            "table in a file of its own"
-        )
+        problem = f"line {rows.other_titles[1]} starts a table with other titles or units"
+        raise ValueError(f"{problem}: save each table in a file of its own")
+
+
+def _account(rows: RowParser, log: Log) -> None:
+    """Say what became of each line that is not a plain row."""
+    footer, ragged, short = _drop_footer(rows), rows.ragged, rows.short
+    _require_one_table(rows)
     for _, line, text in rows.strays:
         for index in rows.values:
             rows.unreadable[index].add(line, text)
-    if rows.ragged.count:
-        log.warn(
-            f"{rows.ragged.count} rows do not have {rows.layout.width} cells (first: line "
-            f"{rows.ragged.line})"
+    if ragged.count:
+        log.damage(
+            f"{ragged.count} rows do not have {rows.layout.width} cells (first: line {ragged.line})"
         )
-    short = rows.short
     ends_a_channel = short.line > rows.last_whole and short.count > 1
     if 0 < short.count <= max(3, FEW_SHORT * rows.size) and not ends_a_channel:
-        log.warn(
-            f"{short.count} rows lack cells (first: line {short.line}), which are taken to be "
-            "their last ones"
-        )
+        log.damage(f"{short.count} rows lack cells at their end (first: line {short.line})")
     if rows.headings:
         count = len({row for row, _ in rows.headings})
-        log.notes.append(f"skipped: {len(rows.headings)} lines of header, in {count} places")
+        log.note(f"skipped: {len(rows.headings)} lines of header, in {count} places")
     for tally, what in ((rows.comments, "comment"), (footer, "text below the data")):
         if tally.count:
-            log.notes.append(f"skipped: {tally.count} lines of {what} (first: line {tally.line})")
+            log.note(f"skipped: {tally.count} lines of {what} (first: line {tally.line})")
 
 
 def _units_in_titles(header: str, unit_cell: str) -> list[Entry]:
@@ -169,7 +169,7 @@ def _units_in_titles(header: str, unit_cell: str) -> list[Entry]:
     return [Entry("unit", "", unit, unit) for unit in (in_row, in_title) if unit]
 
 
-def _column(index: int, rows: Rows, entries: list[Entry], first_cell: str) -> Column:
+def _column(index: int, rows: RowParser, entries: list[Entry], first_cell: str) -> Column:
     """The column at `index`, with the `entries` of metadata that concern it."""
     layout, size = rows.layout, rows.size
     header, unit_cell, kind = layout.headers[index], layout.units[index], layout.kinds[index]
@@ -189,7 +189,7 @@ def _column(index: int, rows: Rows, entries: list[Entry], first_cell: str) -> Co
     return column
 
 
-def _columns(rows: Rows, head: list[str], reread: Callable[[int], Rows]) -> list[Column]:
+def _columns(rows: RowParser, head: list[str], reread: Callable[[int], RowParser]) -> list[Column]:
     """All columns. `head` is the file's first lines, and `reread` gives one column as text."""
     layout, size = rows.layout, rows.size
     in_line = cache(partial(preamble.in_line, layout=layout))
@@ -198,7 +198,7 @@ def _columns(rows: Rows, head: list[str], reread: Callable[[int], Rows]) -> list
     placed += [(replace(e, row=row), where) for row, line in headings for e, where in in_line(line)]
     segments = sorted({row for row, _ in headings if row})
     blank_rows = int(np.sum(np.less(rows.blank, size) & ~np.isin(rows.blank, segments)))
-    first_row = [*split(head[layout.start], layout.delimiter), *[""] * layout.width]
+    first_row = [*layout.split(head[layout.start]), *[""] * layout.width]
     columns = []
     for index in range(layout.width):
         column = _column(index, rows, preamble.of_column(index, placed), first_row[index])
@@ -223,19 +223,20 @@ def read_lines(opener: Opener, log: Log) -> tuple[list[Column], Layout]:
             raise ValueError("no rows of numbers found below its titles")
         count = most - layout.start - 1
         check_size(count, count * (layout.width - layout.kinds.count(TEXT)))
-        log.warnings += map(ReadingWarning, doubts(head, layout))
-        rows = _feed(opener, Rows(layout, head, most), log)
+        check_layout(head, layout, log)
+        rows = _feed(opener, RowParser(layout, head, most), log)
     except csv.Error as error:
         raise ValueError(f"it is not a table: {error}") from None
     _account(rows, log)
 
-    def reread(index: int) -> Rows:
-        return _feed(opener, Rows(layout, head, most, as_text=index), Log())
+    def reread(index: int) -> RowParser:
+        return _feed(opener, RowParser(layout, head, most, as_text=index), Log())
 
     return _columns(rows, head, reread), layout
 
 
 def read_text(path: Path, log: Log) -> list[Column]:
+    """The columns of a text file."""
     with path.open("rb") as stream:
         head = stream.read(HEAD_BYTES)
         stream.seek(max(0, (path.stat().st_size - 64) // 4 * 4))
@@ -249,7 +250,6 @@ def read_text(path: Path, log: Log) -> list[Column]:
     columns, layout = read_lines(lambda: path.open(encoding=encoding, errors="replace"), log)
     separated = f"separated by {DELIMITERS[layout.delimiter]}" if layout.width > 1 else "one column"
     mark = "comma" if layout.decimal == "," else "point"
-    log.notes.insert(
-        0, f"text, {encoding}, {separated}, decimal {mark}, data from line {layout.start + 1}"
-    )
+    start = f"data from line {layout.start + 1}"
+    log.notes.insert(0, f"text, {encoding}, {separated}, decimal {mark}, {start}")
     return columns

@@ -1,74 +1,70 @@
-"""The titles and units of a text file's columns, from the lines just above its data."""
+"""The titles and units of a text file's columns, from the lines just above its data.
+
+The last worded line holds the titles, unless it is a row of units below them. Titles may stand
+behind a comment sign, hold spaces, or be one too few, as when R leaves its row names untitled.
+"""
 
 import re
 
 from ldv_lab.readers import units
-from ldv_lab.readers.delimited.cells import DATE, NUMERIC, SPACES, STAMP, TEXT, split
+from ldv_lab.readers.delimited.cells import DATE, NUMERIC, SPACES, STAMP, TEXT, Dialect
 from ldv_lab.readers.metadata import header_keys
 
 MOST_REMARKS = 3  # lines between the titles and the data
 TITLE = re.compile(r"(?i).[\[({<_]|.{5}/|\w \w|^(index|sample|count)")  # a name, maybe with a unit
 NO_UNIT = re.compile(r"[\[(]?[-–—]+[\])]?")
+Titles = tuple[list[str], list[str]]  # a title and a unit for each column
 
 
-def _as_titles(line: str, delimiter: str, width: int, needed: int) -> list[str] | None:
-    """The line as `width` column titles, if it can be that."""
-    if delimiter == SPACES or split(line, delimiter)[:1] != ["#"]:  # "#" alone titles a counter
+def _as_titles(line: str, dialect: Dialect, width: int, needed: int) -> list[str] | None:
+    """The line as `width` titles, if it can be that. Those after the `needed` ones may lack."""
+    if dialect.delimiter == SPACES or dialect.split(line)[:1] != ["#"]:  # "#" may title a counter
         line = re.sub(r"^ *(#+|%+|//|\w+: ) *", "", line)
-    cells = split(line, delimiter)
-    if delimiter != SPACES:
-        if len(cells) >= width:
-            return cells[:width]
-        if len(cells) > 1 and line.count(delimiter) >= needed - 1:  # the last ones have no title
-            return cells + [""] * (width - len(cells))
-    # Titles between spaces may hold spaces themselves.
-    attempts = (
-        cells,
-        re.split(r"\s{2,}|\t|[,;]\s*", line.strip()),
-        re.findall(r"[^\s\[(]+(?:\s*[\[(][^\])]*[\])])?", line),
-        re.split(r"(?<=[\])])\s+", line.strip()),
-    )
-    return next((cells for cells in attempts if len(cells) == width), None)
-
-
-def _titles_and_units(
-    above: list[str], delimiter: str, width: int, needed: int
-) -> tuple[list[str], list[str]] | None:
-    if not above:
-        return None
-    blank = [""] * width
-    if (last := _as_titles(above[-1], delimiter, width, needed)) is None:
-        # A row of units may leave its last cells empty, or lack the one of a counter.
-        last = split(above[-1], delimiter)
-        if delimiter == SPACES or not any(map(units.lookup, last)):
-            return None
-        last = (last + blank)[:width]
-    given = [cell for cell in last[:needed] if cell]
-    titles = _as_titles(above[0], delimiter, width, needed) if len(above) > 1 else None
-    return (titles, last) if titles and _is_row_of_units(given) else (last, blank)
+    cells = dialect.split(line)
+    has_room = len(cells) > 1 and line.count(dialect.delimiter) >= needed - 1
+    if dialect.delimiter != SPACES and (len(cells) >= width or has_room):
+        return (cells + [""] * width)[:width]
+    # Titles that hold spaces may be parted by wider gaps, or may each end with a unit in brackets.
+    by_gaps = re.split(r"\s{2,}|\t|[,;]\s*", line.strip())
+    by_words = re.findall(r"[^\s\[(]+(?:\s*[\[(][^\])]*[\])])?", line)
+    by_units = re.split(r"(?<=[\])])\s+", line.strip())
+    return next((each for each in (cells, by_gaps, by_words, by_units) if len(each) == width), None)
 
 
 def _is_row_of_units(cells: list[str]) -> bool:
     """Whether at least half of the cells are units, or the row has Rigol's mark or dashes for none.
 
-    Many units, such as "N" or "count", are names as well. They count only beside a unit of time,
-    or if the whole row is units. A lone "v" is more likely the name of a velocity.
+    Many units, such as "N" or "in", are names as well. They count only beside a unit of time, or
+    if the whole row is units. A lone "v" is more likely the name of a velocity.
     """
     if cells[:1] == ["Sequence"] or any(map(NO_UNIT.fullmatch, cells)):
         return True
     sure = [cell for cell in cells if units.lookup(cell) or cell[0] in "[("]
     possible = [c for c in cells if c in sure or (units.is_unit(c) and not TITLE.search(c))]
-    if len(sure) == len(cells) or (len(possible) == len(cells) and min(map(len, cells)) > 1):
+    if len(sure) == len(cells) or (possible == cells and max(map(len, cells)) > 1):
         return True
     found = possible if any(map(units.seconds, sure)) else sure
     return 2 * len(found) >= len(cells) and {cell.lower() for cell in found} != {"v"}
 
 
-def _has_row_names(first_rows: list[str], delimiter: str, kinds: list[str], title: str) -> bool:
+def _titles_and_units(above: list[str], dialect: Dialect, width: int, needed: int) -> Titles | None:
+    """From the one or two lines `above` the data; None if the last does not fit the columns."""
+    blank = [""] * width
+    if (last := _as_titles(above[-1], dialect, width, needed)) is None:
+        # A row of units may leave its last cells empty, or lack the one of a counter.
+        last = (dialect.split(above[-1]) + blank)[:width]
+        if dialect.delimiter == SPACES or not any(map(units.lookup, last)):
+            return None
+    titles = _as_titles(above[0], dialect, width, needed) if len(above) > 1 else None
+    is_units = _is_row_of_units([cell for cell in last[:needed] if cell])
+    return (titles, last) if titles and is_units else (last, blank)
+
+
+def _has_row_names(first_rows: list[str], dialect: Dialect, kinds: list[str], title: str) -> bool:
     """Whether the first column is R's row names, which its header leaves out."""
-    rows = [row for line in first_rows if len(row := split(line, delimiter)) > 1]
+    rows = [row for row in map(dialect.split, first_rows) if len(row) > 1]
     names = [row[0] for row in rows]
-    if len(set(names)) < len(names) or not names:
+    if len(set(names)) < len(names) or not names or kinds[-1] != NUMERIC:
         return False
     if kinds[0] == TEXT or first_rows[0].startswith('"'):
         return True
@@ -79,37 +75,33 @@ def _has_row_names(first_rows: list[str], delimiter: str, kinds: list[str], titl
 
 
 def _directly_above(
-    above: list[str], first_rows: list[str], delimiter: str, kinds: list[str], needed: int
-) -> tuple[list[str], list[str]] | None:
-    width = len(kinds)
-    short = _titles_and_units(above, delimiter, width - 1, width - 1) if width > 1 else None
-    if short and len(split(above[-1], delimiter)) < width:
-        gap = None
-        if delimiter == SPACES and DATE in kinds:  # one title for a date and its time of day
-            gap = kinds.index(DATE)
-        elif (
-            kinds[-1] == NUMERIC and above[-1].count(delimiter) * (delimiter != SPACES) < width - 1
-        ):
-            gap = 0 if _has_row_names(first_rows, delimiter, kinds, short[0][0]) else None
-        if gap is not None:
-            titles, stated = ([*row[:gap], "", *row[gap:]] for row in short)
-            return titles, stated
-    return _titles_and_units(above, delimiter, width, needed)
+    above: list[str], first_rows: list[str], dialect: Dialect, kinds: list[str], needed: int
+) -> Titles | None:
+    """As `_titles_and_units`, but one column may go without a title: a date, or R's row names."""
+    width, is_spaced = len(kinds), dialect.delimiter == SPACES
+    is_one_short = width > 1 and len(dialect.split(above[-1])) < width
+    if is_one_short and (short := _titles_and_units(above, dialect, width - 1, width - 1)):
+        is_dated = is_spaced and DATE in kinds  # one title serves a date and its time of day
+        lacks_cell = is_spaced or above[-1].count(dialect.delimiter) < width - 1
+        if is_dated or (lacks_cell and _has_row_names(first_rows, dialect, kinds, short[0][0])):
+            gap = kinds.index(DATE) if is_dated else 0
+            titles, own_units = ([*row[:gap], "", *row[gap:]] for row in short)
+            return titles, own_units
+    return _titles_and_units(above, dialect, width, needed)
 
 
-def _states_something(line: str, delimiter: str) -> bool:
-    """A setting, such as "Horizontal Units,s", and not a row that is labelled "Units"."""
-    key, value, *_ = *split(line, delimiter), "", ""
-    entry = header_keys.parse(key, value)
+def _is_metadata(line: str, dialect: Dialect) -> bool:
+    """Whether it is a setting such as "Horizontal Units,s", and not a row labelled "Units"."""
+    entry = header_keys.parse(*dialect.split(line)[:2] or [""])
     return entry is not None and entry.key not in ("unit", "units")
 
 
 def find_titles(
-    above: list[str], first_rows: list[str], delimiter: str, kinds: list[str], needed: int
-) -> tuple[list[str], list[str]]:
+    above: list[str], first_rows: list[str], dialect: Dialect, kinds: list[str], needed: int
+) -> Titles:
     """(titles, units) from the worded lines `above` the data; empty if there are none.
 
-    Titles that state a unit count even if a few remarks follow them.
+    Titles with a unit count even if a few remarks follow them.
     """
     # A quoted title may hold line breaks, as when Excel wraps the unit below the name.
     opening = [k for k, line in enumerate(above) if line.count('"') % 2]
@@ -117,11 +109,9 @@ def find_titles(
         above = [*above[: opening[-2]], " ".join(above[opening[-2] :])]
     for remarks in range(min(len(above), MOST_REMARKS + 1)):
         lines = above[: len(above) - remarks][-2:]
-        if _states_something(lines[-1], delimiter):
-            continue
-        lines = [line for line in lines if not _states_something(line, delimiter)]
-        if found := _directly_above(lines, first_rows, delimiter, kinds, needed):
-            stated = [units.split_header(title)[1] for title in found[0]] + found[1]
-            if not remarks or any(map(units.lookup, stated)):
+        if not _is_metadata(lines[-1], dialect):
+            lines = [line for line in lines if not _is_metadata(line, dialect)]
+            found = _directly_above(lines, first_rows, dialect, kinds, needed)
+            if found and (not remarks or units.any_known(found[0] + found[1])):
                 return found
     return [""] * len(kinds), [""] * len(kinds)

@@ -142,7 +142,7 @@ def sample_rate(signal: Column, log: Log) -> float | None:
             if other.rank() == best.rank() or other.entry.row != best.entry.row:
                 raise ValueError(f"{problem}: pass {remedy}")
             log.warn(f"{problem}; the first is used: else pass {remedy}")
-    log.notes.append(f"metadata: {best.entry.source}")
+    log.note(f"metadata: {best.entry.source}")
     log.warn(best.entry.warning)
     # 0.000977 is 1/1024 to six decimals, and the difference adds up along the record. A step is
     # taken as exact if it gives a round rate, or is written with a zero at its end.
@@ -179,7 +179,7 @@ def starts(signal: Column, is_rate_given: bool, log: Log) -> dict[int, tuple[Fra
             believed.append(entry)
         elif entry.value:
             remark = f"left aside: {entry.source}; if it is the first time in s, name it start_time"
-            (log.warn if entry.label == "t0" else log.notes.append)(remark)
+            (log.warn if entry.label == "t0" else log.note)(remark)
     found: dict[int, tuple[Fraction, Entry]] = {}
     for entry in nearest(believed, "start"):
         value = _in_seconds(entry, signal) - _whole_date(entry)

@@ -32,9 +32,8 @@ KEYS = {
 VAGUE_KEYS = re.compile(r"rate|sr|dt|deltax|timestep|x?increment|xincr?|units?")
 # Where a key may end and its unit begin: "dt (ms)", "dt_in_ms", "sampleRateHz", "fshz".
 UNIT_GAP = re.compile(r"\s*[\[(]|[\s_/]+(in[\s_])?|(?<=[a-z])(?=[A-Z])|(?i:(?=k?hz$))")
-AMOUNT = re.compile(
-    r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?)\s*[\[(]?([^\d].*?|1/s)??[\])]?"
-)
+NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?"
+AMOUNT = re.compile(rf"({NUMBER})\s*[\[(]?([^\d].*?|1/s)??[\])]?")  # a number, and maybe its unit
 MOST_ROUNDING = 0.03  # "0.001" is meant exactly, although its digits allow 50 %
 
 
@@ -94,9 +93,12 @@ def _amount(quantity: str, text: str, unit: str) -> tuple[Fraction, float, bool]
     return Fraction(number) * Fraction(str(factor)), rounding, bool(unit)
 
 
-def parse(label: str, text: str, unit: str = "") -> Entry | None:
+def parse(label: str, text: str = "", unit: str = "") -> Entry | None:
     """The entry that `label` = `text` makes, if any. `unit` is what stands after the value."""
     text, label = text.strip(" \"'\0"), label.strip(" #%;:=")
+    if label.lower() in ("x", "y", "z") and unit in units.LENGTHS and re.fullmatch(NUMBER, text):
+        metres = Fraction(text.replace(",", ".")) * Fraction(str(units.LENGTHS[unit]))
+        return Entry("position", label.lower(), metres, f"{label} = {text} {unit}")
     if not text or not (found := recognise(label)):
         return None
     quantity, key, unit_in_label = found

@@ -46,7 +46,7 @@ def _assumed_factor(time: Column, roles: Roles, has_odd_unit: bool, log: Log) ->
     is_plain = is_plain and not re.search(r"[(\[]\w", time.header)
     if not has_odd_unit and (unit := _unit_by_rate(time, signal)):
         remark = f"time: {time}, in {unit}, as the sample rate shows (else pass {remedy})"
-        (log.warn if is_plain and unit != "s" else log.notes.append)(remark)
+        (log.warn if is_plain and unit != "s" else log.note)(remark)
         return units.seconds(unit)
     numeric = (c for c in roles.table if not c.is_flag and c.holds_numbers())
     is_untitled_axis = not time.header and (time.is_auxiliary or len(list(numeric)) == 2)
@@ -56,7 +56,7 @@ def _assumed_factor(time: Column, roles: Roles, has_odd_unit: bool, log: Log) ->
     if not is_seconds:
         raise ask(f"the unit of time in {time} is not known", f"{remedy} (s, ms, us)", roles.table)
     remark = f"time: {time}; no unit is given, so it is taken as s (else pass {remedy})"
-    (log.notes.append if is_plain else log.warn)(remark)
+    (log.note if is_plain else log.warn)(remark)
     return 1.0
 
 
@@ -70,13 +70,13 @@ def time_factor(
         if sample_rate and not roles.is_time_chosen:
             return None
         zero = timedelta(seconds=float(time.date % DAY))
-        log.notes.append(f"time: {time}, clock times; t = 0 is at {zero}")
+        log.note(f"time: {time}, clock times; t = 0 is at {zero}")
         return 1.0
     if time_unit and units.seconds(time.unit) not in (None, units.seconds(time_unit)):
         log.warn(f"{option('time_unit', time_unit)} overrides the unit of {time}")
     unit = time_unit or column_metadata.time_unit(time, roles.signal[0], log)
     if factor := units.seconds(unit):
-        log.notes.append(f"time: {time}, in {printable(unit)}")
+        log.note(f"time: {time}, in {printable(unit)}")
         return factor
     return None if sample_rate else _assumed_factor(time, roles, bool(unit), log)
 
@@ -87,7 +87,7 @@ def _places(counter: Column | None, rows: Rows, log: Log) -> Array | None:
     if counter is not None and np.isfinite(counts := counter.values[:size]).all():
         steps = np.subtract(counts[1:], counts[:-1], dtype=float)
         if np.all(steps >= 1) and np.any(steps > 1):
-            log.notes.append(f"{counter} skips {int(np.sum(steps - 1))} rows; the gaps are kept")
+            log.note(f"{counter} skips {int(np.sum(steps - 1))} rows; the gaps are kept")
             return np.subtract(counts[rows], counts[0], dtype=float)
     return None if isinstance(rows, slice) else rows.astype(float)
 
@@ -104,14 +104,14 @@ def _compare_with_metadata(axis: TimeAxis, time: Column, roles: Roles, log: Log)
         if not any(rate.agrees(found, RATE_SLACK + 2 * tick / np.ptp(stamps)) for rate in rates):
             remark = f"{time} runs at {found:.6g} Hz, but the file states {rates[0].entry.source}; "
             remark += f"the times are used: else pass {option('sample_rate')}"
-            (log.notes.append if roles.is_time_chosen else log.warn)(remark)
+            (log.note if roles.is_time_chosen else log.warn)(remark)
     for rate in rates if tick else []:
         low, high = clock.off_grid(stamps, axis.places, 1 / rate.hertz)
         if high - low < 1.1 * tick:
             # Numbers are rounded to the nearest tick, but a time of day is always rounded down.
             axis.origin += Fraction((low + high) / 2 if time.date is None else high)
             axis.set_rate(rate.hertz)
-            log.notes.append(f"the times are rounded, and rebuilt from {rate.entry.source}")
+            log.note(f"the times are rounded, and rebuilt from {rate.entry.source}")
             return
 
 
@@ -145,7 +145,7 @@ def _segment_starts(signal: Column, starts: dict[int, Fraction], log: Log) -> di
     if all(row in starts for row in rows) and len({starts[row] for row in rows}) == len(rows):
         return starts
     if all(row in dates for row in rows) and len(set(dates.values())) > 1:
-        log.notes.append("the segments start at the times of day in their headers")
+        log.note("the segments start at the times of day in their headers")
         later = {row: dates[row] - dates[0] for row in rows}
         if 0 <= dates[0] < DAY:  # a time of day without a date may pass midnight
             later = {row: delay % DAY for row, delay in later.items()}
@@ -165,7 +165,7 @@ def _use_starts(axis: TimeAxis, roles: Roles, rows: Rows, is_rate_given: bool, l
     found = column_metadata.starts(signal, is_rate_given, log)
     if 0 in found:
         axis.origin, entry = found[0]
-        log.notes.append(f"metadata: {entry.source}")
+        log.note(f"metadata: {entry.source}")
         log.warn(entry.warning)
         # Rigol's Start is the time of sample 0 of its Sequence.
         if entry.key == "start" and roles.counter and (first := float(roles.counter.head[0])) > 0:
@@ -183,7 +183,7 @@ def _use_starts(axis: TimeAxis, roles: Roles, rows: Rows, is_rate_given: bool, l
         row = np.arange(rows.stop) if isinstance(rows, slice) else rows
         axis.stamps = row / axis.rate + delays[np.searchsorted(firsts, row, "right") - 1]
         axis.grid = Grid(1 / axis.rate, True, True)
-        log.notes.append(f"each of the {len(firsts)} segments starts at its own time")
+        log.note(f"each of the {len(firsts)} segments starts at its own time")
 
 
 def _widen_grid(axis: TimeAxis) -> None:
@@ -221,9 +221,7 @@ def find_axis(
     else:
         _use_rate(axis, roles, rows, sample_rate, log)
     if axis.has_clock and (sample_rate or not time):
-        log.notes.append(
-            f"time: evenly spaced at {axis.rate:g} Hz from t = {float(axis.origin):g} s"
-        )
+        log.note(f"time: evenly spaced at {axis.rate:g} Hz from t = {float(axis.origin):g} s")
     _widen_grid(axis)
     return axis
 
