@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ldv.support.checks import Array
+from ldv.support.checks import Array, positive_scalar
 
 Rows = slice | Array  # a run of consecutive samples, or the numbers of any samples, from 0
 # What a DataArray from `to_xarray` needs to be read back without loss: the name of the coordinate
@@ -81,6 +81,7 @@ class TimeAxis:
 
     def set_rate(self, rate: float) -> None:
         """While the axis is being built: space the samples evenly, at `rate` in Hz."""
+        rate = positive_scalar("sample_rate", rate)
         self.rate, self.grid, self.stamps, self.resolution = rate, Grid(1 / rate, True), None, 0.0
 
     def between(self, start: float = -np.inf, stop: float = np.inf) -> Rows:

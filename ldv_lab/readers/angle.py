@@ -10,7 +10,7 @@ import re
 import numpy as np
 
 from ldv.support.checks import Array
-from ldv.support.warning_types import DataWarning, option
+from ldv.support.warning_types import option
 from ldv_lab.channel import Rows
 from ldv_lab.readers import units
 from ldv_lab.readers.table import HEAD_ROWS, Column, Log, printable
@@ -54,9 +54,7 @@ def read_angle(column: Column, rows: Rows, log: Log) -> Array:
     values = np.asarray(column.values.real[rows], float)
     as_reference = f"if it swings with the forcing, pass it as {option('reference')}"
     if _is_swing(values):
-        raise ValueError(
-            f"{column} goes to and fro, and does not turn like a phase: {as_reference}"
-        )
+        raise ValueError(f"{column} goes to and fro, unlike a phase: {as_reference}")
     # A long record is judged by rows drawn at random, since every n-th could keep step with it.
     some = values[np.random.default_rng(0).integers(len(values), size=HEAD_ROWS)]
     some = values if len(values) <= HEAD_ROWS else some
@@ -79,5 +77,5 @@ def read_angle(column: Column, rows: Rows, log: Log) -> Array:
         factor /= 2
     if (empty := _empty_share(some * factor / TURN)) > 0.1:
         problem = f"{column} covers only {360 * (1 - empty):.3g}° of the cycle"
-        log.warn(f"{problem}: check its unit, and {as_reference}", DataWarning)
+        log.damage(f"{problem}: check its unit, and {as_reference}")
     return factor * values

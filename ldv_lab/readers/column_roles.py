@@ -6,49 +6,56 @@ if exactly one column fits it. Otherwise the error lists the columns and names t
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.warning_types import option
 from ldv_lab.readers import pairing, units
-from ldv_lab.readers.metadata import column_metadata, header_keys
-from ldv_lab.readers.metadata.column_metadata import VELOCITY_NAME
+from ldv_lab.readers.metadata import column_metadata
+from ldv_lab.readers.pairing import prefer
 from ldv_lab.readers.table import FEWEST_ROWS, RECORD_ROWS, Column, Log, printable
 
-INDEX = re.compile(
-    r"(?i)#|n|no\.?|nr\.?|id|idx|(row|sample|index|sequence|count|point|particle|burst)s?"
-    r"([ _]?(#|no\.?|nr\.?|number|index|id))?"
-)
+COUNTED = r"(row|sample|index|sequence|count|point|particle|burst)s?"
+INDEX = re.compile(rf"(?i)#|n|n[or]\.?|idx?|{COUNTED}([ _]?(#|n[or]\.?|number|index|id))?")
 TRANSIT = re.compile(r"(?i)tt(\W*\d+\W*)?|.*(transit|gate|residence|duration).*")
 TIME = re.compile(r"t|(?i:at(\W*\d+\W*)?|x_value|.*(time|arrival|zeit|temps|tiempo))")
 # Such a title is a time only if the values advance: "T1" may be a temperature, "time_data" a sound.
 MAYBE_TIME = re.compile(r"(?i)t(\W*\d+\W*|_\w+)?|.*(time|arrival|zeit|temps|tiempo).*")
-TEMPERATURE_UNIT = re.compile(r"(?i)(°|deg\w*\W?)?[ckf]")
 IQ_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("cos", "sin"))
 BLOCK = 2**18  # samples worked on at a time
+CHOICES = ("time_column", "transit_column", "reference", "phase_column", "column", "column (Q)")
 Choice = str | int | None  # a column's name, or its number from 1
 
 
 @dataclass
 class Roles:
-    """The columns that make one channel, among all those of `table`."""
+    """The columns that make one channel, and what the caller says about its clock."""
 
     table: list[Column]
     signal: list[Column]  # one, or I and Q
+    timed: Column  # whose metadata give the times: its own first, or the channel's that it follows
     time: Column | None
-    is_time_chosen: bool  # by the caller
     counter: Column | None
+    is_time_chosen: bool  # by the caller
+    time_unit: str | None
+    sample_rate: float | None  # Hz
     transit: Column | None = None
     angle: Column | None = None
-    reference: "Roles | None" = None  # a channel of its own
 
 
 def _si(column: Column) -> str:
     """The SI unit of a time, a velocity or a voltage; empty for any other column."""
     return "s" if units.seconds(column.unit) else (units.lookup(column.unit) or ("",))[0]
+
+
+def _has_other_unit(column: Column) -> bool:
+    """Whether its unit is surely not of time. One that is merely unknown, such as "ticks", may be."""
+    return _si(column) in ("m/s", "V") or bool(
+        re.fullmatch(r"(?i)(°|deg\w*\W?)?[ckf]", column.unit)
+    )
 
 
 def _steps(column: Column) -> Array:
@@ -78,18 +85,15 @@ def _is_time(column: Column) -> bool:
     """Whether its unit or its title makes it a clock or a transit time."""
     if column.date is not None or _si(column) == "s":
         return True
-    if _si(column) or TEMPERATURE_UNIT.fullmatch(column.unit):
-        return False
-    if TIME.fullmatch(column.name) or TRANSIT.fullmatch(column.name):
-        return True
+    is_titled = TIME.fullmatch(column.name) or TRANSIT.fullmatch(column.name)
     # A clock that restarts at every cycle falls back often, but far less often than a wave.
-    return bool(MAYBE_TIME.fullmatch(column.name)) and (
-        _rises(column, 0.25) or bool(column.refusal)
-    )
+    advances = MAYBE_TIME.fullmatch(column.name) and (_rises(column, 0.25) or column.refusal)
+    return bool(is_titled or advances) and not _has_other_unit(column)
 
 
 def _is_velocity(column: Column) -> bool:
-    return _si(column) == "m/s" or (not column.unit and bool(VELOCITY_NAME.fullmatch(column.name)))
+    is_named = not column.unit and units.VELOCITY_NAME.fullmatch(column.name)
+    return _si(column) == "m/s" or bool(is_named)
 
 
 def ask(problem: str, remedy: str, table: list[Column]) -> ValueError:
@@ -107,12 +111,8 @@ def ask(problem: str, remedy: str, table: list[Column]) -> ValueError:
 def _names(column: Column) -> list[str]:
     """Its header, its name, and the ends of its path: "run.u" or "run/u" for "day1.run.u"."""
     own = column.header.removeprefix(".".join(column.group) + ".") if column.group else ""
-    paths = [
-        mark.join((*column.group[depth:], leaf))
-        for depth in range(len(column.group) + 1)
-        for leaf in filter(None, (own, column.name))
-        for mark in "./"
-    ]
+    wholes = [(*column.group, leaf) for leaf in (own, column.name) if leaf]
+    paths = [mark.join(whole[k:]) for whole in wholes for k in range(len(whole)) for mark in "./"]
     return [column.header, column.name, *paths, *(f"/{path}" for path in paths if column.group)]
 
 
@@ -121,10 +121,8 @@ def _named(name: str, table: list[Column]) -> list[Column]:
     return [column for column in table if name.casefold() in map(str.casefold, _names(column))]
 
 
-def find_column(choice: Choice, argument: str, table: list[Column], log: Log) -> Column | None:
+def _find(choice: str | int, argument: str, table: list[Column], log: Log) -> Column:
     """The column that the caller chose with `argument`: by its number from 1, or else by name."""
-    if choice is None:
-        return None
     wanted, said = str(choice).strip(), printable(option(argument, choice))
     found = _named(wanted, table)
     if wanted.isdecimal() and 1 <= int(wanted) <= len(table):
@@ -132,9 +130,9 @@ def find_column(choice: Choice, argument: str, table: list[Column], log: Log) ->
         if found and found[0] is not column:
             log.warn(f"{said} is taken as a number: {column}, not {found[0]}")
         return column
-    found = pairing.prefer(found, lambda c: wanted in _names(c))
-    found = pairing.prefer(found, lambda c: wanted == c.header)
-    found = pairing.prefer(found, lambda c: c.size >= RECORD_ROWS and not c.is_auxiliary)
+    found = prefer(found, lambda c: wanted in _names(c))
+    found = prefer(found, lambda c: wanted == c.header)
+    found = prefer(found, lambda c: c.size >= RECORD_ROWS and not c.is_auxiliary)
     if len({column.group for column in found}) == len(found) > 1:
         log.warn(f"{said} is taken as {found[0]}, not {found[1]}")
     elif len(found) != 1:
@@ -149,12 +147,11 @@ def _in_quadrature(first: Column, second: Column) -> bool:
     The area that it sweeps in a step must have a mean of over ten standard errors, and the two
     powers must agree within a factor of two.
     """
-    means = [np.nanmean(c.values.real, dtype=float) for c in (first, second)]
     sums, count = np.zeros(4), first.size - 1
     for start in range(0, count, BLOCK):
+        parts = [c.values.real[start : start + BLOCK + 1] for c in (first, second)]
         one, two = (
-            np.nan_to_num(c.values.real[start : start + BLOCK + 1] - mean, posinf=0, neginf=0)
-            for c, mean in zip((first, second), means, strict=True)
+            np.nan_to_num(p - np.nanmean(p, dtype=float), posinf=0, neginf=0) for p in parts
         )
         area = one[:-1] * two[1:] - two[:-1] * one[1:]
         sums += area.sum(), area @ area, one @ one, two @ two
@@ -162,194 +159,174 @@ def _in_quadrature(first: Column, second: Column) -> bool:
     return bool(count * mean**2 > 100 * (square - mean**2) and other < 2 * power < 4 * other)
 
 
-def _choose_signal(
-    found: list[Column], table: list[Column], is_raw: bool, log: Log
-) -> list[Column]:
-    """The one signal among the channels `found`, or the I and Q of a raw record."""
-    rivals = [column for column in found if column.size >= min(RECORD_ROWS, table[0].size)]
-    rivals = pairing.prefer(rivals, lambda c: not c.is_auxiliary)
-    rivals = rivals if is_raw else pairing.prefer(rivals, _is_velocity)
-    longest = max((column.size for column in rivals), default=0)
-    found = [column for column in rivals if column.size == longest]
-    for names in IQ_NAMES if is_raw else ():
+def _iq_pair(found: list[Column]) -> list[Column]:
+    """The I and Q among these channels, by their names or else by their values; empty if none."""
+    for names in IQ_NAMES:
         if len(pair := [c for name in names for c in found if c.name.casefold() == name]) == 2:
             return pair
-    if is_raw and len(found) == 2 and _in_quadrature(*found):
-        return found
-    if len(found) != 1:
-        for_pair = f", or {option('column', 'I,Q')} for a pair" if is_raw else ""
-        raise ask(f"{len(found)} columns could be the signal", option("column") + for_pair, table)
-    if shorter := [column for column in rivals if column is not found[0]]:
-        taken = f"{found[0]} is taken as the signal, being longer than {shorter[0]}"
-        log.warn(f"{taken}: else pass {option('column')}")
+    return found if len(found) == 2 and _in_quadrature(*found) else []
+
+
+def _clocks(free: list[Column], has_time_unit: bool) -> list[Column]:
+    """In each group: numbers titled as times, or else any that keep rising, or else dates."""
+    found = []
+    for place in dict.fromkeys((column.group, column.size) for column in free):
+        local = [c for c in free if (c.group, c.size) == place and not _is_velocity(c)]
+        titled = [c for c in local if _is_time(c) and c.date is None]
+        dated = [c for c in local if c.date is not None and np.any(_steps(c) > 0)]
+        rising = [c for c in local if c.date is None and not _has_other_unit(c) and _rises(c)]
+        found += titled or (rising if has_time_unit or not dated else []) or dated
     return found
 
 
-def _clocks(local: list[Column], has_time_unit: bool) -> list[Column]:
-    """Of one group's columns: numbers titled as times, else any that keep rising, else dates."""
-    times = [c for c in local if _is_time(c) and not TRANSIT.fullmatch(c.name)]
-    titled = [c for c in times if c.date is None]
-    dated = [c for c in times if c.date is not None and np.any(_steps(c) > 0)]
-    unknown = [c for c in local if not (_is_time(c) or _si(c) or _is_velocity(c))]
-    rising = [c for c in unknown if _rises(c) and not TEMPERATURE_UNIT.fullmatch(c.unit)]
-    return titled or (rising if has_time_unit or not dated else []) or dated
+def _has_data(column: Column) -> bool:
+    """A short channel's clock is mostly empty, and a refused column must not go unnoticed."""
+    is_short_clock = _is_time(column) and len(_steps(column)) > FEWEST_ROWS
+    return is_short_clock or bool(column.refusal) or column.holds_numbers()
 
 
-class _Candidates:
-    """The columns that the caller has not `chosen`, sorted by what they can be."""
+class RoleFinder:
+    """Knows the columns that the caller chose, and has the others sorted by what they can be."""
 
-    def __init__(self, table: list[Column], chosen: list[Column], has_time_unit: bool) -> None:
-        size = table[0].size
-        checks.require(size >= FEWEST_ROWS, "the rows of data", size, f"at least {FEWEST_ROWS}")
-        self.table = table
-        free = [c for c in table if c not in chosen and c.size >= FEWEST_ROWS and not c.is_flag]
-        free = list(filter(self._has_data, free))
-        has_time_unit |= any(header_keys.nearest(c.metadata, "time_unit") for c in free)
+    def __init__(self, table: list[Column], log: Log, options: dict[str, Any]) -> None:
+        """`options` has the caller's `time_unit`, `sample_rate` and choices of columns."""
+        if table[0].size < FEWEST_ROWS:
+            raise ValueError(
+                f"the rows of data must be at least {FEWEST_ROWS}, got {table[0].size}"
+            )
+        self.table, self.log = table, log
+        self.time_unit, self.sample_rate = options.get("time_unit"), options.get("sample_rate")
+        given = [name for name in CHOICES if options.get(name) is not None]
+        self.chosen = {name: _find(options[name], name, table, log) for name in given}
+        if len(set(self.chosen.values())) < len(self.chosen):
+            raise ask("one column is given two roles", "different columns", table)
+        self.time = time = self.chosen.get("time_column")
+        if time and _is_counter(time) and (_is_titled_counter(time) or not self.time_unit):
+            other = "" if _is_titled_counter(time) else f", or {option('time_unit')} for a time"
+            raise ask(f"{time} counts rows", option("sample_rate") + other, table)
+        self._sort([c for c in table if c not in self.chosen.values() and c.size >= FEWEST_ROWS])
+
+    def _sort(self, free: list[Column]) -> None:
+        """Sort the columns that are `free` into counters, transit times, clocks and channels."""
+        free = [column for column in free if not column.is_flag and _has_data(column)]
+        quantities = {entry.quantity for column in free for entry in column.metadata}
+        has_unit = bool(self.time_unit) or "time_unit" in quantities
         # Whole milliseconds count in ones, too. With a unit of time, their title decides.
-        titled = [c for c in free if has_time_unit and _is_time(c)]
-        self.counters = [c for c in free if _is_counter(c) and c not in titled]
-        groups: dict[tuple, list[Column]] = {}
-        self.free = [c for c in free if c not in self.counters]
-        for column in self.free:
-            groups.setdefault((column.group, column.size), []).append(column)
-        self.clocks = [c for local in groups.values() for c in _clocks(local, has_time_unit)]
+        self.counters = [c for c in free if _is_counter(c) and not (has_unit and _is_time(c))]
+        free = [column for column in free if column not in self.counters]
+        self.transits = [c for c in free if _is_time(c) and TRANSIT.fullmatch(c.name)]
+        self.clocks = _clocks([c for c in free if c not in self.transits], has_unit)
+        self.channels = [c for c in free if not _is_time(c) and (self.time or c not in self.clocks)]
 
-    @staticmethod
-    def _has_data(column: Column) -> bool:
-        """A short channel's clock is mostly empty, and a refused column must not go unnoticed."""
-        is_short_clock = _is_time(column) and len(_steps(column)) > FEWEST_ROWS
-        return is_short_clock or bool(column.refusal) or column.holds_numbers()
+    def signal(self, is_raw: bool) -> list[Column]:
+        """The signal, or the I and Q of a raw record. A velocity comes first, then the longest."""
+        if "column" in self.chosen:
+            return [self.chosen[name] for name in ("column", "column (Q)") if name in self.chosen]
+        rivals = [c for c in self.channels if c.size >= min(RECORD_ROWS, self.table[0].size)]
+        rivals = prefer(
+            prefer(rivals, lambda c: not c.is_auxiliary), lambda c: is_raw or _is_velocity(c)
+        )
+        found = [c for c in rivals if c.size == max(rival.size for rival in rivals)]
+        if is_raw and (pair := _iq_pair(found)):
+            return pair
+        if len(found) != 1:
+            remedy = option("column") + (f", or {option('column', 'I,Q')}" if is_raw else "")
+            raise ask(f"{len(found)} columns could be the signal", remedy, self.table)
+        if len(rivals) > 1:
+            self.log.warn(f"the longest, {found[0]}, is the signal: else pass {option('column')}")
+        return found
 
-    def channels(self, is_time_chosen: bool) -> list[Column]:
-        """Those that can be a signal. Beside a chosen clock, that includes any that rise."""
-        return [
-            c for c in self.free if not _is_time(c) and (is_time_chosen or c not in self.clocks)
-        ]
+    def lone_reference(self) -> Column:
+        """The reference in a table without the signal. A DataArray is it, whatever its name."""
+        found = [column for column in self.table if not column.is_auxiliary]
+        if len(found) > 1:
+            found = [
+                c for c in found if (c in self.channels or c.is_flag) and c.size >= RECORD_ROWS
+            ]
+        if "reference" not in self.chosen and len(found) != 1:
+            raise ask(
+                f"{len(found)} columns could be the reference", option("reference"), self.table
+            )
+        return self.chosen.get("reference") or found[0]
 
-    def counter_of(self, signal: Column) -> Column | None:
-        found = pairing.within_reach(self.counters, signal)
-        return next((column for column in found if column.group == signal.group), None)
+    def _partners(self, found: list[Column], column: Column) -> list[Column]:
+        """Those of `found` that go with the channel `column`, as `pairing` decides."""
+        named = [c for name, c in self.chosen.items() if not name.startswith(("time", "transit"))]
+        clocks = [c for c in self.table if c in self.clocks or c is self.time]
+        return pairing.partners(found, column, clocks, [*self.channels, *named, column])
 
-    def transit_of(self, signal: Column, channels: list[Column]) -> Column | None:
-        found = [c for c in self.free if _is_time(c) and TRANSIT.fullmatch(c.name)]
-        found = pairing.partners(found, signal, self.clocks, channels)
-        found = [column for column in found if column.group == signal.group]
-        return found[0] if len(found) == 1 else None
-
-    def clock_of(self, signal: Column, channels: list[Column], log: Log) -> Column | None:
-        """The signal's column of times. One in another struct yields to the signal's own rate."""
-        found = pairing.partners(self.clocks, signal, self.clocks, channels)
-        if found and signal.group[: len(found[0].group)] != found[0].group:
-            if column_metadata.rates(signal):
+    def _clock(self, column: Column) -> Column | None:
+        """The channel's column of times. One in another struct yields to the channel's own rate."""
+        found = self._partners(self.clocks, column)
+        if found and column.group[: len(found[0].group)] != found[0].group:
+            if column_metadata.rates(column):
                 return None
-            if len(found) == 1 and any(channel.group == found[0].group for channel in channels):
-                log.warn(f"{signal} has no times of its own, so {found[0]} is taken")
+            if len(found) == 1 and any(c.group == found[0].group for c in self.channels):
+                self.log.warn(f"{column} has no times of its own, so {found[0]} is taken")
         if len(found) > 1:
             raise ask(f"{len(found)} columns could be the time", option("time_column"), self.table)
         return found[0] if found else None
 
-    def reference_roles(self, column: Column, of: Roles, channels: list[Column], log: Log) -> Roles:
-        """The roles of the reference `column`, beside those `of` the signal.
+    def _roles(self, signal: list[Column], time: Column | None) -> Roles:
+        first, said = signal[0], (self.time_unit, self.sample_rate)
+        counters = [c for c in pairing.within_reach(self.counters, first) if c.group == first.group]
+        counter = counters[0] if counters else None
+        return Roles(self.table, signal, first, time, counter, time is self.time, *said)
 
-        It shares a clock that the caller chose, unless another clock is clearly its own.
+    def roles(self, signal: list[Column], is_reference: bool = False) -> Roles:
+        """The columns that go with this channel. A clock is refused as a signal."""
+        first, table = signal[0], self.table
+        for part in () if is_reference else signal:
+            is_only_clock = not (part.header or self.time or self.clocks) and _rises(part)
+            if _is_time(part) or _is_counter(part) or (is_only_clock and len(table) > 1):
+                raise ask(f"{part} is a time or a row number", f"another {option('column')}", table)
+        roles = self._roles(signal, self.time or self._clock(first))
+        own = [c for c in self._partners(self.transits, first) if c.group == first.group]
+        roles.transit = self.chosen.get("transit_column", own[0] if len(own) == 1 else None)
+        roles.angle = self.chosen.get("phase_column")
+        self._require_same_rows(roles)
+        return roles
+
+    def _require_same_rows(self, roles: Roles) -> None:
+        """Refuse a column that is used row by row with the signal, but has other times."""
+        first = roles.signal[0]
+        for other in filter(None, (*roles.signal[1:], roles.time, roles.transit, roles.angle)):
+            is_channel = other is roles.angle or other in roles.signal
+            if other.size != first.size or (
+                is_channel and self.beside(other, roles).timed is other
+            ):
+                problem = f"{other} has other times than {first} ({other.size} and {first.size})"
+                raise ask(problem, "columns that were recorded together", self.table)
+
+    def beside(self, column: Column, signal: Roles) -> Roles:
+        """The roles of a second channel. `timed` is the signal's if the two share their clock.
+
+        They do if the same column of times goes with both, or if the metadata give the second no
+        other rate or start. The caller's options are about the signal's clock, and apply to
+        another only where the source leaves that one open.
         """
-        clocks = sorted({*self.clocks, *filter(None, [of.time])}, key=lambda c: c.number)
-        own, signals = (
-            pairing.partners(clocks, c, clocks, channels) for c in (column, of.signal[0])
-        )
-        may_share = of.time is not None and of.time.size == column.size
-        if may_share and (len(own) > 1 or (of.is_time_chosen and own == signals)):
-            if len(own) > 1:
-                log.warn(f"{column} is taken to share the signal's times, of {len(own)} clocks")
-            return Roles(self.table, [column], of.time, of.is_time_chosen, self.counter_of(column))
-        time = self.clock_of(column, channels, log)
-        return Roles(self.table, [column], time, False, self.counter_of(column))
+        first, clocks = signal.timed, [c for c in self.table if c in self.clocks or c is self.time]
+        own, signals = self._partners(clocks, column), self._partners(clocks, first)
+        is_open = signal.time in own and len(own) > 1
+        if is_open:
+            self.log.warn(f"{column} is taken to share the signal's times, of {len(own)} clocks")
+        follows = is_open or (signal.is_time_chosen and own == signals)
+        roles = self._roles([column], signal.time if follows else self._clock(column))
+        is_timed_alike = column_metadata.timing(column) in (set(), column_metadata.timing(first))
+        if roles.time is signal.time and (roles.time or is_timed_alike):
+            has_own_rate = any(rate.entry.distance == 0 for rate in column_metadata.rates(column))
+            if column.size != first.size and (roles.time or not has_own_rate):
+                problem = f"{column} has {column.size} values, but {first} has {first.size}"
+                raise ValueError(f"{problem}: give it its own times or sample rate")
+            return replace(roles, timed=first)
+        rates = [[rate.hertz for rate in column_metadata.rates(c)] for c in (column, first)]
+        if roles.time or rates[0] != rates[1]:
+            roles.sample_rate = None
+        return replace(roles, time_unit=None) if roles.time and _si(roles.time) else roles
 
 
-def _check_time(time: Column | None, has_time_unit: bool, table: list[Column]) -> None:
-    """Refuse a row number that the caller chose as the time."""
-    if time and _is_counter(time) and (_is_titled_counter(time) or not has_time_unit):
-        other = "" if _is_titled_counter(time) else f", or {option('time_unit')} if it is a time"
-        raise ask(f"{time} counts rows", option("sample_rate") + other, table)
-
-
-def _check_signal(roles: Roles, has_clocks: bool) -> None:
-    """Refuse a clock as the signal, and columns that need the signal's times but have others."""
-    first, table = roles.signal[0], roles.table
-    for part in roles.signal:
-        is_only_clock = not part.header and len(table) > 1 and not has_clocks and _rises(part)
-        if _is_time(part) or _is_counter(part) or is_only_clock:
-            problem = f"{part} is a time or a row number, not a signal"
-            raise ask(problem, f"another {option('column')}", table)
-    for other in filter(None, (*roles.signal, roles.time, roles.transit, roles.angle)):
-        if other.size != first.size:
-            problem = f"{other} has {other.size} values, but {first} has {first.size}"
-            raise ask(problem, "columns that were recorded together", table)
-
-
-def find_signal(choice: Choice, may_be_pair: bool, table: list[Column], log: Log) -> list[Column]:
-    """The column that the caller chose as the signal, or the two that "I,Q" names, or none."""
-    is_pair = may_be_pair and isinstance(choice, str) and not _named(choice, table)
-    parts = str(choice).split(",", 1) if is_pair else [choice]
-    return [column for part in parts if (column := find_column(part, "column", table, log))]
-
-
-def assign_roles(
-    table: list[Column],
-    signal: list[Column],
-    chosen: dict[str, Column | None],
-    is_raw: bool,
-    has_time_unit: bool,
-    log: Log,
-) -> Roles:
-    """Complete the caller's choices: `signal`, and a column or None for each option in `chosen`."""
-    time, reference, angle = map(chosen.get, ("time_column", "reference", "phase_column"))
-    _check_time(time, has_time_unit, table)
-    taken = [*signal, *filter(None, chosen.values())]
-    if len(set(taken)) < len(taken):
-        raise ask("one column is given two roles", "different columns", table)
-    candidates = _Candidates(table, taken, has_time_unit)
-    channels = candidates.channels(time is not None)
-    signal = signal or _choose_signal(channels, table, is_raw, log)
-    channels += [*signal, *filter(None, (reference, angle))]
-
-    first, is_time_chosen = signal[0], time is not None
-    roles = Roles(table, signal, time, is_time_chosen, candidates.counter_of(first), angle=angle)
-    roles.transit = chosen.get("transit_column") or candidates.transit_of(first, channels)
-    _check_signal(roles, bool(time or candidates.clocks))
-    roles.time = time or candidates.clock_of(first, channels, log)
-    for other in filter(None, (*signal[1:], angle)):  # these are used row by row with the signal
-        own = candidates.reference_roles(other, roles, channels, Log())
-        if not shares_clock(own, roles):
-            raise ask(f"{other} has other times than {first}", "columns recorded together", table)
-    if reference:
-        roles.reference = candidates.reference_roles(reference, roles, channels, log)
-    return roles
-
-
-def shares_clock(one: Roles, other: Roles) -> bool:
-    """Whether two channels have the same column of times, or else the same rate and start."""
-    first, second = one.signal[0], other.signal[0]
-    if one.time or other.time:
-        return one.time is other.time
-    timings = column_metadata.timing(first), column_metadata.timing(second)
-    return first.size == second.size and (timings[0] == timings[1] or not timings[0])
-
-
-def assign_reference(
-    table: list[Column], column: Column | None, time: Column | None, has_time_unit: bool, log: Log
-) -> Roles:
-    """The roles of a reference that is read alone. It must be named if it has any rival."""
-    _check_time(time, has_time_unit, table)
-    if column is None and len(main := [c for c in table if not c.is_auxiliary]) == 1:
-        column = main[0]  # a DataArray is the reference, whatever its name
-    candidates = _Candidates(table, list(filter(None, (column, time))), has_time_unit)
-    found = candidates.channels(time is not None) + [c for c in table if c.is_flag]
-    found = pairing.prefer(found, lambda c: c.size >= RECORD_ROWS and not c.is_auxiliary)
-    if column is None and len(found) != 1:
-        raise ask(f"{len(found)} columns could be the reference", option("reference"), table)
-    column = column or found[0]
-    if time and time.size != column.size:
-        raise ask(f"{time} is not as long as {column}", f"another {option('time_column')}", table)
-    clock = time or candidates.clock_of(column, [*found, column], log)
-    return Roles(table, [column], clock, time is not None, candidates.counter_of(column))
+def split_pair(choice: Choice, table: list[Column]) -> dict[str, Choice]:
+    """The options for `RoleFinder` that a raw record's choice of column makes: "I,Q" names two."""
+    if isinstance(choice, str) and "," in choice and not _named(choice, table):
+        return dict(zip(("column", "column (Q)"), choice.split(",", 1), strict=True))
+    return {"column": choice}

@@ -4,7 +4,7 @@ import os
 
 import xarray as xr
 
-from ldv.support import storage
+from ldv.support import checks, storage
 from ldv.support.warning_types import issue
 from ldv_lab.readers.column_roles import Choice
 from ldv_lab.readers.formats import open_table
@@ -62,21 +62,13 @@ def read(
     """
     path, log = storage.as_path("path", path), Log()
     check_units(time_unit, transit_unit, unit)
+    rate = None if sample_rate is None else checks.positive_scalar("sample_rate", sample_rate)
+    columns = {"column": column, "time_column": time_column, "transit_column": transit_column}
+    units = {"unit": unit, "time_unit": time_unit, "transit_unit": transit_unit}
     try:
         with open_table(path, log) as table:
-            recording = read_recording(
-                table,
-                log,
-                column=column,
-                time_column=time_column,
-                time_unit=time_unit,
-                sample_rate=sample_rate,
-                unit=unit,
-                transit_column=transit_column,
-                transit_unit=transit_unit,
-                is_raw=None,
-            )
+            found = read_recording(table, log, **columns, **units, sample_rate=rate, is_raw=None)
     except (ValueError, OSError) as error:
         raise ValueError(printable(f"{path}: {error}")) from None
     issue(type(warning)(printable(f"{path}: {warning}")) for warning in log.warnings)
-    return recording.to_xarray().assign_attrs(reading="\n".join(map(printable, log.notes)))
+    return found.to_xarray().assign_attrs(reading="\n".join(map(printable, log.notes)))

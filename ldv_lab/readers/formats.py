@@ -5,20 +5,19 @@ also where a column is loaded later, and no library's own warnings reach the use
 """
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from ldv_lab.readers.binary import hdf5, matlab, netcdf, numpy_files, tdms, wav, workbook
-from ldv_lab.readers.binary.variables import Variable, as_columns
+from ldv_lab.readers.binary.variables import as_columns
 from ldv_lab.readers.delimited.text import read_text
 from ldv_lab.readers.memory import is_data, read_memory
 from ldv_lab.readers.table import Column, Log, check_size
 
-Reader = Callable[[Path, ExitStack, Log], list[Variable]]
 # The first bytes of each format, with its name and its reader.
-READERS: dict[tuple[bytes, ...], tuple[str, Reader]] = {
+READERS = {
     (b"\x93NUMPY",): (".npy", numpy_files.read_npy),
     (b"PK\x03\x04",): (".npz", numpy_files.read_npz),
     (b"CDF\x01", b"CDF\x02"): ("NetCDF", netcdf.read_netcdf),
@@ -93,9 +92,7 @@ def open_table(source: Any, log: Log) -> Iterator[list[Column]]:
     with ExitStack() as files:
         columns = read_memory(source, log) if is_data(source) else _file(Path(source), files, log)
         check_size(longest := max(column.size for column in columns))
-        columns.sort(
-            key=lambda column: (column.is_flag and not column.is_text, column.size < longest)
-        )
+        columns.sort(key=lambda c: (c.is_flag and not c.is_text, c.size < longest))
         for number, column in enumerate(columns, 1):
             column.number = number
         yield columns

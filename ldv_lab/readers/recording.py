@@ -6,14 +6,14 @@ it keeps its own clock, and its empty cells cost the signal nothing. A table tha
 parsed can be read any number of times.
 """
 
+from typing import Any
+
 import numpy as np
 
-from ldv.support import checks
 from ldv.support.warning_types import option
 from ldv_lab.channel import Channel, Recording, Rows, TimeAxis
-from ldv_lab.readers import column_roles, units, values
-from ldv_lab.readers.angle import read_angle
-from ldv_lab.readers.column_roles import Choice, Roles, find_column
+from ldv_lab.readers import angle, column_roles, units, values
+from ldv_lab.readers.column_roles import RoleFinder, Roles
 from ldv_lab.readers.metadata import column_metadata
 from ldv_lab.readers.table import Column, Log
 from ldv_lab.readers.time_axis import timing
@@ -24,138 +24,74 @@ def check_units(time_unit: str | None, transit_unit: str | None, unit: str | Non
     for name, value in (("time_unit", time_unit), ("transit_unit", transit_unit)):
         if value is not None and not units.seconds(str(value)):
             raise ValueError(f"{option(name)} must be s, ms, us, ns, min, h or d, got {value!r}")
-    is_text = unit is None or (isinstance(unit, str) and bool(unit.strip()))
-    checks.require(is_text, option("unit"), repr(unit), "a text such as mm/s")
+    if unit is not None and not (isinstance(unit, str) and unit.strip()):
+        raise ValueError(f"{option('unit')} must be a text such as mm/s, got {unit!r}")
 
 
-def _reference(
-    roles: Roles,
-    time_unit: str | None,
-    sample_rate: float | None,
-    log: Log,
-    shared: tuple[Rows, TimeAxis] | None = None,
-) -> Channel:
+def _reference(roles: Roles, log: Log, shared: tuple[Rows, TimeAxis] | None = None) -> Channel:
     """The reference's channel. `shared` is the rows and the axis of a signal on the same clock."""
     column, own = roles.signal[0], Log(warnings=log.warnings)
-    values.require_readable(column)
-    unit, factor = values.reference_unit(column, log)
-    time_factor = timing.time_factor(roles, time_unit, sample_rate, own)
+    time_factor = timing.time_factor(roles, own)
     rows, dropped = values.usable_rows(roles, time_factor is not None, False, own)
     log.note(f"reference: {column}")
     if shared and np.array_equal(np.asarray(rows), np.asarray(shared[0])):
         axis = shared[1]
     else:
-        axis = timing.find_axis(roles, time_factor, rows, sample_rate, own)
+        axis = timing.find_axis(roles, time_factor, rows, own)
         log.notes += [f"reference, {note}" for note in own.notes]
-    samples = column.values.real[rows]
+    (unit, factor), samples = values.reference_unit(column), column.values.real[rows]
     return Channel(samples if factor == 1 else samples * factor, unit, column.name, axis, dropped)
 
 
-def _reference_beside(
-    signal: Channel,
-    rows: Rows,
-    roles: Roles,
-    own: Roles,
-    time_unit: str | None,
-    sample_rate: float | None,
-    log: Log,
-) -> Channel:
-    """The reference with the roles `own`, in the table that gave the signal these `rows`.
+def read_reference(table: list[Column], log: Log, **options: Any) -> Channel:
+    """A reference alone, from a table without the signal.
 
-    The caller's unit of time and sample rate are about the signal's clock. They apply to another
-    clock only where the source leaves that one open.
+    The `options` are those of `ldv.analyze`: reference, time_column, time_unit and sample_rate.
     """
-    column, first = own.signal[0], roles.signal[0]
-    if column_roles.shares_clock(own, roles):
-        if not own.time:  # the reference may have no metadata of its own
-            sample_rate = signal.axis.rate if not column_metadata.timing(column) else sample_rate
-        return _reference(own, time_unit, sample_rate, log, (rows, signal.axis))
-    rates = [[rate.entry for rate in column_metadata.rates(c)] for c in (column, first)]
-    if own.time:
-        time_unit, sample_rate = (None if units.seconds(own.time.unit) else time_unit), None
-    elif rates[0] and [e.value for e in rates[0]] != [e.value for e in rates[1]]:
-        sample_rate = None
-    elif column.size != first.size and not (rates[0] and rates[0][0].distance == 0):
-        problem = f"{column} has {column.size} values, but {first} has {first.size}"
-        raise ValueError(f"{problem}: give the reference its own times or sample rate")
-    return _reference(own, time_unit, sample_rate, log).on_clock_of(signal)
+    finder = RoleFinder(table, log, options)
+    return _reference(finder.roles([finder.lone_reference()], is_reference=True), log)
 
 
-def read_reference(
-    table: list[Column],
-    log: Log,
-    *,
-    reference: Choice = None,
-    time_column: Choice = None,
-    time_unit: str | None = None,
-    sample_rate: float | None = None,
-) -> Channel:
-    """A reference alone, from a table without the signal. See `ldv.analyze` for the options."""
-    column = find_column(reference, "reference", table, log)
-    time = find_column(time_column, "time_column", table, log)
-    roles = column_roles.assign_reference(table, column, time, time_unit is not None, log)
-    return _reference(roles, time_unit, sample_rate, log)
+def read_recording(table: list[Column], log: Log, **options: Any) -> Recording:
+    """One signal of the table, with what belongs to it.
 
-
-def read_recording(
-    table: list[Column],
-    log: Log,
-    *,
-    time_unit: str | None = None,
-    sample_rate: float | None = None,
-    unit: str | None = None,
-    transit_unit: str | None = None,
-    is_raw: bool | None = False,
-    needs_transit: bool = False,
-    column: Choice = None,
-    **columns: Choice,
-) -> Recording:
-    """One signal of the table, with what belongs to it. See `ldv.analyze` for the options.
-
-    `columns` may name a `time_column`, `transit_column`, `reference` and `phase_column`. With
-    `is_raw` the signal is a photodetector's, real or I/Q, and keeps its values as they are; None
-    means raw if it is I/Q. With `needs_transit`, rows without a transit time are dropped.
+    The `options` are those of `ldv.analyze` that concern reading: column, time_column,
+    transit_column, reference, phase_column, unit, time_unit, transit_unit and sample_rate. There
+    are two more. With `is_raw` the signal is a photodetector's, real or I/Q, and keeps its values
+    as they are; None means raw if it is I/Q. With `needs_transit`, rows without a transit time are
+    dropped.
     """
-    parts = column_roles.find_signal(column, is_raw is not False, table, log)
-    chosen = {name: find_column(choice, name, table, log) for name, choice in columns.items()}
-    roles = column_roles.assign_roles(table, parts, chosen, bool(is_raw), bool(time_unit), log)
+    is_raw, needs_transit = options.get("is_raw", False), options.get("needs_transit", False)
+    pair = {} if is_raw is False else column_roles.split_pair(options.get("column"), table)
+    finder = RoleFinder(table, log, options | pair)
+    roles = finder.roles(finder.signal(bool(is_raw)))
     if needs_transit and roles.transit is None:
         raise column_roles.ask("no transit times to weight by", option("transit_column"), table)
     first = roles.signal[0]
     values.require_readable(first)
     if is_raw is None:
         is_raw = len(roles.signal) == 2 or np.iscomplexobj(first.head)
-    if is_raw:
-        values.note_raw(roles.signal, unit, log)
-    unit, factor, is_assumed = (
-        ("a.u.", 1.0, False) if is_raw else values.signal_unit(first, unit, log)
-    )
+    describe = values.raw_unit if is_raw else values.signal_unit
+    unit, factor, is_assumed = describe(roles.signal, options.get("unit"), log)
 
-    time_factor = timing.time_factor(roles, time_unit, sample_rate, log)
+    time_factor = timing.time_factor(roles, log)
     rows, dropped = values.usable_rows(roles, time_factor is not None, needs_transit, log)
-    samples = values.raw_values(roles.signal, rows)
-    if not is_raw:
-        samples = np.ascontiguousarray(samples, float)
-        samples = samples if factor == 1 else samples * factor
-    if unit == "full scale":
-        values.warn_of_clipping(samples, log)
-    axis = timing.find_axis(roles, time_factor, rows, sample_rate, log)
+    samples = values.raw(roles.signal, rows) if is_raw else values.scaled(first, rows, factor, log)
+    axis = timing.find_axis(roles, time_factor, rows, log)
     signal = Channel(samples, unit, first.name, axis, dropped, is_assumed)
 
     found = Recording(signal, position=column_metadata.position(first, log))
-    if own := roles.reference:
-        found.reference = _reference_beside(signal, rows, roles, own, time_unit, sample_rate, log)
+    if "reference" in finder.chosen:
+        own = finder.beside(finder.chosen["reference"], roles)
+        shared = (rows, axis) if own.timed is first else None
+        found.reference = _reference(own, log, shared).on_clock_of(signal)
     if roles.angle:
-        found.angle = read_angle(roles.angle, rows, log)
+        found.angle = angle.read_angle(roles.angle, rows, log)
     if roles.transit:
-        _add_transit(found, roles.transit, rows, transit_unit, log)
+        seconds = units.seconds(options.get("transit_unit") or roles.transit.unit)
+        found.transit = roles.transit.values[rows] * (seconds or 1.0)
+        found.transit_in_seconds = seconds is not None
+        remark = "" if seconds else f"; its unit is not known ({option('transit_unit')})"
+        log.note(f"transit time: {roles.transit}{remark}")
     log.note(f"rows: {len(samples)} used, {dropped} dropped")
     return found
-
-
-def _add_transit(found: Recording, column: Column, rows: Rows, unit: str | None, log: Log) -> None:
-    """Give the recording its transit times: in s if their unit is known, and else as they are."""
-    factor = units.seconds(unit or column.unit)
-    found.transit, found.transit_in_seconds = column.values[rows] * (factor or 1.0), bool(factor)
-    remark = "" if factor else f"; its unit is not known ({option('transit_unit')})"
-    log.note(f"transit time: {column}{remark}")

@@ -24,13 +24,11 @@ HEAD_ROWS = 20_000  # a column's role is judged by these
 
 def check_size(longest: int, total: int = 0) -> None:
     """Refuse, before it is loaded, a channel or a whole file with too many samples."""
-    for count, limit, what in (
-        (longest, SAMPLE_LIMIT, "a channel"),
-        (total, CHANNELS_AT_LIMIT * SAMPLE_LIMIT, "all channels of this format together"),
-    ):
-        if count > limit:
-            problem = f"{what} may hold at most {limit:,} samples, got {count:,}"
-            raise ValueError(f"{problem}: split the record")
+    is_long = longest > SAMPLE_LIMIT
+    limit = SAMPLE_LIMIT if is_long else CHANNELS_AT_LIMIT * SAMPLE_LIMIT
+    what, count = ("a channel", longest) if is_long else ("a file of this format", total)
+    if count > limit:
+        raise ValueError(f"{what} may hold at most {limit:,} samples, got {count:,}: split it")
 
 
 def printable(text: str) -> str:
@@ -87,8 +85,12 @@ class Log:
     notes: list[str] = field(default_factory=list)
     warnings: list[LdvWarning] = field(default_factory=list)
 
-    def note(self, message: str) -> None:
-        self.notes.append(message)
+    def note(self, message: str, is_warning: bool = False) -> None:
+        """Say how something was read, and make that a warning if it could well be wrong."""
+        if is_warning:
+            self.warn(message)
+        else:
+            self.notes.append(message)
 
     def damage(self, message: str) -> None:
         """Warn that samples are lost or spoilt."""

@@ -10,38 +10,37 @@ import unicodedata
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
 _SECONDS = ("s", "sec", "secs", "second", "seconds")
-LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "ft": 0.3048}
-LENGTHS |= {
-    prefix + word: factor
-    for prefix, factor in (("", 1.0), ("centi", 1e-2), ("milli", 1e-3))
-    for word in ("meter", "metre", "meters", "metres")
-}
+LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "ft": 0.3048}  # in m
+for _metre in ("meter", "metre", "meters", "metres"):
+    LENGTHS |= {_metre: 1.0, f"centi{_metre}": 1e-2, f"milli{_metre}": 1e-3}
 
-# Spelling → (SI unit, factor).
-KNOWN = (
-    {p + s: ("s", factor) for p, factor in _PREFIXES.items() for s in _SECONDS}
-    | dict.fromkeys(("min", "minute", "minutes"), ("s", 60.0))
-    | dict.fromkeys(("hour", "hours"), ("s", 3600.0))
-    | {f"{length}/{s}": ("m/s", factor) for length, factor in LENGTHS.items() for s in _SECONDS}
-    | {"km/h": ("m/s", 1 / 3.6), "mps": ("m/s", 1.0), "mmps": ("m/s", 1e-3)}
-    | {p + v: ("V", factor) for p, factor in _PREFIXES.items() for v in ("v", "volt", "volts")}
-)
-# Spelling → rad. They are not in KNOWN, since a signal that is an angle keeps its unit.
-ANGLES = (
-    dict.fromkeys(("deg", "degree", "degrees", "°", "o"), math.pi / 180)
-    | dict.fromkeys(("rad", "radian", "radians"), 1.0)
-    | dict.fromkeys(("cycle", "cycles", "rev", "revs", "turn", "turns"), 2 * math.pi)
-)
-# Spelling → s. They are not in KNOWN, since they are names as often as units.
+# Each spelling, with its SI unit and the factor that converts to it.
+KNOWN = {p + s: ("s", factor) for p, factor in _PREFIXES.items() for s in _SECONDS}
+KNOWN |= dict.fromkeys(("min", "minute", "minutes"), ("s", 60.0))
+KNOWN |= dict.fromkeys(("hour", "hours"), ("s", 3600.0))
+KNOWN |= {f"{length}/{s}": ("m/s", factor) for length, factor in LENGTHS.items() for s in _SECONDS}
+KNOWN |= {"km/h": ("m/s", 1 / 3.6), "mps": ("m/s", 1.0), "mmps": ("m/s", 1e-3)}
+KNOWN |= {p + v: ("V", factor) for p, factor in _PREFIXES.items() for v in ("v", "volt", "volts")}
+# Each spelling, in rad. They are not in KNOWN, since a signal that is an angle keeps its unit.
+ANGLES = dict.fromkeys(("deg", "degree", "degrees", "°", "o"), math.pi / 180)
+ANGLES |= dict.fromkeys(("rad", "radian", "radians"), 1.0)
+ANGLES |= dict.fromkeys(("cycle", "cycles", "rev", "revs", "turn", "turns"), 2 * math.pi)
+# Each spelling, in s. They are not in KNOWN, since they are names as often as units.
 _LONG_TIMES = dict.fromkeys(("h", "hr", "hrs"), 3600.0) | {"ps": 1e-12}
 _LONG_TIMES |= dict.fromkeys(("d", "day", "days"), 86400.0)
 _RATES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}  # nobody samples in mHz
 # Units that are kept as they are. Any other word in brackets is a remark, as in "(Filtered)".
 _OTHER = re.compile(
     r"[kmuμnchg]?(pa|a|n|g|m|v|w|hz|bar|amp(ere)?s?|pascals?|newtons?|met(er|re)s?)(rms|pp)?"
-    r"|db.{0,4}|k|c|kelvin|celsius|deg[ _]?[cf]|psi|rpm|in|ft|kn|kts?|knots?|mph|kph|kmh|[fic]m?ps|a\.?u\.?|arb.*|lsb|adc|eu"
-    r"|counts?|ticks?|bits?|samples?|index|sequence|full scale|.*[/^°%$].*|.*[a-z]-\d|k?n[-.·* ]?m"
+    r"|k|c|kelvin|celsius|deg[ _]?[cf]|psi|rpm|in|ft|kn|kts?|knots?|mph|kph|kmh|[fic]m?ps|a\.?u\.?"
+    r"|arb.*|lsb|adc|(count|tick|bit|sample)s?|index|sequence|full scale|.*[/^°%$].*|.*[a-z]-\d"
+    r"|k?n[-.·* ]?m|db.{0,4}|eu"
 )
+# Names that imply a kind of unit.
+VELOCITY_NAME = re.compile(
+    r"(?i)[uvw][_ ]?[xyz\d]?|ld[av].*|(.*[\W_])?vel.*|.*(veloc|speed|geschw|vitesse).*"
+)
+LENGTH_NAME = re.compile(r"(?i)[xyzdh]\W?\d*|.*(disp|dist|pos|level|height|elev|eta|weg).*")
 BRACKETED = re.compile(r"\s*[\[({<]\s*([^\[\](){}<>]*?)\s*[\])}>]")
 GAP = re.compile(r"[\s_/,:]+(in\s+)?|-(?=\D)|(?<=[a-z])(?=[A-Z])")
 

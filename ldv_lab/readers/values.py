@@ -9,9 +9,8 @@ import re
 
 import numpy as np
 
-from ldv.support import checks
 from ldv.support.checks import Array
-from ldv.support.warning_types import DataWarning, option
+from ldv.support.warning_types import option
 from ldv_lab.channel import Rows
 from ldv_lab.readers import units
 from ldv_lab.readers.column_roles import Roles
@@ -30,9 +29,9 @@ def require_readable(column: Column) -> None:
     if column.refusal:
         raise ValueError(f"{column} {column.refusal}")
     if column.unreadable > max(3, MOST_UNREADABLE * column.size):
+        problem = f"{column.unreadable} cells that are not plain numbers, such as {column.example}"
         raise ValueError(
-            f"{column} has {column.unreadable} cells that are not plain numbers, such as "
-            f"{column.example}: save it with one decimal mark, and no thousands separators or units"
+            f"{column} has {problem}: use one decimal mark, no separators and no units"
         )
 
 
@@ -57,30 +56,25 @@ def _usable(column: Column, size: int, log: Log) -> Array | bool:
     values = column.values[:size]
     if np.isrealobj(values) and -OVERLOAD <= float(values.min()) <= float(values.max()) <= OVERLOAD:
         return True  # the usual case needs no memory
-    over = np.isinf(values)
-    if values.dtype.kind == "f" and values.itemsize > 2:
-        over = (values > OVERLOAD) | (values < -OVERLOAD)
+    over = np.abs(values) > np.float64(OVERLOAD)
     usable = np.isfinite(values) & ~over
     known, beyond = np.count_nonzero(usable), np.count_nonzero(over)
-    what = f"the numbers in range in {column}" if beyond else f"the numbers in {column}"
-    checks.require(known >= FEWEST_ROWS, what, known, f"at least {FEWEST_ROWS}")
+    if known < FEWEST_ROWS:
+        raise ValueError(f"{column} must have at least {FEWEST_ROWS} numbers in range, got {known}")
     if beyond:
-        log.warn(
-            f"{beyond} of {size} samples of {column} are over range (clipped) and were dropped; "
-            "losing the peaks can bias the result, so record with a wider range",
-            DataWarning,
+        problem = (
+            f"{beyond} of {size} samples of {column} are over range (clipped) and were dropped"
         )
+        log.damage(f"{problem}; losing the peaks can bias the result, so record with a wider range")
     lost = size - known - beyond
     steps = np.diff(np.flatnonzero(usable)) if lost >= known - 1 else np.ones(1)
     if steps.min() == steps.max() > 1 and not column.unreadable:
         log.note(f"{column} has a sample in one row of {steps[0]}")
     elif lost and column.is_text:
         example = f", such as {column.example}" if column.example else ""
-        log.warn(f"{lost} cells of {column} are empty or no number{example}", DataWarning)
+        log.damage(f"{lost} cells of {column} are empty or no number{example}")
     elif lost:
-        log.warn(
-            f"{lost} values of {column} are missing: NaN, a fill value or not valid", DataWarning
-        )
+        log.damage(f"{lost} values of {column} are missing: NaN, a fill value or not valid")
     return usable
 
 
@@ -95,28 +89,28 @@ def usable_rows(roles: Roles, has_times: bool, needs_transit: bool, log: Log) ->
     if roles.transit and needs_transit:
         usable &= roles.transit.values[:size] > 0
     kept = int(np.count_nonzero(np.broadcast_to(usable, size)))
-    checks.require(kept >= FEWEST_ROWS, "the usable rows", kept, f"at least {FEWEST_ROWS}")
+    if kept < FEWEST_ROWS:
+        raise ValueError(f"the usable rows must be at least {FEWEST_ROWS}, got {kept}")
     return (np.flatnonzero(usable) if kept < size else slice(0, size)), size - kept
 
 
-def _assumed_unit(column: Column) -> str:
-    """m/s for a column that is untitled or named like a velocity, unless a unit may hide there."""
-    is_velocity = not column.name or column_metadata.VELOCITY_NAME.fullmatch(column.name)
-    has_hint = re.search("(?i)[mc]m", column.name) or re.search(
-        r"[(\[]", REMARK.sub("", column.header)
-    )
-    return "m/s" if is_velocity and not has_hint else "a.u."
+def signal_unit(parts: list[Column], chosen: str | None, log: Log) -> tuple[str, float, bool]:
+    """(the unit of the results, the factor that converts to it, whether it is only assumed).
 
-
-def signal_unit(column: Column, chosen: str | None, log: Log) -> tuple[str, float, bool]:
-    """(the unit of the results, the factor that converts to it, whether it is only assumed)."""
+    A column without a unit is in m/s if it is untitled or named like a velocity, unless its title
+    hints at a unit that was not understood.
+    """
+    column = parts[0]
     if np.iscomplexobj(column.head):
         raise ValueError(f"{column} is complex: pass {option('fringe_spacing')} for an I/Q record")
     for entry in header_keys.nearest(column.metadata, "scaling"):
         log.warn(entry.warning)
     given = printable(chosen or column_metadata.signal_unit(column, log))
     if not given:
-        unit = _assumed_unit(column)
+        is_velocity = not column.name or units.VELOCITY_NAME.fullmatch(column.name)
+        has_brackets = re.search(r"[(\[]", REMARK.sub("", column.header))
+        has_hint = has_brackets or re.search("(?i)[mc]m", column.name)
+        unit = "m/s" if is_velocity and not has_hint else "a.u."
         log.note(f"signal: {column}; no unit is given, so it is labelled {unit}")
         return unit, 1.0, True
     unit, factor = units.lookup(given) or (given, 1.0)
@@ -129,47 +123,43 @@ def signal_unit(column: Column, chosen: str | None, log: Log) -> tuple[str, floa
     return unit, factor, False
 
 
-def reference_unit(column: Column, log: Log) -> tuple[str, float]:
-    """(unit, the factor from the column's values to it). Only the gain depends on them.
-
-    A unit that is given for a whole file is the signal's, if the file has a velocity as well.
-    """
-    try:
-        given = printable(column_metadata.signal_unit(column, Log()))
-    except ValueError:
-        log.warn(f"{column} has two units, so it is labelled a.u.")
-        given = ""
-    if not column.unit and units.same_quantity(given, "m/s"):
-        given = ""
-    return units.lookup(given) or (given or "a.u.", 1.0)
+def reference_unit(column: Column) -> tuple[str, float]:
+    """(unit, the factor that converts to it). Of a whole file's units, only volts may be its own."""
+    general = [str(entry.value) for entry in header_keys.nearest(column.metadata, "unit")]
+    given = column.unit or next(
+        (unit for unit in general if units.same_quantity(unit, "V")), "a.u."
+    )
+    return units.lookup(given) or (printable(given), 1.0)
 
 
-def note_raw(parts: list[Column], chosen_unit: str | None, log: Log) -> None:
-    """Say what kind of raw Doppler record these one or two columns are. A velocity is none."""
+def raw_unit(parts: list[Column], chosen: str | None, log: Log) -> tuple[str, float, bool]:
+    """As `signal_unit`, for a raw Doppler record, whose unit does not matter. A velocity is none."""
     first = parts[0]
-    if len(parts) == 2:
-        log.note(f"signal: I from {first}, Q from {parts[1]}")
-    elif units.same_quantity(chosen_unit or first.unit, "m/s"):
+    if len(parts) == 1 and units.same_quantity(chosen or first.unit, "m/s"):
         raise ValueError(f"{first} is already a velocity: leave out {option('fringe_spacing')}")
-    else:
-        kind = "I/Q" if np.iscomplexobj(first.head) else "real"
-        log.note(f"signal: {first}, a raw {kind} Doppler record")
+    kind = f"a raw {'I/Q' if np.iscomplexobj(first.head) else 'real'} Doppler record"
+    log.note(
+        f"signal: I from {first}, Q from {parts[1]}" if parts[1:] else f"signal: {first}, {kind}"
+    )
+    return "a.u.", 1.0, False
 
 
-def raw_values(parts: list[Column], rows: Rows) -> Array:
+def raw(parts: list[Column], rows: Rows) -> Array:
     """A raw record in the width that it has in the file. I and Q become one complex array."""
     if len(parts) == 1:
         return parts[0].values[rows]
     real, imaginary = (part.values.real[rows] for part in parts)
-    values = np.empty(len(real), np.result_type(real, imaginary, np.complex64))
-    values.real, values.imag = real, imaginary
+    values = real.astype(np.result_type(real, imaginary, np.complex64))
+    values.imag = imaginary
     return values
 
 
-def warn_of_clipping(values: Array, log: Log) -> None:
-    """Warn if a sound card's samples, which lie between -1 and 1, often rest at either end."""
-    at_rail = ((values > 0.99) & (values <= 1)) | ((values < -0.99) & (values >= -1))
-    at_rail[1:] &= values[1:] == values[:-1]
-    if at_rail.mean() > NOTABLE_CLIPPING:
-        problem = f"{100 * at_rail.mean():.0f} % of the samples are clipped at full scale"
-        log.warn(f"{problem}, so the amplitude is too small: lower the gain", DataWarning)
+def scaled(column: Column, rows: Rows, factor: float, log: Log) -> Array:
+    """These rows as floats, times `factor`. A sound card's samples must not rest at -1 or 1."""
+    values = np.ascontiguousarray(column.values[rows], float)
+    if column.unit == "full scale":
+        at_rail = ((values > 0.99) & (values <= 1)) | ((values < -0.99) & (values >= -1))
+        if (share := np.mean(at_rail[1:] & (values[1:] == values[:-1]))) > NOTABLE_CLIPPING:
+            problem = f"{100 * share:.0f} % of the samples are clipped at full scale"
+            log.damage(f"{problem}, so the amplitude is too small: lower the gain")
+    return values if factor == 1 else values * factor

@@ -133,7 +133,7 @@ def test_a_struct_never_gets_the_rate_of_another(read, write):
 def test_what_is_left_out_is_said(read):
     read(mat({"t": T, "u": EVEN}) + matlab_object("units"), "units is a MATLAB object")
     read(npz({"t": T, "u": EVEN, "meta": {"a": 1}}), "meta holds Python objects")
-    read(netcdf({"time": T, "u": (EVEN, {"original_units": "mm/s"})}), "mm/s of u is not applied")
+    read(netcdf({"time": T, "u": (EVEN, {"original_units": "mm/s"})}), "of u = mm/s is not applied")
     with pytest.raises(ValueError, match="run is a MATLAB object"):
         read(mat({}) + matlab_object("run"))
 

@@ -105,7 +105,7 @@ def _shapes(path: Path) -> Iterator[tuple[int, ...]]:
 def _leave_out(name: str, log: Log) -> None:
     """Name an object that cannot be read: in a warning if it may be a unit or a sample rate."""
     remark = f"{printable(name)} is a MATLAB object, and is left out: save it as double or char"
-    (log.warn if header_keys.recognise(name.rpartition(".")[2]) else log.note)(remark)
+    log.note(remark, is_warning=bool(header_keys.recognise(name.rpartition(".")[2])))
 
 
 def _loaded(group: Group, name: str, value: Any, log: Log) -> Iterator[Variable]:

@@ -15,14 +15,12 @@ from typing import Any
 import numpy as np
 
 from ldv.support.checks import Array
-from ldv.support.warning_types import DataWarning
 from ldv_lab.readers.binary.variables import Variable, of_attributes
 from ldv_lab.readers.table import Log
 
 STARTS = ("wf_start_offset", "wf_start_time")
 # The properties that must hold for a whole channel: its step, its unit and its scaling.
 FIXED = re.compile(r"wf_increment|unit_string|NI_Scale.*|NI_Scaling_Status")
-NO_DATE = np.datetime64("1904-01-02")  # LabVIEW's dates count from 1904, and 0 means none
 
 
 def _catch_log(files: ExitStack, log: Log) -> None:
@@ -32,9 +30,7 @@ def _catch_log(files: ExitStack, log: Log) -> None:
     def keep(record: logging.LogRecord) -> bool:
         said = record.getMessage()
         is_cut = re.search("less data|incomplete|not a multiple|Cropping", said)
-        log.warn(
-            "the TDMS file is cut off: its whole samples are used" if is_cut else said, DataWarning
-        )
+        log.damage("the TDMS file is cut off: its whole samples are used" if is_cut else said)
         return False
 
     for logger in log_manager.loggers.values():
@@ -63,6 +59,13 @@ def _properties_by_row(path: Path) -> dict[str, dict[int, dict[str, Any]]]:
     return found
 
 
+def _plain(start: Any) -> Any:
+    """A start's value, with a date as numpy has it. LabVIEW's date 0 means that there is none."""
+    if not hasattr(start, "as_datetime64"):
+        return start
+    return start.as_datetime64("ns") if start.seconds else ""
+
+
 def _read(channel: Any, index: Any) -> Array:
     return channel[index if index is ... else index[0]]
 
@@ -74,19 +77,15 @@ def _variable(channel: Any, by_row: dict[int, dict[str, Any]]) -> Variable:
     found.attrs = dict(channel.properties)
     current: dict[str, Any] = {}
     for row, properties in by_row.items():
-        changed = [k for k, value in properties.items() if current.get(k, value) != value]
-        if row < len(channel) and (fixed := list(filter(FIXED.fullmatch, changed))):
-            found.refusal = f"changes its {fixed[0]} at row {row}: save each part in its own file"
+        changed = {key for key, value in properties.items() if current.get(key, value) != value}
         current |= properties
-        starts = {key: current[key] for key in STARTS if key in current}
-        if hasattr(starts.get("wf_start_time"), "as_datetime64"):
-            starts["wf_start_time"] = starts["wf_start_time"].as_datetime64("ns")
-        if row < len(channel) and set(changed) & set(STARTS):
+        starts = {key: _plain(current[key]) for key in STARTS if key in current}
+        if fixed := sorted(filter(FIXED.fullmatch, changed)):
+            found.refusal = f"changes its {fixed[0]} at row {row}: save each part in its own file"
+        if changed & starts.keys() and row < len(channel):
             found.segments[row] = starts
-        elif not found.segments and row < len(channel):
+        elif not found.segments and not changed & starts.keys():
             found.attrs |= starts
-    if isinstance(date := found.attrs.get("wf_start_time"), np.datetime64) and date < NO_DATE:
-        found.attrs["wf_start_time"] = date if found.segments else ""
     return found
 
 

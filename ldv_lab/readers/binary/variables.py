@@ -25,7 +25,6 @@ from ldv_lab.readers.table import RECORD_ROWS, Column, Log, printable
 MOST_COLUMNS = 64
 NOT_A_TIME = np.iinfo(np.int64).min  # how numpy and xarray store NaT
 SETTINGS = re.compile(r"(?i).*(par|conf|cfg|meta|info|head|hdr|set|acq|daq|attr|prop|opt).*")
-FORMER = re.compile(r"(?i)(orig|raw|source|old|prev|input|display).*")  # not the data's own unit
 SCALING = re.compile(r"(?i)(y_?)?(scal(e|ing)(.?factor)?|(add.?)?offset|gain|slope|intercept)")
 Group = tuple[str, ...]
 
@@ -69,11 +68,8 @@ def in_memory(group: Group, name: str, value: Any) -> Iterator[Variable]:
 
 def of_attributes(group: Group, attrs: dict) -> list[Variable]:
     """A group's attributes that are single values, as variables in that group."""
-    plain = np.generic | np.ndarray | str | bytes | int | float
-    found = (
-        in_memory(group, str(k), value) for k, value in attrs.items() if isinstance(value, plain)
-    )
-    return [variable for each in found for variable in each if variable.shape in ((), (1,))]
+    single = {str(k): v for k, v in attrs.items() if np.asarray(v, object).size == 1}
+    return [variable for item in single.items() for variable in in_memory(group, *item)]
 
 
 def as_text(value: Any) -> str:
@@ -106,38 +102,37 @@ def _own_entries(variable: Variable, place: int, log: Log) -> list[Entry]:
             found += _entries(label, own, row=row)
     if "units" in variable.attrs:  # the standard name outranks all others
         return [entry for entry in found if entry.quantity != "unit" or entry.key == "units"]
-    if any(entry.quantity == "unit" for entry in found):
-        return found
-    for label, value in variable.attrs.items():
-        if re.fullmatch(r"(?i).+_units?", label) and not header_keys.recognise(label):
-            source, remedy = f"{label} = {as_text(value):.40}", option("unit")
-            if FORMER.fullmatch(label):
-                log.warn(f"{source} of {variable.path} is not applied: if it holds, pass {remedy}")
-            else:  # a length may be about the probe's place, so it counts as less near
-                is_sure = label.casefold().startswith(variable.name.casefold())
-                warning = "" if is_sure else f"{source} is taken as the unit: else pass {remedy}"
-                distance = int(as_text(value) in units.LENGTHS)
-                found += _entries("units", value, source=source, warning=warning, distance=distance)
+    for label, value in () if header_keys.nearest(found, "unit") else variable.attrs.items():
+        if re.fullmatch(rf"(?i){re.escape(variable.name)}_units?", label):
+            found += _entries("units", value)
+        elif not header_keys.recognise(label):
+            _warn_if_unit(f"{label} of {variable.path}", label, as_text(value), log)
     return found
+
+
+def _warn_if_unit(subject: str, label: str, text: str, log: Log) -> None:
+    """Warn of a key such as "probe_units" that would convert the values, if it were about them."""
+    if re.fullmatch(r"(?i)(.*_)?units?", label) and (units.lookup(text) or not text):
+        log.warn(
+            f"{subject} = {text or 'a list'} is not applied: if it holds, pass {option('unit')}"
+        )
 
 
 class _Scalars:
     """The single values and texts of a file, as metadata of the arrays around them."""
 
-    def __init__(self, variables: list[Variable], records: list[Variable], log: Log) -> None:
+    def __init__(self, variables: list[Variable], log: Log) -> None:
+        least = min(RECORD_ROWS, max(variable.length for variable in variables))
+        records = [variable for variable in variables if variable.length >= least]
         self.occupied = {v.group[:depth] for v in records for depth in range(len(v.group) + 1)}
         self.places = {(v.group, v.name.casefold()): v for v in variables}
         self.general: list[tuple[Group, Entry]] = []
         self.named: dict[tuple[Group, str], list[Entry]] = {}
         for variable in variables:
-            is_single = math.prod(variable.shape) == 1
-            is_used = is_single and self._add(variable)
-            if not is_used and re.fullmatch(r"(?i)(.*_)?units?", variable.name):
-                text = as_text(variable.read(...)) if is_single else "a list"
-                if not is_single or (units.lookup(text) and not FORMER.fullmatch(variable.name)):
-                    log.warn(
-                        f"{variable.path} = {text} is not applied: if due, pass {option('unit')}"
-                    )
+            if math.prod(variable.shape) != 1:
+                _warn_if_unit(variable.path, variable.name, "", log)
+            elif not self._add(variable):
+                _warn_if_unit(variable.path, variable.name, as_text(variable.read(...)) or "?", log)
 
     def _add(self, scalar: Variable) -> bool:
         """File the scalar under the variable that it names, or else under its group, if known."""
@@ -166,9 +161,7 @@ class _Scalars:
                 # Each level counts two, so that a struct of settings ranks between two levels.
                 distance = 1 + 2 * (len(variable.group) - len(home)) + int(home != group)
                 is_sure = home == group or SETTINGS.fullmatch(".".join(group[len(home) :]))
-                taken = (
-                    "" if is_sure else f"{entry.source} is taken to hold for {variable.path} too"
-                )
+                taken = "" if is_sure else f"{entry.source} is taken to hold for {variable.path}"
                 yield replace(entry, distance=distance, warning=entry.warning or taken)
 
 
@@ -212,23 +205,18 @@ def _column(variable: Variable, place: int, scalars: _Scalars, log: Log) -> Colu
     own = [str(entry.value) for entry in found if entry.quantity == "unit" and not entry.distance]
     if unit_in_name and (not own or units.same_quantity(unit_in_name, own[0])):
         found.append(Entry("unit", "", unit_in_name, f"the name {variable.name}"))
-    return Column(
-        variable.path + suffix,
-        name + suffix,
-        next(iter(own), unit_in_name),
-        variable.length,
-        lambda rows: _filled(_masked(variable, place, rows)),
-        found,
-        group=variable.group,
-        dimension=dict(zip(variable.shape, variable.dimensions, strict=False)).get(
-            variable.length, ""
-        ),
-        exact=partial(_exact, variable, place) if kind in "iumM" else None,
-        segments=list(variable.segments),
-        refusal=variable.refusal,
-        is_flag=kind == "b",
-        is_auxiliary=variable.is_auxiliary,
-    )
+
+    def read(rows: slice) -> Array:
+        return _filled(_masked(variable, place, rows))
+
+    unit, size = next(iter(own), unit_in_name), variable.length
+    column = Column(variable.path + suffix, name + suffix, unit, size, read, found)
+    column.group, column.segments = variable.group, list(variable.segments)
+    column.dimension = dict(zip(variable.shape, variable.dimensions, strict=False)).get(size, "")
+    column.exact = partial(_exact, variable, place) if kind in "iumM" else None
+    column.refusal, column.is_auxiliary = variable.refusal, variable.is_auxiliary
+    column.is_flag = kind == "b"
+    return column
 
 
 def as_columns(variables: list[Variable], log: Log) -> list[Column]:
@@ -240,7 +228,6 @@ def as_columns(variables: list[Variable], log: Log) -> list[Column]:
     if not vectors:
         problem = f"no vector of numbers, nor a matrix of up to {MOST_COLUMNS} columns, found"
         raise ValueError("; ".join(map(str, [problem, *log.notes[1:], *log.warnings])))
-    least = min(RECORD_ROWS, max(variable.length for variable in vectors))
-    scalars = _Scalars(variables, [v for v in vectors if v.length >= least], log)
+    scalars = _Scalars(variables, log)
     places = ((v, place) for v in vectors for place in range(math.prod(v.shape) // v.length))
     return [_column(variable, place, scalars, log) for variable, place in places]

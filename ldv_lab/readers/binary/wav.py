@@ -16,7 +16,6 @@ import numpy as np
 import scipy
 
 from ldv.support.checks import Array
-from ldv.support.warning_types import DataWarning
 from ldv_lab.readers.binary.variables import Variable, in_memory
 from ldv_lab.readers.table import Log, check_size
 
@@ -47,7 +46,7 @@ def _read_wide_wav(path: Path, log: Log) -> list[Variable]:
     with warnings.catch_warnings(record=True, action="always") as caught:
         rate, data = scipy.io.wavfile.read(path)
     if any("EOF" in str(warning.message) for warning in caught):
-        log.warn(CUT_OFF.format(len(data)), DataWarning)
+        log.damage(CUT_OFF.format(len(data)))
     channels = data.reshape(len(data), -1).T / 2.0**63
     return _as_variables(rate, len(data), channels.dtype, [c.__getitem__ for c in channels])
 
@@ -70,7 +69,7 @@ def read_wav(path: Path, files: ExitStack, log: Log) -> list[Variable]:
     # libsndfile tells of a short file only in its log, as "data : 800 (should be 787)".
     sizes = re.findall(r"(?im)^\s*(?:data|riff size) *: *(\d+) \(should be (\d+)", sound.extra_info)
     if any(int(declared) > int(found) for declared, found in sizes):
-        log.warn(CUT_OFF.format(sound.frames), DataWarning)
+        log.damage(CUT_OFF.format(sound.frames))
     dtype = np.dtype(float if sound.subtype in ("PCM_32", "DOUBLE") else np.float32)
     readers = [partial(_channel, sound, k, dtype) for k in range(sound.channels)]
     return _as_variables(sound.samplerate, sound.frames, dtype, readers)

@@ -19,19 +19,12 @@ from ldv_lab.readers.metadata.header_keys import MOST_ROUNDING, VAGUE_KEYS, Entr
 from ldv_lab.readers.table import Column, Log
 from ldv_lab.readers.time_axis.stamps import DAY
 
-VELOCITY_NAME = re.compile(
-    r"(?i)[uvw][_ ]?[xyz\d]?|ld[av].*|(.*[\W_])?vel.*|.*(veloc|speed|geschw|vitesse).*"
+# Keys such as "T0" and "x_origin" are as often a temperature or a place as a start. They are times
+# in these pairs with a step, as instruments write them. A capital "T0" is in none of the pairs.
+START_AND_STEP = re.compile(
+    r"t_?0 (dt|deltat|tinc)"
+    r"|(?i:t.?start tinterval|start increment|x.* (deltax|xinc.*)|h.?offset hresolution)"
 )
-LENGTH_NAME = re.compile(r"(?i)[xyzdh]\W?\d*|.*(disp|dist|pos|level|height|elev|eta|weg).*")
-# Keys of a start that are as often a temperature or a place. Each is a time where it stands beside
-# the step that instruments write with it. Letter case matters: "T0" is never a time by this rule.
-STEP_BESIDE_START = {
-    r"t_?0": r"dt|deltat|tinc",
-    r"(?i)t.?start": r"tinterval",
-    r"(?i)start": r"increment",
-    r"(?i)x.*": r"deltax|xinc.*",
-    r"(?i)h.?offset": r"hresolution",
-}
 COLDEST_ROOM = 10  # °C: a bare "t0" below this is a time, and above it may be a temperature
 
 
@@ -62,9 +55,7 @@ def _one_unit(found: list[Entry], column: Column, argument: str, log: Log) -> st
         # A channel that was scaled to m/s often keeps the label "Volts" of its raw signal.
         is_old_label = bool(first.key) != bool(other.key) and not units.same_quantity(one, two)
         if other.distance == first.distance and not is_old_label:
-            raise ValueError(
-                f"{column} has two units, {first.source} and {other.source}: pass {remedy}"
-            )
+            raise ValueError(f"{column} has two units, {one} and {two}: pass {remedy}")
         log.warn(f"{column} is taken to be in {one}, although {other.source}: else pass {remedy}")
     log.warn(first.warning)
     return str(first.value)
@@ -78,8 +69,8 @@ def _fits_name(entry: Entry, column: Column) -> bool:
     if not entry.distance or not VAGUE_KEYS.fullmatch(entry.key) or units.lookup(unit):
         return True
     if unit.casefold() in units.LENGTHS:
-        return bool(LENGTH_NAME.fullmatch(column.name))
-    return not VELOCITY_NAME.fullmatch(column.name)
+        return bool(units.LENGTH_NAME.fullmatch(column.name))
+    return not units.VELOCITY_NAME.fullmatch(column.name)
 
 
 def signal_unit(column: Column, log: Log) -> str:
@@ -124,10 +115,9 @@ def rates(signal: Column) -> list[Rate]:
     entries = signal.metadata
     if any(e.quantity == "time_unit" and e.value in units.LENGTHS for e in entries):
         entries = [e for e in entries if "x" not in e.key]  # x is a place, and its step no time
-    found = [
-        Rate(float(Fraction(e.value) if e.quantity == "rate" else 1 / _in_seconds(e, signal)), e)
-        for e in nearest(entries, "rate", "step")
-    ]
+    entries = nearest(entries, "rate", "step")
+    found = [Rate(float(e.value), e) for e in entries if e.quantity == "rate"]
+    found += [Rate(float(1 / _in_seconds(e, signal)), e) for e in entries if e.quantity == "step"]
     return sorted(found, key=lambda rate: (rate.rank(), rate.entry.rounding))
 
 
@@ -150,25 +140,19 @@ def sample_rate(signal: Column, log: Log) -> float | None:
     is_round = math.isclose(best.hertz, float(f"{best.hertz:.4g}"), rel_tol=1e-9)
     matters = 0.1 / signal.size < best.entry.rounding < MOST_ROUNDING
     if best.entry.quantity == "step" and matters and not (is_round or digits.endswith("0")):
-        log.warn(
-            f"{best.entry.source} may be rounded, which would make the phase drift: pass "
-            f"{remedy} if it is not exactly {best.hertz:.7g}"
-        )
+        problem = f"{best.entry.source} may be rounded, which would make the phase drift"
+        log.warn(f"{problem}: pass {remedy} if it is not exactly {best.hertz:.7g}")
     return best.hertz
 
 
 def _is_a_time(start: Entry, signal: Column) -> bool:
     """Whether its key, its unit or the step beside it shows that this entry is a start in time."""
-    if start.has_unit or re.search("time|wf", start.key):
-        return True
-    if start.label.startswith("t") and (
-        start.key != "t0" or abs(Fraction(start.value)) < COLDEST_ROOM
-    ):
+    is_small = start.key != "t0" or abs(float(start.value)) < COLDEST_ROOM
+    if start.has_unit or re.search("time|wf", start.key) or (start.label[0] == "t" and is_small):
         return True
     found = rates(signal)
     used = [r.entry.key for r in found if r.agrees(found[0].hertz, found[0].entry.rounding + 1e-6)]
-    steps = [step for key, step in STEP_BESIDE_START.items() if re.fullmatch(key, start.label)]
-    return any(re.fullmatch(step, key) for step in steps for key in used)
+    return any(START_AND_STEP.fullmatch(f"{start.label} {step}") for step in used)
 
 
 def starts(signal: Column, is_rate_given: bool, log: Log) -> dict[int, tuple[Fraction, Entry]]:
@@ -179,7 +163,7 @@ def starts(signal: Column, is_rate_given: bool, log: Log) -> dict[int, tuple[Fra
             believed.append(entry)
         elif entry.value:
             remark = f"left aside: {entry.source}; if it is the first time in s, name it start_time"
-            (log.warn if entry.label == "t0" else log.note)(remark)
+            log.note(remark, is_warning=entry.label == "t0")
     found: dict[int, tuple[Fraction, Entry]] = {}
     for entry in nearest(believed, "start"):
         value = _in_seconds(entry, signal) - _whole_date(entry)
@@ -204,8 +188,8 @@ def dates(column: Column) -> dict[int, Fraction]:
 
     LabVIEW gives a time of day for the file and then one for the data, so the last one holds.
     """
-    found = {e.row: Fraction(_whole_date(e)) for e in nearest(column.metadata, "start")}
-    found = {row: date for row, date in found.items() if date}
+    whole = ((entry.row, _whole_date(entry)) for entry in nearest(column.metadata, "start"))
+    found = {row: Fraction(date) for row, date in whole if date}
     return found | {e.row: Fraction(e.value) for e in nearest(column.metadata, "date")}
 
 
@@ -213,9 +197,7 @@ def position(signal: Column, log: Log) -> dict[str, float]:
     """The probe's x, y and z in m, as far as the metadata give them."""
     found = {(entry.key, float(entry.value)) for entry in nearest(signal.metadata, "position")}
     if len(dict(found)) < len(found):
-        log.warn(
-            "it holds several positions of the probe, which are fitted as one: save each apart"
-        )
+        log.warn("it holds several positions of the probe, which are fitted as one: split it")
         return {}
     return dict(sorted(found))
 

@@ -23,8 +23,8 @@ KEYS = {
     r"|(x|wf|time)?increment|xincr?",
     "start": r"[xt]0|(t|x|time)?start|starttime|wfstartoffset|x(origin|org|zero)|hoffset",
     "date": r"time|wfstarttime|timezero",  # the date or the time of day at which t = 0
-    "unit": r"(y|v|vertical|signal|data|velocity|physical)?units?(label|string)?"
-    r"|niunitdescription",
+    "unit": r"(y|v|vertical|signal|data|value|vel(ocity)?|speed|physical|output|measurement)?units?"
+    r"(label|string)?|niunitdescription",
     "time_unit": r"(x|h|t|time|horizontal|wfx)units?(label|string)?|xdimension",
     "other": r"recordlength|triggerpoint|channels|samples|date|notes|endofheader",
 }

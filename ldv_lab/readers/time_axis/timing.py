@@ -11,7 +11,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.warning_types import option
 from ldv_lab.channel import Grid, Rows, TimeAxis
@@ -40,13 +39,13 @@ def _unit_by_rate(time: Column, signal: Column) -> str:
 
 def _assumed_factor(time: Column, roles: Roles, has_odd_unit: bool, log: Log) -> float | None:
     """The unit in s of times that have none, or None if an angle makes them unnecessary."""
-    remedy, signal = option("time_unit"), roles.signal[0]
+    remedy, signal = option("time_unit"), roles.timed
     # Seconds are the custom for "time", but not for a burst processor's arrival times.
     is_plain = time.name.casefold() in ("t", "time", "x_value")
     is_plain = is_plain and not re.search(r"[(\[]\w", time.header)
     if not has_odd_unit and (unit := _unit_by_rate(time, signal)):
         remark = f"time: {time}, in {unit}, as the sample rate shows (else pass {remedy})"
-        (log.warn if is_plain and unit != "s" else log.note)(remark)
+        log.note(remark, is_warning=is_plain and unit != "s")
         return units.seconds(unit)
     numeric = (c for c in roles.table if not c.is_flag and c.holds_numbers())
     is_untitled_axis = not time.header and (time.is_auxiliary or len(list(numeric)) == 2)
@@ -56,25 +55,22 @@ def _assumed_factor(time: Column, roles: Roles, has_odd_unit: bool, log: Log) ->
     if not is_seconds:
         raise ask(f"the unit of time in {time} is not known", f"{remedy} (s, ms, us)", roles.table)
     remark = f"time: {time}; no unit is given, so it is taken as s (else pass {remedy})"
-    (log.note if is_plain else log.warn)(remark)
+    log.note(remark, is_warning=not is_plain)
     return 1.0
 
 
-def time_factor(
-    roles: Roles, time_unit: str | None, sample_rate: float | None, log: Log
-) -> float | None:
+def time_factor(roles: Roles, log: Log) -> float | None:
     """The unit of the column of times in s; None if there is none, or it is not to be used."""
-    if (time := roles.time) is None:
+    time, time_unit, sample_rate = roles.time, roles.time_unit, roles.sample_rate
+    if time is None or (time.date is not None and sample_rate and not roles.is_time_chosen):
         return None
     if time.date is not None:
-        if sample_rate and not roles.is_time_chosen:
-            return None
         zero = timedelta(seconds=float(time.date % DAY))
         log.note(f"time: {time}, clock times; t = 0 is at {zero}")
         return 1.0
     if time_unit and units.seconds(time.unit) not in (None, units.seconds(time_unit)):
         log.warn(f"{option('time_unit', time_unit)} overrides the unit of {time}")
-    unit = time_unit or column_metadata.time_unit(time, roles.signal[0], log)
+    unit = time_unit or column_metadata.time_unit(time, roles.timed, log)
     if factor := units.seconds(unit):
         log.note(f"time: {time}, in {printable(unit)}")
         return factor
@@ -95,7 +91,7 @@ def _places(counter: Column | None, rows: Rows, log: Log) -> Array | None:
 def _compare_with_metadata(axis: TimeAxis, time: Column, roles: Roles, log: Log) -> None:
     """Warn if even times contradict the metadata's rate, and restore rounded ones that fit it."""
     # LabVIEW writes a step of 1 where it knows none.
-    rates = column_metadata.rates(roles.signal[0])
+    rates = column_metadata.rates(roles.timed)
     rates = [rate for rate in rates if rate.hertz != 1 and not rate.entry.warning]
     stamps, tick = axis.time, axis.resolution  # rounded times advance by at most a tick at once
     if rates and axis.grid:
@@ -104,7 +100,7 @@ def _compare_with_metadata(axis: TimeAxis, time: Column, roles: Roles, log: Log)
         if not any(rate.agrees(found, RATE_SLACK + 2 * tick / np.ptp(stamps)) for rate in rates):
             remark = f"{time} runs at {found:.6g} Hz, but the file states {rates[0].entry.source}; "
             remark += f"the times are used: else pass {option('sample_rate')}"
-            (log.note if roles.is_time_chosen else log.warn)(remark)
+            log.note(remark, is_warning=not roles.is_time_chosen)
     for rate in rates if tick else []:
         low, high = clock.off_grid(stamps, axis.places, 1 / rate.hertz)
         if high - low < 1.1 * tick:
@@ -152,17 +148,15 @@ def _segment_starts(signal: Column, starts: dict[int, Fraction], log: Log) -> di
         starts = {row: later[row] + starts.get(row, 0) for row in rows}
         if len(set(starts.values())) == len(rows):
             return starts
-    log.warn(
-        f"the header repeats {len(rows) - 1} times without a later start time; the segments are "
-        "taken to follow each other without a gap, and if they do not, the wave is wrong"
-    )
+    problem = f"the header repeats {len(rows) - 1} times without a later start time"
+    log.warn(f"{problem}, so the segments are joined: if gaps lie between them, the wave is wrong")
     return {0: starts.get(0, Fraction(0))}
 
 
-def _use_starts(axis: TimeAxis, roles: Roles, rows: Rows, is_rate_given: bool, log: Log) -> None:
+def _use_starts(axis: TimeAxis, roles: Roles, rows: Rows, log: Log) -> None:
     """Move even times to the start that the metadata give, for the record and for each segment."""
-    signal = roles.signal[0]
-    found = column_metadata.starts(signal, is_rate_given, log)
+    signal = roles.timed
+    found = column_metadata.starts(signal, roles.sample_rate is not None, log)
     if 0 in found:
         axis.origin, entry = found[0]
         log.note(f"metadata: {entry.source}")
@@ -170,10 +164,8 @@ def _use_starts(axis: TimeAxis, roles: Roles, rows: Rows, is_rate_given: bool, l
         # Rigol's Start is the time of sample 0 of its Sequence.
         if entry.key == "start" and roles.counter and (first := float(roles.counter.head[0])) > 0:
             axis.origin += Fraction(first / axis.rate)
-            log.warn(
-                f"{roles.counter} starts at {first:g}, and {entry.source} is taken as the time of "
-                "its sample 0; if it is that of the first row, the phase is off"
-            )
+            taken = f"{roles.counter} starts at {first:g}, and {entry.source} is taken as the time"
+            log.warn(f"{taken} of its sample 0; if it is that of the first row, the phase is off")
     if not signal.segments:
         return
     starts = _segment_starts(signal, {row: value for row, (value, _) in found.items()}, log)
@@ -196,50 +188,43 @@ def _widen_grid(axis: TimeAxis) -> None:
         axis.places = None if np.all(np.diff(places) == 1) else places
 
 
-def find_axis(
-    roles: Roles, factor: float | None, rows: Rows, sample_rate: float | None, log: Log
-) -> TimeAxis:
-    """The times of these rows. `factor` is from `time_factor`, and `sample_rate` the caller's."""
-    signal, time = roles.signal[0], roles.time if factor else None
-    size = rows.stop if isinstance(rows, slice) else len(rows)
-    axis = TimeAxis(size, places=_places(roles.counter, rows, log))
-    axis.date = column_metadata.dates(time or signal).get(0)
-    if sample_rate is not None:
-        sample_rate = checks.positive_scalar("sample_rate", sample_rate)
-        rates = column_metadata.rates(signal)
-        if rates and not any(rate.agrees(sample_rate, 1e-9) for rate in rates):
-            log.warn(
-                f"{option('sample_rate', sample_rate)} overrides the file's {rates[0].hertz:g} Hz"
-            )
-    if time and factor:
-        axis.origin, stamps, date = clock.from_column(time, factor)
-        axis.stamps, axis.date = stamps[rows], axis.date if date is None else date
-        if sample_rate:
-            _override_times(axis, time, sample_rate, log)
-        else:
-            _use_times(axis, time, roles, log)
-    else:
-        _use_rate(axis, roles, rows, sample_rate, log)
-    if axis.has_clock and (sample_rate or not time):
-        log.note(f"time: evenly spaced at {axis.rate:g} Hz from t = {float(axis.origin):g} s")
-    _widen_grid(axis)
-    return axis
-
-
-def _use_rate(axis: TimeAxis, roles: Roles, rows: Rows, given: float | None, log: Log) -> None:
-    """Space the rows evenly, at the `given` rate in Hz or at that of the metadata."""
-    signal = roles.signal[0]
-    if not given:
+def _use_rate(axis: TimeAxis, roles: Roles, rows: Rows, log: Log) -> None:
+    """Space the rows evenly, at the caller's rate or at that of the metadata."""
+    signal = roles.timed
+    if not roles.sample_rate:
         column_metadata.axis_unit(signal, Log())  # refuses a spectrum
-    if rate := given or column_metadata.sample_rate(signal, log):
-        axis.set_rate(checks.positive_scalar("sample_rate", rate))
-        _use_starts(axis, roles, rows, given is not None, log)
-        if signal.blank_rows and roles.counter is None:
-            skipped = f"{signal.blank_rows} blank lines were skipped"
-            log.warn(f"{skipped}; if they are lost samples, write NaN there")
+    if rate := roles.sample_rate or column_metadata.sample_rate(signal, log):
+        axis.set_rate(rate)
+        _use_starts(axis, roles, rows, log)
+        if (blank := signal.blank_rows) and roles.counter is None:
+            log.warn(f"{blank} blank lines were skipped; if they are lost samples, write NaN there")
     elif roles.angle:
         axis.has_clock = False
     else:
         counter = f" ({roles.counter} only counts rows)" if roles.counter else ""
         remedy = f"{option('sample_rate')} or {option('time_column')}"
-        raise ask(f"no time column found for {signal}{counter}", remedy, roles.table)
+        raise ask(f"no time column found for {roles.signal[0]}{counter}", remedy, roles.table)
+
+
+def find_axis(roles: Roles, factor: float | None, rows: Rows, log: Log) -> TimeAxis:
+    """The times of these rows of a channel. `factor` is what `time_factor` gave."""
+    size, given = rows.stop if isinstance(rows, slice) else len(rows), roles.sample_rate
+    axis = TimeAxis(size, places=_places(roles.counter, rows, log))
+    rates = column_metadata.rates(roles.timed)
+    if given and rates and not any(rate.agrees(given, 1e-9) for rate in rates):
+        log.warn(f"{option('sample_rate', given)} overrides the file's {rates[0].hertz:g} Hz")
+    if roles.time and factor:
+        axis.origin, stamps, axis.date = clock.from_column(roles.time, factor)
+        axis.stamps = stamps[rows]
+        if given:
+            _override_times(axis, roles.time, given, log)
+        else:
+            _use_times(axis, roles.time, roles, log)
+    else:
+        _use_rate(axis, roles, rows, log)
+    if axis.date is None:
+        axis.date = column_metadata.dates(roles.time or roles.timed).get(0)
+    if axis.has_clock and (given or not factor):
+        log.note(f"time: evenly spaced at {axis.rate:g} Hz from t = {float(axis.origin):g} s")
+    _widen_grid(axis)
+    return axis
