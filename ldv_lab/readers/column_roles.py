@@ -52,10 +52,8 @@ def _si(column: Column) -> str:
 
 
 def _has_other_unit(column: Column) -> bool:
-    """Whether its unit is surely not of time. One that is merely unknown, such as "ticks", may be."""
-    return _si(column) in ("m/s", "V") or bool(
-        re.fullmatch(r"(?i)(°|deg\w*\W?)?[ckf]", column.unit)
-    )
+    """Whether it is a velocity, a voltage or a temperature. An unknown unit may be one of time."""
+    return _si(column) in ("m/s", "V") or bool(units.TEMPERATURE.fullmatch(column.unit))
 
 
 def _steps(column: Column) -> Array:
@@ -149,10 +147,8 @@ def _in_quadrature(first: Column, second: Column) -> bool:
     """
     sums, count = np.zeros(4), first.size - 1
     for start in range(0, count, BLOCK):
-        parts = [c.values.real[start : start + BLOCK + 1] for c in (first, second)]
-        one, two = (
-            np.nan_to_num(p - np.nanmean(p, dtype=float), posinf=0, neginf=0) for p in parts
-        )
+        parts = [c.values.real[start : start + BLOCK + 1].astype(float) for c in (first, second)]
+        one, two = (np.nan_to_num(p - np.nanmean(p), posinf=0, neginf=0) for p in parts)
         area = one[:-1] * two[1:] - two[:-1] * one[1:]
         sums += area.sum(), area @ area, one @ one, two @ two
     mean, square, power, other = sums / count
@@ -180,8 +176,10 @@ def _clocks(free: list[Column], has_time_unit: bool) -> list[Column]:
 
 
 def _has_data(column: Column) -> bool:
-    """A short channel's clock is mostly empty, and a refused column must not go unnoticed."""
-    is_short_clock = _is_time(column) and len(_steps(column)) > FEWEST_ROWS
+    """Whether it may get a role. A refused column does, so that its refusal is heard."""
+    if column.size < FEWEST_ROWS or column.is_flag:
+        return False
+    is_short_clock = _is_time(column) and len(_steps(column)) > FEWEST_ROWS  # and mostly empty
     return is_short_clock or bool(column.refusal) or column.holds_numbers()
 
 
@@ -190,10 +188,8 @@ class RoleFinder:
 
     def __init__(self, table: list[Column], log: Log, options: dict[str, Any]) -> None:
         """`options` has the caller's `time_unit`, `sample_rate` and choices of columns."""
-        if table[0].size < FEWEST_ROWS:
-            raise ValueError(
-                f"the rows of data must be at least {FEWEST_ROWS}, got {table[0].size}"
-            )
+        if (size := table[0].size) < FEWEST_ROWS:
+            raise ValueError(f"the rows of data must be at least {FEWEST_ROWS}, got {size}")
         self.table, self.log = table, log
         self.time_unit, self.sample_rate = options.get("time_unit"), options.get("sample_rate")
         given = [name for name in CHOICES if options.get(name) is not None]
@@ -204,28 +200,31 @@ class RoleFinder:
         if time and _is_counter(time) and (_is_titled_counter(time) or not self.time_unit):
             other = "" if _is_titled_counter(time) else f", or {option('time_unit')} for a time"
             raise ask(f"{time} counts rows", option("sample_rate") + other, table)
-        self._sort([c for c in table if c not in self.chosen.values() and c.size >= FEWEST_ROWS])
+        self._sort([c for c in table if c not in self.chosen.values() and _has_data(c)])
 
     def _sort(self, free: list[Column]) -> None:
         """Sort the columns that are `free` into counters, transit times, clocks and channels."""
-        free = [column for column in free if not column.is_flag and _has_data(column)]
         quantities = {entry.quantity for column in free for entry in column.metadata}
         has_unit = bool(self.time_unit) or "time_unit" in quantities
         # Whole milliseconds count in ones, too. With a unit of time, their title decides.
         self.counters = [c for c in free if _is_counter(c) and not (has_unit and _is_time(c))]
         free = [column for column in free if column not in self.counters]
         self.transits = [c for c in free if _is_time(c) and TRANSIT.fullmatch(c.name)]
-        self.clocks = _clocks([c for c in free if c not in self.transits], has_unit)
+        clocks = _clocks([c for c in free if c not in self.transits], has_unit)
+        self.clocks = [column for column in self.table if column in (*clocks, self.time)]
         self.channels = [c for c in free if not _is_time(c) and (self.time or c not in self.clocks)]
+
+    def _records(self, found: list[Column]) -> list[Column]:
+        """Those that are no short list of settings, and if possible are not auxiliary."""
+        found = [column for column in found if column.size >= min(RECORD_ROWS, self.table[0].size)]
+        return prefer(found, lambda column: not column.is_auxiliary)
 
     def signal(self, is_raw: bool) -> list[Column]:
         """The signal, or the I and Q of a raw record. A velocity comes first, then the longest."""
         if "column" in self.chosen:
             return [self.chosen[name] for name in ("column", "column (Q)") if name in self.chosen]
-        rivals = [c for c in self.channels if c.size >= min(RECORD_ROWS, self.table[0].size)]
-        rivals = prefer(
-            prefer(rivals, lambda c: not c.is_auxiliary), lambda c: is_raw or _is_velocity(c)
-        )
+        rivals = self._records(self.channels)
+        rivals = rivals if is_raw else prefer(rivals, _is_velocity)
         found = [c for c in rivals if c.size == max(rival.size for rival in rivals)]
         if is_raw and (pair := _iq_pair(found)):
             return pair
@@ -238,22 +237,16 @@ class RoleFinder:
 
     def lone_reference(self) -> Column:
         """The reference in a table without the signal. A DataArray is it, whatever its name."""
-        found = [column for column in self.table if not column.is_auxiliary]
-        if len(found) > 1:
-            found = [
-                c for c in found if (c in self.channels or c.is_flag) and c.size >= RECORD_ROWS
-            ]
-        if "reference" not in self.chosen and len(found) != 1:
-            raise ask(
-                f"{len(found)} columns could be the reference", option("reference"), self.table
-            )
+        found = self._records(self.table)
+        found = found if len(found) == 1 else [c for c in found if c in self.channels or c.is_flag]
+        if "reference" not in self.chosen and (count := len(found)) != 1:
+            raise ask(f"{count} columns could be the reference", option("reference"), self.table)
         return self.chosen.get("reference") or found[0]
 
     def _partners(self, found: list[Column], column: Column) -> list[Column]:
         """Those of `found` that go with the channel `column`, as `pairing` decides."""
         named = [c for name, c in self.chosen.items() if not name.startswith(("time", "transit"))]
-        clocks = [c for c in self.table if c in self.clocks or c is self.time]
-        return pairing.partners(found, column, clocks, [*self.channels, *named, column])
+        return pairing.partners(found, column, self.clocks, [*self.channels, *named, column])
 
     def _clock(self, column: Column) -> Column | None:
         """The channel's column of times. One in another struct yields to the channel's own rate."""
@@ -277,7 +270,7 @@ class RoleFinder:
         """The columns that go with this channel. A clock is refused as a signal."""
         first, table = signal[0], self.table
         for part in () if is_reference else signal:
-            is_only_clock = not (part.header or self.time or self.clocks) and _rises(part)
+            is_only_clock = not (part.header or self.clocks) and _rises(part)
             if _is_time(part) or _is_counter(part) or (is_only_clock and len(table) > 1):
                 raise ask(f"{part} is a time or a row number", f"another {option('column')}", table)
         roles = self._roles(signal, self.time or self._clock(first))
@@ -289,35 +282,28 @@ class RoleFinder:
 
     def _require_same_rows(self, roles: Roles) -> None:
         """Refuse a column that is used row by row with the signal, but has other times."""
-        first = roles.signal[0]
-        for other in filter(None, (*roles.signal[1:], roles.time, roles.transit, roles.angle)):
-            is_channel = other is roles.angle or other in roles.signal
-            if other.size != first.size or (
-                is_channel and self.beside(other, roles).timed is other
-            ):
-                problem = f"{other} has other times than {first} ({other.size} and {first.size})"
-                raise ask(problem, "columns that were recorded together", self.table)
+        first, channels = roles.signal[0], [*roles.signal[1:], roles.angle]
+        for other in filter(None, (*channels, roles.time, roles.transit)):
+            if other.size != first.size:
+                raise ValueError(f"{other} has {other.size} values, but {first} has {first.size}")
+            if other in channels and self.beside(other, roles).timed is other:
+                raise ValueError(f"{other} has other times than {first}, and must have the same")
 
     def beside(self, column: Column, signal: Roles) -> Roles:
-        """The roles of a second channel. `timed` is the signal's if the two share their clock.
+        """The roles of a second channel. Its `timed` is the signal's if they share their clock.
 
         They do if the same column of times goes with both, or if the metadata give the second no
         other rate or start. The caller's options are about the signal's clock, and apply to
         another only where the source leaves that one open.
         """
-        first, clocks = signal.timed, [c for c in self.table if c in self.clocks or c is self.time]
-        own, signals = self._partners(clocks, column), self._partners(clocks, first)
-        is_open = signal.time in own and len(own) > 1
-        if is_open:
+        first, own = signal.timed, self._partners(self.clocks, column)
+        if is_open := signal.time in own and len(own) > 1:
             self.log.warn(f"{column} is taken to share the signal's times, of {len(own)} clocks")
-        follows = is_open or (signal.is_time_chosen and own == signals)
+        follows = is_open or (signal.is_time_chosen and own == self._partners(self.clocks, first))
         roles = self._roles([column], signal.time if follows else self._clock(column))
-        is_timed_alike = column_metadata.timing(column) in (set(), column_metadata.timing(first))
-        if roles.time is signal.time and (roles.time or is_timed_alike):
-            has_own_rate = any(rate.entry.distance == 0 for rate in column_metadata.rates(column))
-            if column.size != first.size and (roles.time or not has_own_rate):
-                problem = f"{column} has {column.size} values, but {first} has {first.size}"
-                raise ValueError(f"{problem}: give it its own times or sample rate")
+        if roles.time is signal.time and (
+            roles.time or column_metadata.shares_times(column, first)
+        ):
             return replace(roles, timed=first)
         rates = [[rate.hertz for rate in column_metadata.rates(c)] for c in (column, first)]
         if roles.time or rates[0] != rates[1]:

@@ -27,7 +27,7 @@ READERS = {
     (b"RIFF", b"RIFX", b"RF64"): ("WAV", wav.read_wav),
     (b"TDSm",): ("TDMS", tdms.read_tdms),
 }
-OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+OLD_EXCEL, ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 REFUSED = {
     (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"7z\xbc\xaf"): "a compressed archive: unpack it",
     (b"CDF\x05",): "NetCDF in the CDF-5 format: convert it to NetCDF-4",
@@ -51,8 +51,8 @@ def _guarded(kind: str) -> Iterator[None]:
 
 def _binary(path: Path, start: bytes, files: ExitStack, log: Log) -> list[Column] | None:
     """The columns of a file that begins with the bytes `start`; None if it is not binary."""
-    with _guarded("a workbook"):
-        if start.startswith(OLD_EXCEL) or (start[:2] == b"PK" and workbook.is_workbook(path)):
+    with _guarded("a workbook or .npz"):
+        if start.startswith(OLD_EXCEL) or (start[:4] == ZIP and workbook.is_workbook(path)):
             log.note("workbook")
             return workbook.read_workbook(path, files, log)
     known = [entry for marks, entry in READERS.items() if start.startswith(marks)]

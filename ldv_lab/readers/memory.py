@@ -43,11 +43,11 @@ def _plain(values: Any) -> Array:
 
 def _of_array(group: Group, name: str, array: xr.Variable) -> Variable:
     """One array of xarray, less the attributes that do not describe its values as they are."""
-    attrs = dict(array.attrs)
-    if attrs.pop(ASSUMED_UNITS, None) == attrs.get("units", ""):
+    # Once xarray has unpacked the values, the valid range of the packed ones no longer applies.
+    is_unpacked = bool(array.encoding.keys() & {"scale_factor", "add_offset"})
+    attrs = {k: v for k, v in array.attrs.items() if not (is_unpacked and "valid_" in str(k))}
+    if attrs.get(ASSUMED_UNITS) == attrs.get("units", ""):
         del attrs["units"]
-    if array.encoding.keys() & {"scale_factor", "add_offset"}:  # the range is of packed values
-        attrs = {key: value for key, value in attrs.items() if not str(key).startswith("valid_")}
     is_plain = array.ndim != 1 or (isinstance(array.dtype, np.dtype) and array.dtype != object)
     values = array.values if is_plain else _plain(array.data)
     return of_xarray(group, name, xr.Variable(array.dims, values, attrs), False)
@@ -110,19 +110,16 @@ def _variables(group: Group, name: str, data: Any) -> Iterator[Variable]:
             yield replace(variable, attrs={"units": unit} if unit else {})
 
 
-def _with_remainder(time: Column, remainder: Column) -> tuple[Fraction, Array]:
+def _exact(time: Array, remainder: Array) -> tuple[Fraction, Array]:
     """See `Column.exact`. `ldv.read` keeps the digits that a large time has no room for apart."""
-    first = int(np.isfinite(time.values).argmax())
-    since = (time.values - time.values[first]) + (remainder.values - remainder.values[first])
-    return Fraction(float(time.values[first])) + Fraction(float(remainder.values[first])), since
+    return Fraction(time[0]) + Fraction(remainder[0]), (time - time[0]) + (remainder - remainder[0])
 
 
 def read_memory(data: Any, log: Log) -> list[Column]:
     """The columns of data in memory. They share its memory where they can, and never change it."""
     log.note(f"{type(data).__name__} in memory")
     columns = as_columns(list(_variables((), "", data)), log)
-    by_name = {(column.group, column.name): column for column in columns}
-    for (group, name), column in by_name.items():
-        if name == TIME_REMAINDER and (time := by_name.get((group, "time"))):
-            time.exact = time.exact or partial(_with_remainder, time, column)
+    remainders = {c.group: c.values for c in columns if c.name == TIME_REMAINDER}
+    for time in (c for c in columns if c.name == "time" and c.group in remainders):
+        time.exact = time.exact or partial(_exact, time.values, remainders[time.group])
     return [column for column in columns if column.name != TIME_REMAINDER]

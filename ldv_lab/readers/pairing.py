@@ -12,8 +12,10 @@ import numpy as np
 
 from ldv_lab.readers.table import Column
 
+Columns = list[Column]
 
-def prefer(found: list[Column], is_better: Callable[[Column], bool]) -> list[Column]:
+
+def prefer(found: Columns, is_better: Callable[[Column], bool]) -> Columns:
     """The better ones among these columns, or all if none is better."""
     return list(filter(is_better, found)) or found
 
@@ -34,7 +36,7 @@ def _words(column: Column) -> set[str]:
     return set(re.findall(r"[^\W_]+", column.name.casefold()))
 
 
-def within_reach(found: list[Column], signal: Column) -> list[Column]:
+def within_reach(found: Columns, signal: Column) -> Columns:
     """Those that have a value for each of the signal's, and stand closest to it in the file."""
     found = [c for c in found if c.size == signal.size]
     found = [c for c in found if not signal.dimension or c.dimension in ("", signal.dimension)]
@@ -48,9 +50,7 @@ def within_reach(found: list[Column], signal: Column) -> list[Column]:
     return [column for column in found if closeness(column) == closest]
 
 
-def _in_section(
-    found: list[Column], signal: Column, clocks: list[Column], channels: list[Column]
-) -> list[Column]:
+def _in_section(found: Columns, signal: Column, clocks: Columns, channels: Columns) -> Columns:
     """In a table where clocks and channels take turns, those between the signal's two clocks."""
     if not signal.is_text or len(clocks) < 2:
         return []
@@ -64,9 +64,7 @@ def _in_section(
     return [column for column in found if section(column) == section(signal)]
 
 
-def partners(
-    found: list[Column], signal: Column, clocks: list[Column], channels: list[Column]
-) -> list[Column]:
+def partners(found: Columns, signal: Column, clocks: Columns, channels: Columns) -> Columns:
     """The one of `found` that goes with the signal, or all that the file leaves possible.
 
     `clocks` and `channels` are all the file's, and the signal is among the latter.
@@ -83,7 +81,7 @@ def partners(
     return _by_number(found, placed, signal)
 
 
-def _by_number(found: list[Column], placed: list[Column], signal: Column) -> list[Column]:
+def _by_number(found: Columns, placed: Columns, signal: Column) -> Columns:
     """Those with the signal's number. Where the `placed` ones differ, only "Ch. 2" is definite."""
     number = _channel_number(signal)
     numbered = [c for c in found if (_channel_number(c) or "1") == (number or "1")]

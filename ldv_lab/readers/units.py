@@ -31,15 +31,14 @@ _LONG_TIMES |= dict.fromkeys(("d", "day", "days"), 86400.0)
 _RATES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}  # nobody samples in mHz
 # Units that are kept as they are. Any other word in brackets is a remark, as in "(Filtered)".
 _OTHER = re.compile(
-    r"[kmuμnchg]?(pa|a|n|g|m|v|w|hz|bar|amp(ere)?s?|pascals?|newtons?|met(er|re)s?)(rms|pp)?"
-    r"|k|c|kelvin|celsius|deg[ _]?[cf]|psi|rpm|in|ft|kn|kts?|knots?|mph|kph|kmh|[fic]m?ps|a\.?u\.?"
-    r"|arb.*|lsb|adc|(count|tick|bit|sample)s?|index|sequence|full scale|.*[/^°%$].*|.*[a-z]-\d"
-    r"|k?n[-.·* ]?m|db.{0,4}|eu"
+    r"[kmuμnchg]?(pa|a|n|g|m|v|w|hz|bar|amp(ere)?s?|pascals?|newtons?|met(er|re)s?)(rms|pp)?|psi"
+    r"|rpm|in|ft|kn|kts?|knots?|mph|kph|kmh|[fic]m?ps|a\.?u\.?|arb.*|lsb|adc|eu|db.{0,4}|full scale"
+    r"|(count|tick|bit|sample)s?|index|sequence|.*[/^°%$].*|.*[a-z]-\d|k?n[-.·* ]?m"
 )
+TEMPERATURE = re.compile(r"(?i)(°|deg\w*\W?)?[ck]|(°|deg\w*\W?)f|kelvin|celsius")
 # Names that imply a kind of unit.
-VELOCITY_NAME = re.compile(
-    r"(?i)[uvw][_ ]?[xyz\d]?|ld[av].*|(.*[\W_])?vel.*|.*(veloc|speed|geschw|vitesse).*"
-)
+_SPEED = r"(.*[\W_])?vel.*|.*(veloc|speed|geschw|vitesse).*"
+VELOCITY_NAME = re.compile(rf"(?i)[uvw][_ ]?[xyz\d]?|ld[av].*|{_SPEED}")
 LENGTH_NAME = re.compile(r"(?i)[xyzdh]\W?\d*|.*(disp|dist|pos|level|height|elev|eta|weg).*")
 BRACKETED = re.compile(r"\s*[\[({<]\s*([^\[\](){}<>]*?)\s*[\])}>]")
 GAP = re.compile(r"[\s_/,:]+(in\s+)?|-(?=\D)|(?<=[a-z])(?=[A-Z])")
@@ -74,7 +73,8 @@ def hertz(unit: str) -> float | None:
 def is_unit(text: str) -> bool:
     """Whether the text is any unit at all, converted or not."""
     word = text.casefold().strip()
-    return bool(lookup(word) or seconds(word) or word in ANGLES or _OTHER.fullmatch(word))
+    is_kept = word in ANGLES or TEMPERATURE.fullmatch(word) or _OTHER.fullmatch(word)
+    return bool(lookup(word) or seconds(word) or is_kept)
 
 
 def any_known(titles: list[str]) -> bool:

@@ -30,9 +30,7 @@ def require_readable(column: Column) -> None:
         raise ValueError(f"{column} {column.refusal}")
     if column.unreadable > max(3, MOST_UNREADABLE * column.size):
         problem = f"{column.unreadable} cells that are not plain numbers, such as {column.example}"
-        raise ValueError(
-            f"{column} has {problem}: use one decimal mark, no separators and no units"
-        )
+        raise ValueError(f"{column} has {problem}: save them without units or thousands marks")
 
 
 def _length(used: list[Column], roles: Roles, log: Log) -> int:
@@ -62,9 +60,7 @@ def _usable(column: Column, size: int, log: Log) -> Array | bool:
     if known < FEWEST_ROWS:
         raise ValueError(f"{column} must have at least {FEWEST_ROWS} numbers in range, got {known}")
     if beyond:
-        problem = (
-            f"{beyond} of {size} samples of {column} are over range (clipped) and were dropped"
-        )
+        problem = f"{beyond} of {size} samples of {column} are over range (clipped), and dropped"
         log.damage(f"{problem}; losing the peaks can bias the result, so record with a wider range")
     lost = size - known - beyond
     steps = np.diff(np.flatnonzero(usable)) if lost >= known - 1 else np.ones(1)
@@ -124,23 +120,18 @@ def signal_unit(parts: list[Column], chosen: str | None, log: Log) -> tuple[str,
 
 
 def reference_unit(column: Column) -> tuple[str, float]:
-    """(unit, the factor that converts to it). Of a whole file's units, only volts may be its own."""
+    """(unit, the factor that converts to it). Of a file's general units, it can share volts."""
     general = [str(entry.value) for entry in header_keys.nearest(column.metadata, "unit")]
-    given = column.unit or next(
-        (unit for unit in general if units.same_quantity(unit, "V")), "a.u."
-    )
-    return units.lookup(given) or (printable(given), 1.0)
+    given = column.unit or next((each for each in general if units.same_quantity(each, "V")), "")
+    return units.lookup(given) or (printable(given) or "a.u.", 1.0)
 
 
 def raw_unit(parts: list[Column], chosen: str | None, log: Log) -> tuple[str, float, bool]:
-    """As `signal_unit`, for a raw Doppler record, whose unit does not matter. A velocity is none."""
-    first = parts[0]
-    if len(parts) == 1 and units.same_quantity(chosen or first.unit, "m/s"):
-        raise ValueError(f"{first} is already a velocity: leave out {option('fringe_spacing')}")
-    kind = f"a raw {'I/Q' if np.iscomplexobj(first.head) else 'real'} Doppler record"
-    log.note(
-        f"signal: I from {first}, Q from {parts[1]}" if parts[1:] else f"signal: {first}, {kind}"
-    )
+    """As `signal_unit`, for a raw Doppler record. Its unit does not matter, but is no velocity."""
+    if len(parts) == 1 and units.same_quantity(chosen or parts[0].unit, "m/s"):
+        raise ValueError(f"{parts[0]} is already a velocity: leave out {option('fringe_spacing')}")
+    kind = "I/Q" if len(parts) == 2 or np.iscomplexobj(parts[0].head) else "real"
+    log.note(f"signal: {' and '.join(map(str, parts))}, a raw {kind} Doppler record")
     return "a.u.", 1.0, False
 
 

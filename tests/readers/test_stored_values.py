@@ -101,5 +101,5 @@ def with_far_cell(cell, dimension):
 def test_a_sheet_is_as_large_as_its_values(read, corner):
     dimension = corner and b'<dimension ref="A1:' + corner + b'"/>'
     assert_is_even(read(with_far_cell(b'<c r="XFD1048576" s="0"/>', dimension)))
-    with pytest.raises(ValueError, match="as far as column XFD and row 1048576"):
+    with pytest.raises(ValueError, match="as far as column 16384 and row 1048576"):
         read(with_far_cell(b'<c r="XFD1048576"><v>1</v></c>', dimension))

@@ -6,6 +6,7 @@ ever read from another file: a link to one is left out, and a dataset that draws
 
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -58,11 +59,9 @@ def _dataset(group: Group, name: str, node: Any, is_netcdf: bool) -> Iterator[Va
     if node.shape is None or "but not a netCDF variable" in as_text(attrs.get("NAME", "")):
         return
     if not _is_whole(node):
-        refusal = "is virtual, and has parts in other files or nowhere: save it as a plain dataset"
         blank = np.broadcast_to(np.nan, node.shape)
-        yield Variable(
-            group, name, node.shape, blank.dtype, blank.__getitem__, attrs, refusal=refusal
-        )
+        found = Variable(group, name, node.shape, blank.dtype, blank.__getitem__, attrs)
+        yield replace(found, refusal="is virtual, and lacks parts or has them in other files")
     elif node.dtype.names:
         for part in node.dtype.names:
             read = node.fields(part).__getitem__

@@ -27,6 +27,7 @@ MATRIX, COMPRESSED, DATA_TYPES = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17
 NUMERIC_CLASSES, CHAR, SPARSE, IS_COMPLEX = range(6, 16), 4, 5, 0x800
 PARTS = dict.fromkeys([*NUMERIC_CLASSES, CHAR], 3) | {SPARSE: 5}  # dimensions, name and data
 PIECE = 2**20  # bytes
+Read = Callable[[int], bytes]
 DEEPEST = 16  # levels of structs and cells
 
 
@@ -40,7 +41,7 @@ def is_version_4(start: bytes) -> bool:
     return False
 
 
-def _inflating(file: BinaryIO) -> Callable[[int], bytes]:
+def _inflating(file: BinaryIO) -> Read:
     """A function that reads so many bytes of the compressed element at the file's position."""
     inflater = zlib.decompressobj()
 
@@ -57,9 +58,7 @@ def _inflating(file: BinaryIO) -> Callable[[int], bytes]:
     return read
 
 
-def _shapes_in(
-    read: Callable[[int], bytes], left: int, order: str, is_last: bool = True
-) -> Iterator[tuple[int, ...]]:
+def _shapes_in(read: Read, left: int, order: str, is_last: bool = True) -> Iterator[tuple]:
     """The shapes of the numeric arrays in a matrix element, of which `left` bytes are unread.
 
     A matrix is its flags and then its parts, each with a tag that gives its type and length. The

@@ -8,13 +8,9 @@ segments' headers are read a second time to learn where the properties change.
 import logging
 import re
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ldv.support.checks import Array
 from ldv_lab.readers.binary.variables import Variable, of_attributes
 from ldv_lab.readers.table import Log
 
@@ -50,9 +46,7 @@ def _properties_by_row(path: Path) -> dict[str, dict[int, dict[str, Any]]]:
             """npTDMS calls this once for each segment, after it has counted that one's rows."""
             for name, pairs in (properties or {}).items():
                 found.setdefault(name, {}).setdefault(rows_before.get(name, 0), {}).update(pairs)
-            rows_before.update(
-                (name, each.num_values) for name, each in self.object_metadata.items()
-            )
+            rows_before.update((name, o.num_values) for name, o in self.object_metadata.items())
 
     with path.open("rb") as stream:
         Listener(stream).read_metadata()
@@ -66,15 +60,10 @@ def _plain(start: Any) -> Any:
     return start.as_datetime64("ns") if start.seconds else ""
 
 
-def _read(channel: Any, index: Any) -> Array:
-    return channel[index if index is ... else index[0]]
-
-
 def _variable(channel: Any, by_row: dict[int, dict[str, Any]]) -> Variable:
     """A channel, with a new segment wherever one of its starts changes."""
-    shape, read = (len(channel),), partial(_read, channel)
-    found = Variable((channel.group_name,), channel.name, shape, np.dtype(channel.dtype), read)
-    found.attrs = dict(channel.properties)
+    group, shape, attrs = (channel.group_name,), (len(channel),), dict(channel.properties)
+    found = Variable(group, channel.name, shape, channel.dtype, channel.__getitem__, attrs)
     current: dict[str, Any] = {}
     for row, properties in by_row.items():
         changed = {key for key, value in properties.items() if current.get(key, value) != value}

@@ -113,9 +113,7 @@ def _own_entries(variable: Variable, place: int, log: Log) -> list[Entry]:
 def _warn_if_unit(subject: str, label: str, text: str, log: Log) -> None:
     """Warn of a key such as "probe_units" that would convert the values, if it were about them."""
     if re.fullmatch(r"(?i)(.*_)?units?", label) and (units.lookup(text) or not text):
-        log.warn(
-            f"{subject} = {text or 'a list'} is not applied: if it holds, pass {option('unit')}"
-        )
+        log.warn(f"{subject} = {text or 'a list'} is not applied: if due, pass {option('unit')}")
 
 
 class _Scalars:
@@ -169,7 +167,7 @@ def _masked(variable: Variable, place: int, rows: slice) -> Array:
     """These rows of the column at `place`, with dates and durations as whole nanoseconds."""
     along = variable.shape.index(variable.length)
     index = tuple(rows if k == along else min(place, n - 1) for k, n in enumerate(variable.shape))
-    values = np.asanyarray(variable.read(index))
+    values = np.asanyarray(variable.read(index if len(index) > 1 else rows))
     if values.dtype.kind in "mM":
         values = values.astype(f"{values.dtype.kind}8[ns]").view(np.int64)
     if values.dtype.kind == "i" and values.itemsize == 8 and values.min() == NOT_A_TIME:

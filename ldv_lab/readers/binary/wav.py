@@ -23,9 +23,9 @@ FRAMES = 2**18  # read at a time
 CUT_OFF = "the WAV file is cut off: its first {} samples are used"
 
 
-def _channel(sound: Any, number: int, dtype: np.dtype, index: tuple[slice]) -> Array:
+def _channel(sound: Any, number: int, dtype: np.dtype, rows: slice) -> Array:
     """One channel, without the others ever being in memory."""
-    values = np.empty(len(range(sound.frames)[index[0]]), dtype)
+    values = np.empty(len(range(sound.frames)[rows]), dtype)
     sound.seek(0)
     for start in range(0, len(values), FRAMES):
         count = min(FRAMES, len(values) - start)
@@ -34,10 +34,10 @@ def _channel(sound: Any, number: int, dtype: np.dtype, index: tuple[slice]) -> A
 
 
 def _as_variables(rate: int, size: int, dtype: np.dtype, readers: list[Any]) -> list[Variable]:
-    return [*in_memory((), "sample_rate", rate)] + [
-        Variable((), f"channel {k}", (size,), dtype, read, {"units": "full scale"})
-        for k, read in enumerate(readers, 1)
-    ]
+    """The sample rate in Hz, and a channel for each of the `readers`."""
+    shape, unit, numbered = (size,), {"units": "full scale"}, enumerate(readers, 1)
+    channels = [Variable((), f"channel {k}", shape, dtype, read, unit) for k, read in numbered]
+    return [*in_memory((), "sample_rate", rate), *channels]
 
 
 def _read_wide_wav(path: Path, log: Log) -> list[Variable]:

@@ -19,49 +19,35 @@ from ldv_lab.readers.binary.variables import SETTINGS
 from ldv_lab.readers.delimited import text
 from ldv_lab.readers.metadata import header_keys
 from ldv_lab.readers.metadata.header_keys import Entry
-from ldv_lab.readers.table import FEWEST_ROWS, RECORD_ROWS, Column, Log, check_size, printable
+from ldv_lab.readers.table import FEWEST_ROWS, RECORD_ROWS, Column, Log, printable
 
-CELL_COST = 16  # a cell takes the memory of this many samples while it is read
+MOST_CELLS = 28_000_000  # each takes about 130 bytes while it is read
 CELL_BYTES = 30  # of XML, at least
 # The letters and the row of a cell that holds a value, unlike one that is only formatted.
 FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>\s*<[^/]""")
 
 
 def is_workbook(path: Path) -> bool:
-    """Whether a zip archive is a workbook, and not a .npz file."""
-    if not zipfile.is_zipfile(path):
-        return False
+    """Whether a zip archive is a workbook, and not a .npz file. A damaged one raises an error."""
     with zipfile.ZipFile(path) as archive:
         return any(re.fullmatch(r"xl/workbook\..*|content\.xml", n) for n in archive.namelist())
 
 
-def _far_corner(sheet: IO[bytes]) -> tuple[bytes, int]:
-    """(the last column's letters, the last row) of the cells with values in a sheet's XML."""
-    letters, rows, rest = {b""}, 0, b""
-    while piece := sheet.read(2**22):
-        cells = FILLED_CELL.findall(rest + piece)
-        letters |= {cell[0].upper() for cell in cells}
-        rows, rest = max([rows, *(int(cell[1]) for cell in cells)]), piece[-512:]
-    return max(letters, key=lambda name: (len(name), name)), rows
-
-
-def _check_size(path: Path) -> None:
-    """Refuse a sheet that is too large, before calamine aborts the whole process over it.
+def _check_size(sheet: IO[bytes]) -> None:
+    """Refuse a sheet's XML if it is too large, before calamine aborts the whole process over it.
 
     calamine allocates every cell up to the farthest value. A sheet's own <dimension> cannot tell
     that corner: it may be absent, or include cells that are only formatted.
     """
-    with zipfile.ZipFile(path) as archive:
-        for member in archive.infolist():
-            check_size(0, CELL_COST * (member.file_size // CELL_BYTES))
-            with archive.open(member) as stream:
-                letters, rows = _far_corner(stream)
-            width = sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1]))
-            try:
-                check_size(0, CELL_COST * width * rows)
-            except ValueError:
-                problem = f"a sheet has values as far as column {letters.decode()} and row {rows}"
-                raise ValueError(f"{problem}, which is too large: delete stray cells") from None
+    width, height, rest = 0, 0, b""
+    while piece := sheet.read(2**22):
+        cells, rest = FILLED_CELL.findall(rest + piece), piece[-512:]
+        for letters in {letters.upper() for letters, _ in cells}:  # A is 1, Z is 26, and AA is 27
+            width = max(width, sum((code - 64) * 26**k for k, code in enumerate(letters[::-1])))
+        height = max([height, *(int(row) for _, row in cells)])
+        if max(width * height, sheet.tell() // CELL_BYTES) > MOST_CELLS:
+            extent = f"a sheet has values as far as column {width} and row {height}"
+            raise ValueError(f"{extent}, but may span {MOST_CELLS:,} cells: delete any stray ones")
 
 
 def _cell(value: Any) -> str:
@@ -119,7 +105,9 @@ def read_workbook(path: Path, files: ExitStack, log: Log) -> list[Column]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     if zipfile.is_zipfile(path):
-        _check_size(path)
+        archive = files.enter_context(zipfile.ZipFile(path))
+        for member in archive.namelist():
+            _check_size(files.enter_context(archive.open(member)))
     book = CalamineWorkbook.from_filelike(files.enter_context(path.open("rb")))
     tables, settings = {}, []
     for sheet in (sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet):

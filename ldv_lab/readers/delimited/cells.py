@@ -41,6 +41,7 @@ class Dialect:
         if line.count('"') % 2:  # a quote that never closes, such as a ditto mark, is a character
             opening = rf'(?:^|(?<=[{mark}])) *(?:("(?:[^"]|"")*") *(?=[{mark}]|$)|")'
             line = re.sub(opening, lambda match: match[1] or "”", line)
+        line = line[: csv.field_size_limit()].replace("\r", " ")  # csv would refuse either
         return [c.strip() for c in next(csv.reader([line], delimiter=mark, skipinitialspace=True))]
 
     def split(self, line: str) -> list[str]:

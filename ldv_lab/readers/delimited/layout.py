@@ -17,7 +17,6 @@ from ldv_lab.readers.delimited.data_start import JUDGED_LINES, FirstLines, is_se
 from ldv_lab.readers.delimited.titles import MOST_REMARKS, find_titles
 from ldv_lab.readers.metadata import header_keys
 from ldv_lab.readers.table import FEWEST_ROWS, Log
-from ldv_lab.readers.time_axis import stamps
 
 SIDE_ROWS = 40  # a block of settings beside the data has its keys within these
 
@@ -51,25 +50,20 @@ def _dialect(lines: list[str]) -> Dialect:
     judged = judged[-JUDGED_LINES:] + first
 
     # Lines such as 5,049 are one number each, and not two, if a second part has a leading zero.
-    single = [
-        line for line in judged if re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", line.strip())
-    ]
+    whole_numbers = re.compile(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
+    single = list(filter(whole_numbers.fullmatch, judged))
     if len(single) > len(judged) / 2 and re.search(r"(?m),0\d|^\s*-0,|[eE]", "\n".join(single)):
         return Dialect("\t", ",")
 
     def digits_read(dialect: Dialect) -> int:
-        found = (cell for line in judged for cell in dialect.split(line))
-        read = (
-            c for c in found if NUMBER[dialect.decimal].fullmatch(c) or stamps.STAMP.fullmatch(c)
-        )
+        found = [cell for line in judged for cell in dialect.split(line)]
+        read = [cell for cell in found if dialect.kind(cell) in (NUMERIC, STAMP)]
         return sum(map(str.isdigit, "".join(read)))
 
     # In a tie the first dialect wins: a comma separates whole numbers before it marks decimals.
     marks = ",." if any(re.match(r"Decimal_Separator[\t;],", line) for line in lines) else ".,"
-    best = max(
-        (Dialect(each, mark) for mark in marks for each in cells.DELIMITERS), key=digits_read
-    )
-    if not digits_read(best):
+    dialects = [Dialect(delimiter, mark) for mark in marks for delimiter in cells.DELIMITERS]
+    if not digits_read(best := max(dialects, key=digits_read)):
         raise ValueError("no rows of numbers found in the first lines, so it is not a table")
     return best
 
@@ -134,7 +128,7 @@ def find_layout(lines: list[str]) -> Layout:
         kinds[index : index + 2] = TEXT, TEXT
     counts = Counter(len(dialect.split_all(lines[k])) for k in body[-JUDGED_LINES:])
     usual = max(counts, key=counts.__getitem__, default=width)
-    titles = find_titles(above, lines[start : start + SIDE_ROWS], dialect, kinds, needed)
+    titles = find_titles(above, (lines[start : start + SIDE_ROWS], kinds, needed), dialect)
     marks = dialect.delimiter, dialect.decimal
     return Layout(*marks, start, kinds, *titles, needed, usual, titled, side, flags)
 
@@ -162,11 +156,8 @@ def _check_for_lost_rows(heading: list[tuple], first: list[str], layout: Layout,
         forms = [cells.shape(c) if layout.kind(c) == NUMERIC else layout.kind(c) for c in row]
         return forms[3 if layout.side[:1] == [0] else 0 : layout.needed]  # less a block of settings
 
-    alike = [
-        k
-        for k, row in heading
-        if written(row) == written(first) and (layout.side or not is_setting(row))
-    ]
+    unkeyed = [(number, row) for number, row in heading if layout.side or not is_setting(row)]
+    alike = [number for number, row in unkeyed if written(row) == written(first)]
     if alike and layout.decimal in "".join(written(first)):
         log.warn(f"line {alike[0]} looks like data, but is taken as part of the header")
     titles = layout.headers + layout.units

@@ -121,9 +121,9 @@ class Mender:
         is_short = len(kinds) < layout.usual and is_misfit
         return is_short or (is_spaced and len(kinds) < layout.needed)
 
-    def _clean(self, cells: list[str], line: int) -> str:
+    def _clean(self, text: str, line: int) -> str:
         """A row as a plain line, with NaN for each cell that is damaged."""
-        layout, plain = self.layout, []
+        layout, cells, plain = self.layout, self.layout.split_all(text), []
         kinds = [layout.kind(cell) for cell in cells]
         if self._is_ragged(kinds):
             self.ragged.add(line)
@@ -190,8 +190,7 @@ class Mender:
                 odd[at] = role, line
                 lines[at] = layout.delimiter.join(["nan"] * (layout.width + layout.spare))
             else:
-                is_blank = not layout.split(line)
-                lines[at] = "" if is_blank else self._clean(layout.split_all(line), first + at)
+                lines[at] = self._clean(line, first + at) if layout.split(line) else ""
         # Words and blank lines next to a repeated header are part of it.
         for at in [at for at, (role, _) in odd.items() if role == HEADING]:
             for step in (-1, 1):

@@ -6,6 +6,7 @@ are first put right one by one.
 
 import io
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TextIO
 
@@ -15,12 +16,11 @@ import pandas as pd
 from ldv.support.checks import Array
 from ldv_lab.readers.delimited.cells import DATE, EMPTY, FLAGS, MISSING, NUMERIC, SPACES, STAMP
 from ldv_lab.readers.delimited.layout import Layout
-from ldv_lab.readers.delimited.odd_lines import COMMENT, HEADING, STRAY, TITLES, Mender, Tally
+from ldv_lab.readers.delimited.odd_lines import STRAY, Mender, Tally
 from ldv_lab.readers.time_axis import stamps
 
 BLOCK = 2**21  # characters
-GAPS = sorted({form(word) for word in MISSING for form in (str.lower, str.upper, str.title)})
-GAPS += ["NaN", "NaT"]
+GAPS = {"NaN", "NaT", *MISSING, *map(str.upper, MISSING), *map(str.title, MISSING)}
 
 
 def blocks(stream: TextIO) -> Iterator[str]:
@@ -38,19 +38,16 @@ class RowParser:
         The column `as_text` is kept as text, for times with more digits than a float holds.
         """
         self.layout, self.mender, self.as_text = layout, Mender(layout, head), as_text
-        kinds = dict(enumerate(layout.kinds))
-        self.values = {k: np.empty(most) for k in kinds if kinds[k] in (NUMERIC, EMPTY, STAMP)}
-        self.values |= {k: np.empty(most) for k in layout.flags}
-        self.days = {k: np.empty(most, np.int32) for k in kinds if kinds[k] == STAMP}
+        stored = [k for k, kind in enumerate(layout.kinds) if kind in (NUMERIC, EMPTY, STAMP)]
+        self.values = {k: np.empty(most) for k in (*stored, *layout.flags)}
+        self.days = {k: np.empty(most, np.int32) for k in stored if layout.kinds[k] == STAMP}
         self.texts: list[str] = []
         self.line, self.size = layout.start, 0  # read so far
         self.unreadable, self.ragged = self.mender.unreadable, self.mender.ragged
-        self.short, self.comments = Tally(), Tally()
-        self.last_whole = 0  # line of the last row that is not short
+        self.short, self.last_whole = Tally(), 0  # the latter is the line of the last whole row
         self.blank: list[int] = []  # the row that follows each blank line
-        self.headings: list[tuple[int, str]] = []  # (row that follows, line) of repeated headers
-        self.strays: list[tuple[int, int, str]] = []  # (row, line, text) of rows with no number
-        self.other_titles: tuple[int, int] | None = None  # (row that follows, line)
+        # For each role of a line that is no row: (the row that follows, its line, its text).
+        self.odd: dict[str, list[tuple[int, int, str]]] = defaultdict(list)
 
     def _parse(self, text: str, count: int) -> pd.DataFrame | None:
         """A row for each of the `count` lines; None if they are not all plain."""
@@ -65,7 +62,6 @@ class RowParser:
                     sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter,
                     decimal=layout.decimal,
                     names=names,
-                    header=None,
                     index_col=False,
                     dtype=dict.fromkeys([*worded, self.as_text], object),
                     skipinitialspace=True,
@@ -85,17 +81,14 @@ class RowParser:
     def _blank_and_short(self, text: str, lacking: Array) -> Array:
         """Of the lines `lacking` their last number: (which are blank, which are short of cells)."""
         layout, masks = self.layout, np.zeros((2, len(lacking)), bool)
-        if lacking.any():
-            mark = layout.delimiter.encode()
-            lines = text.encode(errors="replace").split(b"\n")
-            lines = [lines[k] for k in np.flatnonzero(lacking).tolist()]
-            masks[0, lacking] = [not line.strip(b' \t"' + mark) for line in lines]
-            if layout.delimiter == SPACES:
-                masks[1, lacking] = [len(line.split()) < layout.needed for line in lines]
-            else:
-                enough = max(layout.needed, layout.usual)
-                masks[1, lacking] = [line.count(mark) + 1 < enough for line in lines]
-            masks[1] &= ~masks[0]
+        mark, enough = layout.delimiter, max(layout.needed, layout.usual)
+        lines = np.array(text.split("\n")[:-1], object)[lacking] if lacking.any() else []
+        masks[0, lacking] = [not line.strip(' \t"' + mark) for line in lines]
+        if mark == SPACES:
+            masks[1, lacking] = [len(line.split()) < layout.needed for line in lines]
+        else:
+            masks[1, lacking] = [line.count(mark) + 1 < enough for line in lines]
+        masks[1] &= ~masks[0]
         return masks
 
     def _times_of_day(self, frame: pd.DataFrame, index: int) -> tuple[Array, Array]:
@@ -127,21 +120,6 @@ class RowParser:
             values[rows][shifted[kept]] = np.nan
         self.line, self.size = self.line + len(is_row), rows.stop
 
-    def _record(self, odd: dict[int, tuple[str, str]], is_row: Array, blank: Array) -> None:
-        """Note where the `odd` and the `blank` lines of this block stand among the rows."""
-        following = self.size + np.cumsum(is_row) - is_row
-        self.blank += following[blank].tolist()
-        for at, (role, text) in sorted(odd.items()):
-            row, line = int(following[at]), self.line + at + 1
-            if role == HEADING:
-                self.headings.append((row, text))
-            elif role == STRAY:
-                self.strays.append((row, line, text))
-            elif role == COMMENT:
-                self.comments.add(line)
-            elif role == TITLES:
-                self.other_titles = self.other_titles or (row, line)
-
     def add(self, text: str) -> None:
         """Take whole lines, each with its line end."""
         count, odd = text.count("\n"), {}
@@ -149,7 +127,8 @@ class RowParser:
         if may_be_odd or (frame := self._parse(text, count)) is None:
             lines = text.replace("−", "-").split("\n")[:-1]
             odd = self.mender.mend(lines, self.line + 1)
-            if (frame := self._parse(text := "\n".join(lines) + "\n", count)) is None:
+            text = "\n".join(lines) + "\n"
+            if (frame := self._parse(text, count)) is None:
                 raise ValueError(f"the lines from {self.line + 1} on do not form a table")
         is_row = np.ones(count, bool)
         is_row[[at for at, (role, _) in odd.items() if role != STRAY]] = False
@@ -161,6 +140,8 @@ class RowParser:
         tally.add(self.line + int(short.argmax()) + 1, count=int(np.count_nonzero(short)))
         if (whole := is_row & ~short).any():
             self.last_whole = self.line + count - int(whole[::-1].argmax())
-        if odd or blank.any():
-            self._record(odd, is_row, blank)
+        following = self.size + np.cumsum(is_row) - is_row
+        self.blank += following[blank].tolist()
+        for at, (role, line) in sorted(odd.items()):
+            self.odd[role].append((int(following[at]), self.line + at + 1, line))
         self._keep(frame, is_row, short & is_spaced)

@@ -6,14 +6,13 @@ warning, and a file with too many of them is refused as no table.
 """
 
 import codecs
-import csv
 import re
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache, partial
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import TextIO
 
@@ -24,7 +23,7 @@ from ldv_lab.readers import units
 from ldv_lab.readers.delimited import preamble
 from ldv_lab.readers.delimited.cells import DELIMITERS, NUMERIC, STAMP, TEXT, shape
 from ldv_lab.readers.delimited.layout import Layout, check_layout, find_layout
-from ldv_lab.readers.delimited.odd_lines import Tally
+from ldv_lab.readers.delimited.odd_lines import COMMENT, HEADING, STRAY, TITLES, Tally
 from ldv_lab.readers.delimited.rows import RowParser, blocks
 from ldv_lab.readers.delimited.titles import NO_UNIT
 from ldv_lab.readers.metadata.header_keys import Entry, recognise
@@ -53,16 +52,14 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def _is_cut_off(lines: list[str], layout: Layout) -> bool:
-    """Whether a last line that lacks its line end is shorter than those before it."""
-    *before, last = (layout.split(line) for line in lines)
-    before = [cells for cells in before if cells]
+def _is_cut_off(text: str, layout: Layout) -> bool:
+    """Whether the last line has fewer cells, or fewer decimals, than the twenty before it."""
+    lines = text.rsplit("\n", 21)[1:] or [text]
+    before, last = list(filter(None, map(layout.split, lines[:-1]))), layout.split(lines[-1])
     if not any(re.match(r"[-+−]?[\d.,]|[-+]$", cell) for cell in last):
         return False
-    needed = min(layout.needed, len(before[-1])) if before else layout.needed
-    if len(last) < needed:
+    if len(last) < min([layout.needed, *map(len, before[-1:])]):
         return True
-
     ends = [cells[len(last) - 1] for cells in before if len(cells) >= len(last)]
     shapes = {shape(cell) for cell in ends if layout.kind(cell) in (NUMERIC, STAMP)}
     return len(ends) > 3 and len(shapes) == 1 and len(shape(last[-1])) < len(shapes.pop())
@@ -74,20 +71,16 @@ def _feed(opener: Opener, rows: RowParser, log: Log) -> RowParser:
         for _ in range(rows.layout.start):
             stream.readline()
         before = ""
-        for text in blocks(stream):
-            text = text.removeprefix("\ufeff")
-            if not text.endswith("\n"):
-                text = text.rstrip("\0\x1a")  # padding, and the end mark of DOS
-                whole, end, last = text.rpartition("\n")
-                if not last.strip():
-                    text = whole + end
-                elif _is_cut_off((before + text).rsplit("\n", 21)[1:], rows.layout):
-                    text = whole + end
-                    number = rows.line + text.count("\n") + 1
-                    log.damage(f"the last line, {number}, is cut off and was dropped")
-                else:
-                    text += "\n"
-                    log.note("the last line has no line end; it looks whole and was kept")
+        for block in blocks(stream):
+            # Only the last block can end within a line. Padding, or DOS's end mark, may follow.
+            whole, end, last = block.removeprefix("\ufeff").rstrip("\0\x1a").rpartition("\n")
+            text = whole + end
+            if last.strip() and _is_cut_off(before + text + last, rows.layout):
+                number = rows.line + text.count("\n") + 1
+                log.damage(f"the last line, {number}, is cut off and was dropped")
+            elif last.strip():
+                text += last + "\n"
+                log.note("the last line has no line end; it looks whole and was kept")
             if text:
                 rows.add(text)
             before = text[-(2**13) :]
@@ -108,56 +101,48 @@ def _exact(values: Array, reread: Callable[[], RowParser]) -> tuple[Fraction, Ar
     return Fraction(exact[first]), np.array([float(value - exact[first]) for value in exact])
 
 
-def _drop_footer(rows: RowParser) -> Tally:
-    """Take lines of words off the end of the rows, unless they look more like damaged rows."""
-    footer = Tally()
-    while rows.strays and rows.strays[-1][0] == rows.size - 1:
-        cells = rows.layout.split(rows.strays[-1][2])
+def _drop_footer(rows: RowParser) -> None:
+    """Count words below the data as comments, unless they look more like damaged rows."""
+    strays = rows.odd[STRAY]
+    while strays and strays[-1][0] == rows.size - 1:
+        cells = rows.layout.split(strays[-1][2])
         if len(cells) == rows.layout.width > 1 or re.match(r"[-+]?\d", cells[0]):
             break
-        footer.add(rows.strays.pop()[1])
+        rows.odd[COMMENT].append(strays.pop())
         rows.size -= 1
-    return footer
 
 
 def _require_one_table(rows: RowParser) -> None:
     """Refuse a text in which many lines are not like the rows, or a second table begins."""
-    odd = rows.ragged.count + (len(rows.strays) if rows.layout.width > 1 else 0)
+    strays = [line for _, line, _ in rows.odd[STRAY] if rows.layout.width > 1]
     # A header repeats itself, but for its settings. Lines that keep changing are other records.
-    distinct = map(rows.layout.split, {line for _, line in rows.headings})
+    distinct = map(rows.layout.split, {text for _, _, text in rows.odd[HEADING]})
     changing = sum(len(cells) > 2 and not recognise(cells[0]) for cells in distinct)
-    odd += changing if changing > 20 else 0
+    odd = rows.ragged.count + len(strays) + (changing if changing > 20 else 0)
     if odd > max(3, MOST_ODD * rows.size):
-        first = min(filter(None, [rows.ragged.line, *(each[1] for each in rows.strays)]), default=1)
-        problem = (
-            f"{odd} of its {rows.line} lines differ in shape from the rest (first: line {first})"
-        )
+        first = min(filter(None, [rows.ragged.line, *strays]), default=1)
+        problem = f"{odd} of its {rows.line} lines differ in shape (first: line {first})"
         raise ValueError(f"it is not a table: {problem}. Save it with a row for each sample")
-    if rows.other_titles and rows.other_titles[0] < rows.size:
-        problem = f"line {rows.other_titles[1]} starts a table with other titles or units"
-        raise ValueError(f"{problem}: save each table in a file of its own")
+    if lines := [line for row, line, _ in rows.odd[TITLES] if row < rows.size]:
+        raise ValueError(f"line {lines[0]} starts a table with other titles or units: split it")
 
 
 def _account(rows: RowParser, log: Log) -> None:
     """Say what became of each line that is not a plain row."""
-    footer, ragged, short = _drop_footer(rows), rows.ragged, rows.short
+    _drop_footer(rows)
     _require_one_table(rows)
-    for _, line, text in rows.strays:
-        for index in rows.values:
-            rows.unreadable[index].add(line, text)
+    ragged, short, width = rows.ragged, rows.short, rows.layout.width
+    for (_, line, text), index in product(rows.odd[STRAY], rows.values):
+        rows.unreadable[index].add(line, text)
     if ragged.count:
-        log.damage(
-            f"{ragged.count} rows do not have {rows.layout.width} cells (first: line {ragged.line})"
-        )
+        log.damage(f"{ragged.count} rows do not have {width} cells (first: line {ragged.line})")
     ends_a_channel = short.line > rows.last_whole and short.count > 1
     if 0 < short.count <= max(3, FEW_SHORT * rows.size) and not ends_a_channel:
         log.damage(f"{short.count} rows lack cells at their end (first: line {short.line})")
-    if rows.headings:
-        count = len({row for row, _ in rows.headings})
-        log.note(f"skipped: {len(rows.headings)} lines of header, in {count} places")
-    for tally, what in ((rows.comments, "comment"), (footer, "text below the data")):
-        if tally.count:
-            log.note(f"skipped: {tally.count} lines of {what} (first: line {tally.line})")
+    if headings := [row for row, _, _ in rows.odd[HEADING]]:
+        log.note(f"skipped: {len(headings)} lines of header, in {len(set(headings))} places")
+    if comments := [line for _, line, _ in rows.odd[COMMENT]]:
+        log.note(f"skipped: {len(comments)} lines of comment (first: line {min(comments)})")
 
 
 def _units_in_titles(header: str, unit_cell: str) -> list[Entry]:
@@ -194,7 +179,7 @@ def _columns(rows: RowParser, head: list[str], reread: Callable[[int], RowParser
     layout, size = rows.layout, rows.size
     in_line = cache(partial(preamble.in_line, layout=layout))
     placed = list(preamble.in_head(head, layout))
-    headings = [(row, line) for row, line in rows.headings if row < size]
+    headings = [(row, line) for row, _, line in rows.odd[HEADING] if row < size]
     placed += [(replace(e, row=row), where) for row, line in headings for e, where in in_line(line)]
     segments = sorted({row for row, _ in headings if row})
     blank_rows = int(np.sum(np.less(rows.blank, size) & ~np.isin(rows.blank, segments)))
@@ -217,16 +202,13 @@ def read_lines(opener: Opener, log: Log) -> tuple[list[Column], Layout]:
         most = len(head) + sum(text.count("\n") for text in blocks(stream)) + 1
     if any(len(line) >= HEAD_BYTES - 1 for line in head):
         raise ValueError("it is not a table with a row for each sample: its lines are too long")
-    try:
-        layout = find_layout(head)
-        if layout.start >= len(head):
-            raise ValueError("no rows of numbers found below its titles")
-        count = most - layout.start - 1
-        check_size(count, count * (layout.width - layout.kinds.count(TEXT)))
-        check_layout(head, layout, log)
-        rows = _feed(opener, RowParser(layout, head, most), log)
-    except csv.Error as error:
-        raise ValueError(f"it is not a table: {error}") from None
+    layout = find_layout(head)
+    if layout.start >= len(head):
+        raise ValueError("no rows of numbers found below its titles")
+    count = most - layout.start - 1
+    check_size(count, count * (layout.width - layout.kinds.count(TEXT)))
+    check_layout(head, layout, log)
+    rows = _feed(opener, RowParser(layout, head, most), log)
     _account(rows, log)
 
     def reread(index: int) -> RowParser:

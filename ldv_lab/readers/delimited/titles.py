@@ -14,6 +14,7 @@ MOST_REMARKS = 3  # lines between the titles and the data
 TITLE = re.compile(r"(?i).[\[({<_]|.{5}/|\w \w|^(index|sample|count)")  # a name, maybe with a unit
 NO_UNIT = re.compile(r"[\[(]?[-–—]+[\])]?")
 Titles = tuple[list[str], list[str]]  # a title and a unit for each column
+Body = tuple[list[str], list[str], int]  # its first lines, the columns' kinds, the cells it needs
 
 
 def _as_titles(line: str, dialect: Dialect, width: int, needed: int) -> list[str] | None:
@@ -74,10 +75,9 @@ def _has_row_names(first_rows: list[str], dialect: Dialect, kinds: list[str], ti
     return counts and is_second_a_time and not re.match(r"(?i)#|n\b|no|row|i[dn]|sample", title)
 
 
-def _directly_above(
-    above: list[str], first_rows: list[str], dialect: Dialect, kinds: list[str], needed: int
-) -> Titles | None:
+def _directly_above(above: list[str], body: Body, dialect: Dialect) -> Titles | None:
     """As `_titles_and_units`, but one column may go without a title: a date, or R's row names."""
+    first_rows, kinds, needed = body
     width, is_spaced = len(kinds), dialect.delimiter == SPACES
     is_one_short = width > 1 and len(dialect.split(above[-1])) < width
     if is_one_short and (short := _titles_and_units(above, dialect, width - 1, width - 1)):
@@ -96,22 +96,21 @@ def _is_metadata(line: str, dialect: Dialect) -> bool:
     return entry is not None and entry.key not in ("unit", "units")
 
 
-def find_titles(
-    above: list[str], first_rows: list[str], dialect: Dialect, kinds: list[str], needed: int
-) -> Titles:
+def find_titles(above: list[str], body: Body, dialect: Dialect) -> Titles:
     """(titles, units) from the worded lines `above` the data; empty if there are none.
 
     Titles with a unit count even if a few remarks follow them.
     """
     # A quoted title may hold line breaks, as when Excel wraps the unit below the name.
+    width = len(body[1])
     opening = [k for k, line in enumerate(above) if line.count('"') % 2]
-    if len(opening) > 1 and opening[-1] == len(above) - 1 < opening[-2] + 2 * len(kinds):
+    if len(opening) > 1 and opening[-1] == len(above) - 1 < opening[-2] + 2 * width:
         above = [*above[: opening[-2]], " ".join(above[opening[-2] :])]
     for remarks in range(min(len(above), MOST_REMARKS + 1)):
         lines = above[: len(above) - remarks][-2:]
         if not _is_metadata(lines[-1], dialect):
             lines = [line for line in lines if not _is_metadata(line, dialect)]
-            found = _directly_above(lines, first_rows, dialect, kinds, needed)
+            found = _directly_above(lines, body, dialect)
             if found and (not remarks or units.any_known(found[0] + found[1])):
                 return found
-    return [""] * len(kinds), [""] * len(kinds)
+    return [""] * width, [""] * width

@@ -202,8 +202,18 @@ def position(signal: Column, log: Log) -> dict[str, float]:
     return dict(sorted(found))
 
 
-def timing(column: Column) -> set[tuple]:
-    """All that the metadata say about the column's times, to tell whether two columns agree."""
-    groups = (("rate", "step"), ("start",), ("date",))
-    found = [entry for quantities in groups for entry in nearest(column.metadata, *quantities)]
-    return {(entry.quantity, entry.value, entry.row) for entry in found}
+def shares_times(column: Column, signal: Column) -> bool:
+    """Whether the metadata give a second channel no other rate, start or date than the signal.
+
+    One of another length must have a rate of its own: the file's rate may not be meant for it.
+    """
+    own_rates = [rate for rate in rates(column) if not rate.entry.distance]
+    if column.size != signal.size and column.group == signal.group and not own_rates:
+        problem = f"{column} has {column.size} values, but {signal} has {signal.size}"
+        raise ValueError(f"{problem}: give it its own times or sample rate")
+    kinds = (("rate", "step"), ("start",), ("date",))
+    own, other = (
+        {(e.quantity, e.value, e.row) for kind in kinds for e in nearest(each.metadata, *kind)}
+        for each in (column, signal)
+    )
+    return own in (set(), other)

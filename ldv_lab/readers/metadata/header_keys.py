@@ -101,7 +101,7 @@ def parse(label: str, text: str = "", unit: str = "") -> Entry | None:
         return Entry("position", label.lower(), metres, f"{label} = {text} {unit}")
     if not text or not (found := recognise(label)):
         return None
-    quantity, key, unit_in_label = found
+    quantity, key, in_label = found
     source = f"{label} = {text}"
     if quantity in ("unit", "time_unit"):
         if key == "xdimension":
@@ -112,9 +112,8 @@ def parse(label: str, text: str = "", unit: str = "") -> Entry | None:
     may_be_other = quantity == "start" or VAGUE_KEYS.fullmatch(key)
     if may_be_other and units.is_unit(unit) and not _factor(quantity, unit):
         return None  # such as T0 = 293 K
-    if quantity in ("date", "other") or not (
-        amount := _amount(quantity, text, unit_in_label or unit)
-    ):
+    amount = None if quantity in ("date", "other") else _amount(quantity, text, in_label or unit)
+    if amount is None:
         return None
     return Entry(quantity, key, amount[0], source, 0, 0, amount[1], amount[2], label=label)
 

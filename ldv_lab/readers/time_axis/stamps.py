@@ -61,9 +61,8 @@ def parse(cells: pd.Series) -> tuple[Array, Array]:
     prefix = "1970-01-01 " if re.match(r"\d\d:\d\d:\d\d", first) else ""
     if prefix or re.match(r"\d{4}-\d\d-\d\d", first):
         whole = prefix + cells
-        times = pd.to_datetime(
-            whole.where(whole.str.len() >= 19), format="ISO8601", errors="coerce", utc=True
-        ).dt
+        whole = whole.where(whole.str.len() >= 19)  # pandas would take a bare date for midnight
+        times = pd.to_datetime(whole, format="ISO8601", errors="coerce", utc=True).dt
         seconds[:] = (times.floor("ns") - times.normalize()) / pd.Timedelta(seconds=1)
         if not prefix:
             days[:] = (times.year * 10**4 + times.month * 100 + times.day).fillna(NO_DAY)

@@ -8,6 +8,7 @@ with the column can show its unit, and can restore the digits of times that were
 import re
 from datetime import timedelta
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
@@ -27,13 +28,10 @@ RATE_SLACK = 1e-3  # by which the spacing of a column of times may differ from t
 def _unit_by_rate(time: Column, signal: Column) -> str:
     """The unit in which a column of times advances at the metadata's sample rate, if any."""
     known = np.flatnonzero(np.isfinite(time.head))
-    if len(known) < 2:
-        return ""
-    step = (float(time.head.real[known[-1]]) - float(time.head.real[known[0]])) / np.ptp(known)
-    for rate in column_metadata.rates(signal):
-        for unit in ("s", "ms", "us", "ns"):
-            if step > 0 and rate.agrees(1 / step / units.KNOWN[unit][1], 0.02):
-                return unit
+    advance = np.subtract(*time.head.real[known[[-1, 0]]], dtype=float) if len(known) else 0
+    for rate, unit in product(column_metadata.rates(signal), ("s", "ms", "us", "ns")):
+        if advance > 0 and rate.agrees(np.ptp(known) / advance / units.KNOWN[unit][1], 0.02):
+            return unit
     return ""
 
 
@@ -140,14 +138,12 @@ def _segment_starts(signal: Column, starts: dict[int, Fraction], log: Log) -> di
     rows, dates = [0, *signal.segments], column_metadata.dates(signal)
     if all(row in starts for row in rows) and len({starts[row] for row in rows}) == len(rows):
         return starts
-    if all(row in dates for row in rows) and len(set(dates.values())) > 1:
-        log.note("the segments start at the times of day in their headers")
+    if all(row in dates for row in rows):
+        is_undated = 0 <= dates[0] < DAY  # a mere time of day may pass midnight
         later = {row: dates[row] - dates[0] for row in rows}
-        if 0 <= dates[0] < DAY:  # a time of day without a date may pass midnight
-            later = {row: delay % DAY for row, delay in later.items()}
-        starts = {row: later[row] + starts.get(row, 0) for row in rows}
-        if len(set(starts.values())) == len(rows):
-            return starts
+        found = {k: starts.get(k, 0) + (t % DAY if is_undated else t) for k, t in later.items()}
+        if len(set(found.values())) == len(rows):
+            return found
     problem = f"the header repeats {len(rows) - 1} times without a later start time"
     log.warn(f"{problem}, so the segments are joined: if gaps lie between them, the wave is wrong")
     return {0: starts.get(0, Fraction(0))}
