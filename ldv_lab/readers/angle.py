@@ -13,9 +13,10 @@ from ldv.support.checks import Array
 from ldv.support.warning_types import option
 from ldv_lab.channel import Rows
 from ldv_lab.readers import units
-from ldv_lab.readers.table import HEAD_ROWS, Column, Log, printable
+from ldv_lab.readers.table import HEAD_ROWS, Column, Log
 
 TURN = 2 * np.pi
+FOR_COUNTS = "if it holds counts, divide them by the counts of a cycle and title it [cycles]"
 
 
 def _is_swing(values: Array) -> bool:
@@ -43,10 +44,8 @@ def _unit_by_span(column: Column, values: Array) -> str:
         if 0.9 < span * share < 1.001 and _empty_share(values * share) < 0.01:
             return unit
     problem = f"the unit of {column} is not known, and it spans {span:.4g}, which is not one cycle"
-    if np.all(values == np.rint(values)):
-        remedy = "if these are an encoder's counts, divide them by the counts of a cycle"
-        raise ValueError(f"{problem}: {remedy} and title the column [cycles]")
-    raise ValueError(f"{problem}: write [deg], [rad] or [cycles] in its header")
+    is_whole = np.all(values == np.rint(values))
+    raise ValueError(f"{problem}: {FOR_COUNTS if is_whole else 'write [deg], [rad] or [cycles]'}")
 
 
 def read_angle(column: Column, rows: Rows, log: Log) -> Array:
@@ -56,14 +55,11 @@ def read_angle(column: Column, rows: Rows, log: Log) -> Array:
     if _is_swing(values):
         raise ValueError(f"{column} goes to and fro, unlike a phase: {as_reference}")
     # A long record is judged by rows drawn at random, since every n-th could keep step with it.
-    some = values[np.random.default_rng(0).integers(len(values), size=HEAD_ROWS)]
-    some = values if len(values) <= HEAD_ROWS else some
+    some = np.random.default_rng(0).choice(values, min(len(values), HEAD_ROWS), replace=False)
     unit = (column.unit or re.split(r"[\s_/]", column.name)[-1]).casefold().strip(".")
-    if unit in units.ANGLES:
-        log.note(f"phase: {column}, in {printable(unit)}")
-    else:
-        unit = _unit_by_span(column, some)
-        log.note(f"phase: {column}; it spans {np.ptp(some):.4g}, so it is taken as {unit}")
+    remark = "" if unit in units.ANGLES else ", as its span shows"
+    unit = _unit_by_span(column, some) if remark else unit
+    log.note(f"phase: {column}, in {unit}{remark}")
     factor = units.ANGLES[unit]
 
     span = np.ptp(np.quantile(some, [0.002, 0.998]))  # a few glitches do not widen it
@@ -71,7 +67,7 @@ def read_angle(column: Column, rows: Rows, log: Log) -> Array:
     if restarts > 2 and turns > 1.05:
         problem = f"{column} starts again after {span:.3g} {unit}, and not after one turn"
         if not 1.9 < turns < 2.01:
-            raise ValueError(f"{problem}: if it holds counts, divide them by the counts of a cycle")
+            raise ValueError(f"{problem}: {FOR_COUNTS}")
         remedy = f"pass {option('harmonics', 2)} for a wave that repeats with every turn"
         log.warn(f"{problem}, so two turns (720°) are taken as one cycle; {remedy}")
         factor /= 2

@@ -6,6 +6,7 @@ if exactly one column fits it. Otherwise the error lists the columns and names t
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -106,29 +107,27 @@ def ask(problem: str, remedy: str, table: list[Column]) -> ValueError:
     return ValueError(f"{problem}: pass {remedy}. It has {'; '.join(shown)}{more}")
 
 
-def _names(column: Column) -> list[str]:
-    """Its header, its name, and the ends of its path: "run.u" or "run/u" for "day1.run.u"."""
+def _goes_by(column: Column, name: str, fold: Callable[[str], str] = str.casefold) -> bool:
+    """Whether `name` is its header, its name, or an end of its path, such as "run.u" or "run/u".
+
+    Letter case does not count, unless `fold` keeps it.
+    """
     own = column.header.removeprefix(".".join(column.group) + ".") if column.group else ""
     wholes = [(*column.group, leaf) for leaf in (own, column.name) if leaf]
     paths = [mark.join(whole[k:]) for whole in wholes for k in range(len(whole)) for mark in "./"]
-    return [column.header, column.name, *paths, *(f"/{path}" for path in paths if column.group)]
-
-
-def _named(name: str, table: list[Column]) -> list[Column]:
-    """The columns that go by this name, in any letter case."""
-    return [column for column in table if name.casefold() in map(str.casefold, _names(column))]
+    return fold(name.removeprefix("/")) in map(fold, (column.header, column.name, *paths))
 
 
 def _find(choice: str | int, argument: str, table: list[Column], log: Log) -> Column:
     """The column that the caller chose with `argument`: by its number from 1, or else by name."""
     wanted, said = str(choice).strip(), printable(option(argument, choice))
-    found = _named(wanted, table)
+    found = [column for column in table if _goes_by(column, wanted)]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(table):
         column = table[int(wanted) - 1]
         if found and found[0] is not column:
             log.warn(f"{said} is taken as a number: {column}, not {found[0]}")
         return column
-    found = prefer(found, lambda c: wanted in _names(c))
+    found = prefer(found, lambda c: _goes_by(c, wanted, fold=str))
     found = prefer(found, lambda c: wanted == c.header)
     found = prefer(found, lambda c: c.size >= RECORD_ROWS and not c.is_auxiliary)
     if len({column.group for column in found}) == len(found) > 1:
@@ -209,7 +208,7 @@ class RoleFinder:
         # Whole milliseconds count in ones, too. With a unit of time, their title decides.
         self.counters = [c for c in free if _is_counter(c) and not (has_unit and _is_time(c))]
         free = [column for column in free if column not in self.counters]
-        self.transits = [c for c in free if _is_time(c) and TRANSIT.fullmatch(c.name)]
+        self.transits = [c for c in filter(_is_time, free) if TRANSIT.fullmatch(c.name)]
         clocks = _clocks([c for c in free if c not in self.transits], has_unit)
         self.clocks = [column for column in self.table if column in (*clocks, self.time)]
         self.channels = [c for c in free if not _is_time(c) and (self.time or c not in self.clocks)]
@@ -301,9 +300,8 @@ class RoleFinder:
             self.log.warn(f"{column} is taken to share the signal's times, of {len(own)} clocks")
         follows = is_open or (signal.is_time_chosen and own == self._partners(self.clocks, first))
         roles = self._roles([column], signal.time if follows else self._clock(column))
-        if roles.time is signal.time and (
-            roles.time or column_metadata.shares_times(column, first)
-        ):
+        is_same = roles.time is signal.time
+        if is_same and (roles.time or column_metadata.shares_times(column, first)):
             return replace(roles, timed=first)
         rates = [[rate.hertz for rate in column_metadata.rates(c)] for c in (column, first)]
         if roles.time or rates[0] != rates[1]:
@@ -313,6 +311,6 @@ class RoleFinder:
 
 def split_pair(choice: Choice, table: list[Column]) -> dict[str, Choice]:
     """The options for `RoleFinder` that a raw record's choice of column makes: "I,Q" names two."""
-    if isinstance(choice, str) and "," in choice and not _named(choice, table):
+    if isinstance(choice, str) and "," in choice and not any(_goes_by(c, choice) for c in table):
         return dict(zip(("column", "column (Q)"), choice.split(",", 1), strict=True))
     return {"column": choice}

@@ -56,9 +56,7 @@ def _binary(path: Path, start: bytes, files: ExitStack, log: Log) -> list[Column
             log.note("workbook")
             return workbook.read_workbook(path, files, log)
     known = [entry for marks, entry in READERS.items() if start.startswith(marks)]
-    if matlab.is_version_4(start):
-        known.append((".mat", matlab.read_classic))
-    for kind, reader in known:
+    for kind, reader in [(".mat", matlab.read_classic)] if matlab.is_version_4(start) else known:
         log.note(f"{kind} file")
         with _guarded(kind):
             columns = as_columns(reader(path, files, log), log)
@@ -75,11 +73,10 @@ def _file(path: Path, files: ExitStack, log: Log) -> list[Column]:
         raise ValueError("a folder, not a file" if path.is_dir() else "no such file")
     with path.open("rb") as stream:
         start = stream.read(32)
+    if refused := [what for marks, what in REFUSED.items() if start.startswith(marks)]:
+        raise ValueError(f"it is {refused[0]}")
     if not start:
         raise ValueError("the file is empty")
-    for marks, what in REFUSED.items():
-        if start.startswith(marks):
-            raise ValueError(f"it is {what}")
     return _binary(path, start, files, log) or read_text(path, log)
 
 

@@ -18,6 +18,7 @@ import xarray as xr
 from ldv.support.checks import Array
 from ldv_lab.channel import ASSUMED_UNITS, TIME_REMAINDER
 from ldv_lab.readers.binary.netcdf import of_xarray
+from ldv_lab.readers.binary.packing import unpacked
 from ldv_lab.readers.binary.variables import Group, Variable, as_columns, in_memory, of_attributes
 from ldv_lab.readers.table import Column, Log
 
@@ -30,15 +31,15 @@ def is_data(source: Any) -> bool:
 def _plain(values: Any) -> Array:
     """A vector in a type of numpy's own: dates in UTC, and NaN for whatever is no number."""
     series = pd.Series(values, copy=False).infer_objects()
-    if isinstance(series.dtype, pd.DatetimeTZDtype):
-        series = series.dt.tz_convert(None)
+    if series.dtype.kind == "M":
+        return series.to_numpy("M8[ns]")
     if isinstance(series.dtype, np.dtype) and series.dtype != object:
         return series.to_numpy()
     numbers = pd.to_numeric(series.astype(object), errors="coerce")
     if numbers.notna().any():
         return numbers.to_numpy()
-    dates = pd.to_datetime(series, format="ISO8601", errors="coerce", utc=True).dt.tz_convert(None)
-    return dates.to_numpy() if dates.notna().any() else series.to_numpy(object)
+    dates = pd.to_datetime(series, format="ISO8601", errors="coerce", utc=True)
+    return dates.to_numpy("M8[ns]") if dates.notna().any() else series.to_numpy(object)
 
 
 def _of_array(group: Group, name: str, array: xr.Variable) -> Variable:
@@ -105,9 +106,10 @@ def _variables(group: Group, name: str, data: Any) -> Iterator[Variable]:
     elif isinstance(data, pd.Index) or (np.ndim(data) == 1 and np.asarray(data).dtype.kind in "OU"):
         yield from in_memory(group, name, _plain(data))
     else:
-        unit = str(getattr(data, "units", getattr(data, "unit", "")))  # as pint and astropy give it
-        for variable in in_memory(group, name, data):
-            yield replace(variable, attrs={"units": unit} if unit else {})
+        # An array of h5py has attributes, and one of pint or astropy has a unit.
+        unit = str(getattr(data, "units", getattr(data, "unit", "")))
+        attrs = {"units": unit} if unit else dict(getattr(data, "attrs", {}))
+        yield from (unpacked(replace(v, attrs=attrs), False) for v in in_memory(group, name, data))
 
 
 def _exact(time: Array, remainder: Array) -> tuple[Fraction, Array]:

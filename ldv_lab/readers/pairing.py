@@ -59,9 +59,8 @@ def _in_section(found: Columns, signal: Column, clocks: Columns, channels: Colum
     def section(column: Column) -> int:
         return sum(c.number <= column.number if leads else c.number < column.number for c in clocks)
 
-    if len({section(column) for column in channels}) < 2:
-        return []
-    return [column for column in found if section(column) == section(signal)]
+    take_turns = len({section(column) for column in channels}) > 1
+    return [column for column in found if take_turns and section(column) == section(signal)]
 
 
 def partners(found: Columns, signal: Column, clocks: Columns, channels: Columns) -> Columns:

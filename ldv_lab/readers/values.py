@@ -39,10 +39,9 @@ def _length(used: list[Column], roles: Roles, log: Log) -> int:
     if not signal.is_text or signal.unreadable or not np.isnan(signal.values[-1]):
         return signal.size
     end = signal.size - int(np.isnan(signal.values[::-1]).argmin())
-    if signal.size - end < 2 and roles.time and np.isfinite(roles.time.values[-1]):
-        return signal.size  # more likely one lost cell
+    is_one_lost_cell = signal.size - end < 2 and roles.time and np.isfinite(roles.time.values[-1])
     others = [c for c in roles.table if c.group == signal.group and c not in (*used, roles.counter)]
-    if not any(np.isfinite(column.values[-1]) for column in others):
+    if is_one_lost_cell or not any(np.isfinite(column.values[-1]) for column in others):
         return signal.size
     log.note(f"{signal} ends after {end} of the {signal.size} rows")
     return end

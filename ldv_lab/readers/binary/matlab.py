@@ -16,7 +16,6 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy
 
-from ldv.support.checks import Array
 from ldv_lab.readers.binary.hdf5 import members
 from ldv_lab.readers.binary.variables import Group, Variable, as_text, in_memory
 from ldv_lab.readers.metadata import header_keys
@@ -153,17 +152,12 @@ def _stored(group: Group, name: str, node: Any, log: Log, depth: int = 0) -> Ite
             else:
                 place = (*group[:-1], f"{group[-1]}.{k}"), name
             yield from _stored(*place, node.file[reference], log, depth + 1)
-    elif kind == "char":
-        if node.size < 256:
-            yield from in_memory(group, name, "".join(map(chr, np.ravel(node[()]))))
+    elif kind == "char":  # a unit or a date is short, and a long text is cut
+        yield from in_memory(group, name, "".join(map(chr, np.ravel(node[:256]))))
     elif node.dtype.names == ("real", "imag"):
         dtype = np.result_type(node.dtype["real"], np.complex64)
-
-        def read(index: Any) -> Array:
-            pairs = node[index]
-            return (pairs["real"] + 1j * pairs["imag"]).astype(dtype, copy=False)
-
-        yield Variable(group, name, node.shape, dtype, read)
+        pairs = node.astype([("real", np.finfo(dtype).dtype), ("imag", np.finfo(dtype).dtype)])
+        yield Variable(group, name, node.shape, dtype, lambda index: pairs[index].view(dtype))
     else:
         yield Variable(group, name, node.shape, node.dtype, node.__getitem__)
 

@@ -43,7 +43,7 @@ def _spread(numbers: Array, shape: tuple[int, ...]) -> Array:
 
 def _decode(variable: Variable, found: dict[str, Array], index: Any) -> Array:
     """The unpacked values at `index`, with the missing ones masked."""
-    values = packed = stored = np.asarray(variable.read(index))
+    values = packed = stored = np.asanyarray(variable.read(index))
     kind = stored.dtype.kind
     as_stored = stored.dtype.type if kind == "f" else np.asarray  # 0.1 differs between widths
     missing = stored == as_stored(FLOAT_FILL) if kind == "f" else np.zeros(stored.shape, bool)

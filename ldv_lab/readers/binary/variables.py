@@ -18,8 +18,7 @@ import numpy as np
 from ldv.support.checks import Array
 from ldv.support.warning_types import option
 from ldv_lab.readers import units
-from ldv_lab.readers.metadata import header_keys
-from ldv_lab.readers.metadata.header_keys import Entry
+from ldv_lab.readers.metadata.header_keys import Entry, nearest, parse, recognise
 from ldv_lab.readers.table import RECORD_ROWS, Column, Log, printable
 
 MOST_COLUMNS = 64
@@ -74,13 +73,12 @@ def of_attributes(group: Group, attrs: dict) -> list[Variable]:
 
 def as_text(value: Any) -> str:
     """A single number, date or text in words, with all its digits; empty for anything else."""
-    array = np.asarray(np.ma.filled(value, np.nan) if np.ma.is_masked(value) else value)
-    if array.size != 1:
+    if np.ma.is_masked(value) or np.asarray(value, object).size != 1:
         return ""
-    item = array.reshape(-1)[0]
+    item = np.ravel(value)[0]
     if isinstance(item, bytes):
         return item.decode(errors="replace").replace("\ufffd", "µ")  # as cp1252 writes it
-    return str(item) if isinstance(item, str) or array.dtype.kind in "iufM" else ""
+    return str(item) if isinstance(item, str | np.integer | np.floating | np.datetime64) else ""
 
 
 def _entries(label: str, value: Any, unit: str = "", **changes: Any) -> list[Entry]:
@@ -89,7 +87,7 @@ def _entries(label: str, value: Any, unit: str = "", **changes: Any) -> list[Ent
     if SCALING.fullmatch(label) and text not in ("", "0", "1", "0.0", "1.0"):
         warning = f"{label} = {text:.40} is not applied: if the values need it, scale them first"
         return [Entry("scaling", label, text, f"{label} = {text}", warning=warning)]
-    found = header_keys.parse(label, text, unit)
+    found = parse(label, text, unit)
     return [replace(found, rounding=0.0, **changes)] if found else []
 
 
@@ -98,14 +96,14 @@ def _own_entries(variable: Variable, place: int, log: Log) -> list[Entry]:
     found, count = [], math.prod(variable.shape) // variable.length
     for row, attrs in {0: variable.attrs, **variable.segments}.items():
         for label, value in attrs.items():
-            own = np.ravel(value)[place] if np.size(value) == count > 1 else value
+            own = np.ravel(value)[place] if count > 1 and np.size(value) == count else value
             found += _entries(label, own, row=row)
     if "units" in variable.attrs:  # the standard name outranks all others
         return [entry for entry in found if entry.quantity != "unit" or entry.key == "units"]
-    for label, value in () if header_keys.nearest(found, "unit") else variable.attrs.items():
+    for label, value in () if nearest(found, "unit") else variable.attrs.items():
         if re.fullmatch(rf"(?i){re.escape(variable.name)}_units?", label):
             found += _entries("units", value)
-        elif not header_keys.recognise(label):
+        elif not recognise(label):
             _warn_if_unit(f"{label} of {variable.path}", label, as_text(value), log)
     return found
 
@@ -138,7 +136,7 @@ class _Scalars:
         # "u_units" and "fs_u" are about the variable u.
         (start, _, end), (first, _, rest) = label.rpartition("_"), label.partition("_")
         for name, key in ((start, end), (rest, first)):
-            if (group, name.casefold()) in self.places and header_keys.recognise(key):
+            if (group, name.casefold()) in self.places and recognise(key):
                 found = _entries(key, value, source=f"{label} = {as_text(value)}")
                 self.named.setdefault((group, name.casefold()), []).extend(found)
                 return True

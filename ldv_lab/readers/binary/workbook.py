@@ -17,8 +17,7 @@ from typing import IO, Any
 
 from ldv_lab.readers.binary.variables import SETTINGS
 from ldv_lab.readers.delimited import text
-from ldv_lab.readers.metadata import header_keys
-from ldv_lab.readers.metadata.header_keys import Entry
+from ldv_lab.readers.metadata.header_keys import Entry, parse
 from ldv_lab.readers.table import FEWEST_ROWS, RECORD_ROWS, Column, Log, printable
 
 MOST_CELLS = 28_000_000  # each takes about 130 bytes while it is read
@@ -57,8 +56,6 @@ def _cell(value: Any) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    if isinstance(value, datetime | date | time):
-        return value.isoformat()
     return " ".join(str(value).replace('"', "”").split())
 
 
@@ -75,7 +72,7 @@ def _settings(sheet: str, rows: list[list[Any]], is_hidden: bool, log: Log) -> l
     """The metadata in a sheet of settings. Only the sheet's name shows that they are the data's."""
     cells = [[*filter(None, map(_cell, row)), "", "", ""] for row in rows[:1000]]
     found = []
-    for entry in filter(None, (header_keys.parse(*row[:3]) for row in cells)):
+    for entry in filter(None, (parse(*row[:3]) for row in cells)):
         source = f'{entry.source} in sheet "{sheet}"'
         if is_hidden:
             log.note(f"left aside: {source}, which is hidden")

@@ -8,10 +8,8 @@ from ldv_lab.readers.time_axis import stamps
 
 SPACES = " "  # as a delimiter, this stands for any run of spaces and tabs
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACES: "spaces"}
-NUMBER = {  # for each decimal mark
-    ".": re.compile(r"[-+−]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+−]?\d+)?", re.ASCII),
-    ",": re.compile(r"[-+−]?(?:\d+(?:,\d+)?|,\d+)(?:[eE][-+−]?\d+)?", re.ASCII),
-}
+_DIGITS = {".": r"\d+(?:\.\d*)?|\.\d+", ",": r"\d+(?:,\d+)?|,\d+"}  # for each decimal mark
+NUMBER = {k: re.compile(rf"[-+−]?(?:{v})(?:[eE][-+−]?\d+)?", re.ASCII) for k, v in _DIGITS.items()}
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--", "---"}
 FLAGS = {"false": 0.0, "true": 1.0}
 OVER_RANGE = re.compile(r"[-+−]?(∞|inf(inity)?|ol|ovl?d?|over[ _-]?(range|load|flow)?)", re.I)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from ldv_lab.readers import units
 from ldv_lab.readers.delimited.cells import EMPTY, NUMBER, NUMERIC, OVER_RANGE, SPACES, STAMP, TEXT
 from ldv_lab.readers.delimited.layout import Layout
-from ldv_lab.readers.metadata import header_keys
+from ldv_lab.readers.metadata.header_keys import recognise
 
 LONGEST_NOTE = 20  # lines that one quoted cell may span
 REMARK = re.compile(r"\s*(?:(?:#(?![A-Z/0]+[!?]|N/A)|%|//).*[^\W\deE].*|[-=*_#\s]{4,})")
@@ -95,11 +95,9 @@ class Mender:
         is_same = tuple(cells) in self.heading and first != NUMERIC
         if is_same or (not has_numbers and _form(cells) in self.forms):
             return True
-        if first != TEXT:
-            return False
         if has_numbers and self.layout.kinds[0] not in (NUMERIC, STAMP):  # a row with a label?
-            return _key(cells[0]) in self.settings and not self.layout.side
-        return _key(cells[0]) in self.keys or header_keys.recognise(cells[0]) is not None
+            return first == TEXT and _key(cells[0]) in self.settings and not self.layout.side
+        return first == TEXT and bool(_key(cells[0]) in self.keys or recognise(cells[0]))
 
     def _is_other_titles(self, cells: list[str]) -> bool:
         """Whether these are the table's titles, but in another order or with other units."""

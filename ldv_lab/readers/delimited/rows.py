@@ -8,6 +8,7 @@ import io
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import compress
 from typing import TextIO
 
 import numpy as np
@@ -82,7 +83,7 @@ class RowParser:
         """Of the lines `lacking` their last number: (which are blank, which are short of cells)."""
         layout, masks = self.layout, np.zeros((2, len(lacking)), bool)
         mark, enough = layout.delimiter, max(layout.needed, layout.usual)
-        lines = np.array(text.split("\n")[:-1], object)[lacking] if lacking.any() else []
+        lines = list(compress(text.split("\n"), lacking)) if lacking.any() else []
         masks[0, lacking] = [not line.strip(' \t"' + mark) for line in lines]
         if mark == SPACES:
             masks[1, lacking] = [len(line.split()) < layout.needed for line in lines]

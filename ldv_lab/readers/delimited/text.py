@@ -5,7 +5,6 @@ holds little more than the numbers. Each line that is no plain row is counted in
 warning, and a file with too many of them is refused as no table.
 """
 
-import codecs
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -45,11 +44,9 @@ def _encoding(head: bytes) -> str:
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.8 * len(high_bytes) and head.count(0) < 0.6 * len(head):
             return name
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # Bytes that are no UTF-8 become surrogates. The last ones may be only part of a letter.
+    is_utf8 = not re.search("[\udc80-\udcff]", head.decode(errors="surrogateescape")[:-3])
+    return "utf-8" if is_utf8 else "cp1252"
 
 
 def _is_cut_off(text: str, layout: Layout) -> bool:
@@ -145,31 +142,24 @@ def _account(rows: RowParser, log: Log) -> None:
         log.note(f"skipped: {len(comments)} lines of comment (first: line {min(comments)})")
 
 
-def _units_in_titles(header: str, unit_cell: str) -> list[Entry]:
-    """A column's unit as the row of units and its title give it. The row may hold a remark."""
-    in_title = units.split_header(header)[1]
-    in_row = "" if NO_UNIT.fullmatch(unit_cell) else unit_cell.strip("[]() ")
-    if units.lookup(in_title) and not units.lookup(in_row):
-        in_row = ""
-    return [Entry("unit", "", unit, unit) for unit in (in_row, in_title) if unit]
-
-
 def _column(index: int, rows: RowParser, entries: list[Entry], first_cell: str) -> Column:
     """The column at `index`, with the `entries` of metadata that concern it."""
     layout, size = rows.layout, rows.size
-    header, unit_cell, kind = layout.headers[index], layout.units[index], layout.kinds[index]
-    entries = _units_in_titles(header, unit_cell) + entries
+    header, cell = layout.headers[index], layout.units[index]
+    name, in_title = units.split_header(header)
+    # The row of units may hold a dash for none, or a remark below a title that has the unit.
+    is_remark = NO_UNIT.fullmatch(cell) or (units.lookup(in_title) and not units.lookup(cell))
+    written = filter(None, ("" if is_remark else cell.strip("[]() "), in_title))
+    entries = [Entry("unit", "", unit, unit) for unit in written] + entries
     unit = next((str(e.value) for e in entries if e.quantity == "unit" and not e.distance), "")
     values, date = rows.values.get(index, np.broadcast_to(np.nan, size))[:size], None
-    bad = rows.unreadable[index]
-    if kind == STAMP:
+    if index in rows.days:
         values, date = stamps.elapsed(rows.days[index][:size], values)
-    elif index not in rows.values:
-        bad = Tally(size, layout.start + 1, first_cell)
-    title, name = f"{header} {unit_cell}".strip(), units.split_header(header)[0]
-    column = Column(title, name, unit, size, values.__getitem__, entries, index + 1)
+    all_words = Tally(size, layout.start + 1, first_cell)
+    bad = rows.unreadable[index] if index in rows.values else all_words
+    column = Column(f"{header} {cell}".strip(), name, unit, size, values.__getitem__, entries)
     column.is_text, column.is_flag, column.date = True, index in layout.flags, date
-    column.unreadable = bad.count
+    column.number, column.unreadable = index + 1, bad.count
     column.example = f'"{printable(bad.text):.40}" on line {bad.line}' if bad.text else ""
     return column
 

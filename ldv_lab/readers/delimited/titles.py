@@ -11,7 +11,7 @@ from ldv_lab.readers.delimited.cells import DATE, NUMERIC, SPACES, STAMP, TEXT, 
 from ldv_lab.readers.metadata import header_keys
 
 MOST_REMARKS = 3  # lines between the titles and the data
-TITLE = re.compile(r"(?i).[\[({<_]|.{5}/|\w \w|^(index|sample|count)")  # a name, maybe with a unit
+TITLE = re.compile(r"(?i).[\[({<_!]|.{5}/|\w \w|^(index|sample|count)")  # a name, maybe with a unit
 NO_UNIT = re.compile(r"[\[(]?[-–—]+[\])]?")
 Titles = tuple[list[str], list[str]]  # a title and a unit for each column
 Body = tuple[list[str], list[str], int]  # its first lines, the columns' kinds, the cells it needs

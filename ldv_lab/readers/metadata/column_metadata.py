@@ -64,8 +64,6 @@ def _one_unit(found: list[Entry], column: Column, argument: str, log: Log) -> st
 def _fits_name(entry: Entry, column: Column) -> bool:
     """Whether a unit can be this column's. A file's "units: mm" may be that of the traverse."""
     unit = str(entry.value)
-    if entry.distance and units.seconds(unit):
-        return False
     if not entry.distance or not VAGUE_KEYS.fullmatch(entry.key) or units.lookup(unit):
         return True
     if unit.casefold() in units.LENGTHS:
@@ -76,10 +74,11 @@ def _fits_name(entry: Entry, column: Column) -> bool:
 def signal_unit(column: Column, log: Log) -> str:
     """The unit of the column's values as the source writes it; empty if it gives none."""
     entries = [entry for entry in column.metadata if entry.quantity == "unit"]
+    # A unit of time that is given for a whole file is that of its clock.
+    entries = [e for e in entries if not (e.distance and units.seconds(str(e.value)))]
     found = nearest([entry for entry in entries if _fits_name(entry, column)], "unit")
     if not found:
-        others = [entry.source for entry in entries if not units.seconds(str(entry.value))]
-        log.notes += [f"left aside: {source}, which may not be about {column}" for source in others]
+        log.notes += [f"left aside: {e.source}, which may not be about {column}" for e in entries]
     elif column.is_text:  # the lines above a table may contradict its titles
         found += [e for e in entries if units.same_quantity(str(e.value), str(found[0].value))]
     return _one_unit(found, column, "unit", log)
@@ -123,6 +122,7 @@ def rates(signal: Column) -> list[Rate]:
 
 def sample_rate(signal: Column, log: Log) -> float | None:
     """The one sample rate that the metadata give, in Hz."""
+    axis_unit(signal, Log())  # refuses a spectrum
     if not (found := rates(signal)):
         return None
     best, remedy = found[0], option("sample_rate")
@@ -157,15 +157,13 @@ def _is_a_time(start: Entry, signal: Column) -> bool:
 
 def starts(signal: Column, is_rate_given: bool, log: Log) -> dict[int, tuple[Fraction, Entry]]:
     """(time in s, its entry) for each row whose time the metadata give."""
-    believed = []
-    for entry in (entry for entry in signal.metadata if entry.quantity == "start"):
-        if _is_a_time(entry, signal):
-            believed.append(entry)
-        elif entry.value:
-            remark = f"left aside: {entry.source}; if it is the first time in s, name it start_time"
-            log.note(remark, is_warning=entry.label == "t0")
+    entries = [entry for entry in signal.metadata if entry.quantity == "start"]
+    aside = [entry for entry in entries if not _is_a_time(entry, signal)]
+    for entry in (entry for entry in aside if entry.value):
+        remark = f"left aside: {entry.source}; if it is the first time in s, name it start_time"
+        log.note(remark, is_warning=entry.label == "t0")
     found: dict[int, tuple[Fraction, Entry]] = {}
-    for entry in nearest(believed, "start"):
+    for entry in nearest((entry for entry in entries if entry not in aside), "start"):
         value = _in_seconds(entry, signal) - _whole_date(entry)
         earlier, first = found.setdefault(entry.row, (value, entry))
         if not math.isclose(value, earlier, rel_tol=1e-6):
@@ -196,10 +194,9 @@ def dates(column: Column) -> dict[int, Fraction]:
 def position(signal: Column, log: Log) -> dict[str, float]:
     """The probe's x, y and z in m, as far as the metadata give them."""
     found = {(entry.key, float(entry.value)) for entry in nearest(signal.metadata, "position")}
-    if len(dict(found)) < len(found):
+    if is_several := len(dict(found)) < len(found):
         log.warn("it holds several positions of the probe, which are fitted as one: split it")
-        return {}
-    return dict(sorted(found))
+    return {} if is_several else dict(sorted(found))
 
 
 def shares_times(column: Column, signal: Column) -> bool:
@@ -211,9 +208,10 @@ def shares_times(column: Column, signal: Column) -> bool:
     if column.size != signal.size and column.group == signal.group and not own_rates:
         problem = f"{column} has {column.size} values, but {signal} has {signal.size}"
         raise ValueError(f"{problem}: give it its own times or sample rate")
+    return _timing(column) in (set(), _timing(signal))
+
+
+def _timing(column: Column) -> set[tuple]:
+    """All that the nearest metadata say about the column's times."""
     kinds = (("rate", "step"), ("start",), ("date",))
-    own, other = (
-        {(e.quantity, e.value, e.row) for kind in kinds for e in nearest(each.metadata, *kind)}
-        for each in (column, signal)
-    )
-    return own in (set(), other)
+    return {(e.quantity, e.value, e.row) for kind in kinds for e in nearest(column.metadata, *kind)}

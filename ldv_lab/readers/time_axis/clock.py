@@ -44,42 +44,43 @@ def from_column(column: Column, factor: float) -> tuple[Fraction, Array, Fractio
     return origin + since % 1, time, since - since % 1
 
 
-def _blocks(time: Array, row: Array | None) -> Iterator[tuple[Array, Array]]:
-    """Consecutive pieces of (time, row) that share their end points."""
-    for start in range(0, len(time) - 1, BLOCK):
-        part = time[start : start + BLOCK + 1]
-        rows = np.arange(start, start + len(part))
-        yield part, rows.astype(float) if row is None else row[rows]
+def _blocks(axis: TimeAxis) -> Iterator[tuple[Array, Array]]:
+    """Consecutive pieces of the axis as (time, row). Each begins with the end of the last."""
+    for start in range(0, axis.size - 1, BLOCK):
+        rows = np.arange(start, min(start + BLOCK + 1, axis.size))
+        yield axis.time[rows], rows if axis.places is None else axis.places[rows]
 
 
-def off_grid(time: Array, row: Array | None, step: float) -> tuple[float, float]:
-    """The least and the greatest of time − step·row."""
-    offsets = (part - step * places for part, places in _blocks(time, row))
+def off_grid(axis: TimeAxis, step: float) -> tuple[float, float]:
+    """The least and the greatest of time − step·row, in s."""
+    offsets = (time - step * row for time, row in _blocks(axis))
     ends = [(offset.min(), offset.max()) for offset in offsets]
     return float(np.min(ends)), float(np.max(ends))
 
 
-def largest_step(time: Array, row: Array | None) -> float:
+def largest_step(axis: TimeAxis) -> float:
     """The largest advance in s from a row to the next; infinite if the times ever fall back."""
-    steps = (np.diff(t) / np.diff(r) for t, r in _blocks(time, row))
+    steps = (np.diff(time) / np.diff(row) for time, row in _blocks(axis))
     return float(max(step.max() if step.min() >= 0 else np.inf for step in steps))
 
 
-def find_grid(time: Array, row: Array | None) -> Grid | None:
-    """The even spacing of `time`, if it has one. `row` numbers the samples, if some are lost."""
+def centre(axis: TimeAxis) -> float:
+    """The mean of the row numbers."""
+    return (axis.size - 1) / 2 if axis.places is None else float(axis.places.mean())
+
+
+def find_grid(axis: TimeAxis) -> Grid | None:
+    """The even spacing of the axis's stamps, if they have one."""
     # The step is the least-squares slope of the time against the row.
-    centre, mean = (len(time) - 1) / 2 if row is None else row.mean(), time.mean()
-    first = (0 if row is None else row[0]) - centre
-    sums = np.array([first * (time[0] - mean), first**2])
-    for part, places in _blocks(time, row):
-        middle = places[1:] - centre
-        sums += middle @ (part[1:] - mean), middle @ middle
-    step = float(sums[0] / sums[1])
-    off = np.abs(np.array(off_grid(time, row, step)) - mean + step * centre).max()
+    time, mean, middle = axis.time, axis.time.mean(), centre(axis)
+    centred = ((part - mean, row - middle) for part, row in _blocks(axis))
+    products, squares = np.sum([(row @ part, row @ row) for part, row in centred], axis=0)
+    step = float(products / squares)
+    off = np.abs(np.array(off_grid(axis, step)) - mean + step * middle).max()
     if step > 0 and off < EVEN * step:
         return Grid(step, True)
     # Rounding moves each time by at most half of the largest jump, and never piles up.
-    if step > 0 and len(time) > 50 and off < 0.6 * largest_step(time, row) < np.ptp(time) / 40:
+    if step > 0 and len(time) > 50 and off < 0.6 * largest_step(axis) < np.ptp(time) / 40:
         return Grid(step, False)
     # A trace with stretches missing has one usual step. A sample of the steps shows it.
     every = 1 + len(time) // BLOCK // 16 * 2
@@ -96,8 +97,8 @@ def report_repeats(axis: TimeAxis, log: Log) -> None:
     Particles arrive at random, so some fall within one tick of the clock. Their number follows a
     Poisson distribution, whose mean is below the samples times the tick over the median step.
     """
-    time, grid = axis.time, axis.grid
-    if not (repeats := np.count_nonzero(time[1:] == time[:-1])):
+    time, grid = axis.stamps, axis.grid
+    if time is None or not (repeats := np.count_nonzero(time[1:] == time[:-1])):
         return
     steps = np.abs(np.diff(time[:BLOCK]))
     expected = len(time) * axis.resolution / np.median(steps[steps > 0]) if steps.any() else 0

@@ -63,8 +63,7 @@ def time_factor(roles: Roles, log: Log) -> float | None:
     if time is None or (time.date is not None and sample_rate and not roles.is_time_chosen):
         return None
     if time.date is not None:
-        zero = timedelta(seconds=float(time.date % DAY))
-        log.note(f"time: {time}, clock times; t = 0 is at {zero}")
+        log.note(f"time: {time}, clock times; t = 0 is at {timedelta(0, float(time.date % DAY))}")
         return 1.0
     if time_unit and units.seconds(time.unit) not in (None, units.seconds(time_unit)):
         log.warn(f"{option('time_unit', time_unit)} overrides the unit of {time}")
@@ -89,18 +88,17 @@ def _places(counter: Column | None, rows: Rows, log: Log) -> Array | None:
 def _compare_with_metadata(axis: TimeAxis, time: Column, roles: Roles, log: Log) -> None:
     """Warn if even times contradict the metadata's rate, and restore rounded ones that fit it."""
     # LabVIEW writes a step of 1 where it knows none.
-    rates = column_metadata.rates(roles.timed)
-    rates = [rate for rate in rates if rate.hertz != 1 and not rate.entry.warning]
+    rates = [r for r in column_metadata.rates(roles.timed) if r.hertz != 1 and not r.entry.warning]
     stamps, tick = axis.time, axis.resolution  # rounded times advance by at most a tick at once
     if rates and axis.grid:
         found = 1 / axis.grid.step
-        tick = 0 if axis.grid.is_exact else clock.largest_step(stamps, axis.places)
+        tick = 0 if axis.grid.is_exact else clock.largest_step(axis)
         if not any(rate.agrees(found, RATE_SLACK + 2 * tick / np.ptp(stamps)) for rate in rates):
             remark = f"{time} runs at {found:.6g} Hz, but the file states {rates[0].entry.source}; "
             remark += f"the times are used: else pass {option('sample_rate')}"
             log.note(remark, is_warning=not roles.is_time_chosen)
     for rate in rates if tick else []:
-        low, high = clock.off_grid(stamps, axis.places, 1 / rate.hertz)
+        low, high = clock.off_grid(axis, 1 / rate.hertz)
         if high - low < 1.1 * tick:
             # Numbers are rounded to the nearest tick, but a time of day is always rounded down.
             axis.origin += Fraction((low + high) / 2 if time.date is None else high)
@@ -113,23 +111,18 @@ def _use_times(axis: TimeAxis, time: Column, roles: Roles, log: Log) -> None:
     """Find the spacing and the resolution of the axis's stamps, and report their faults."""
     if np.ptp(axis.time) == 0:
         raise ask(f"all times in {time} are the same", option("sample_rate"), roles.table)
-    axis.grid = clock.find_grid(axis.time, axis.places)
-    if not (axis.grid and axis.grid.is_exact):
-        axis.resolution = clock.resolution(axis.time)
+    axis.grid = clock.find_grid(axis)
+    axis.resolution = 0.0 if axis.grid and axis.grid.is_exact else clock.resolution(axis.time)
     _compare_with_metadata(axis, time, roles, log)
-    if axis.stamps is not None:
-        clock.report_repeats(axis, log)
+    clock.report_repeats(axis, log)
 
 
 def _override_times(axis: TimeAxis, time: Column, rate: float, log: Log) -> None:
     """Put the caller's `rate` (Hz) in place of the stamps. Their mean stays where it is."""
-    places = axis.places
-    centre = (axis.size - 1) / 2 if places is None else places.mean()
-    duration = (axis.size - 1 if places is None else places[-1]) / rate
-    low, high = clock.off_grid(axis.time, places, 1 / rate)
-    if high - low > 0.01 * duration:
+    low, high = clock.off_grid(axis, 1 / rate)
+    if high - low > 0.01 * axis.size / rate:
         log.warn(f"{option('sample_rate', rate)} does not fit {time}, and overrides it")
-    axis.origin += Fraction(axis.time.mean() - centre / rate)
+    axis.origin += Fraction(axis.time.mean() - clock.centre(axis) / rate)
     axis.set_rate(rate)
 
 
@@ -187,8 +180,6 @@ def _widen_grid(axis: TimeAxis) -> None:
 def _use_rate(axis: TimeAxis, roles: Roles, rows: Rows, log: Log) -> None:
     """Space the rows evenly, at the caller's rate or at that of the metadata."""
     signal = roles.timed
-    if not roles.sample_rate:
-        column_metadata.axis_unit(signal, Log())  # refuses a spectrum
     if rate := roles.sample_rate or column_metadata.sample_rate(signal, log):
         axis.set_rate(rate)
         _use_starts(axis, roles, rows, log)
