@@ -16,6 +16,7 @@ from ldv.support.checks import Array
 from ldv.support.warning_types import option
 from ldv_lab.readers import pairing, units
 from ldv_lab.readers.metadata import column_metadata
+from ldv_lab.readers.metadata.header_keys import nearest
 from ldv_lab.readers.pairing import prefer
 from ldv_lab.readers.table import FEWEST_ROWS, RECORD_ROWS, Column, Log, printable
 
@@ -203,15 +204,14 @@ class RoleFinder:
 
     def _sort(self, free: list[Column]) -> None:
         """Sort the columns that are `free` into counters, transit times, clocks and channels."""
-        quantities = {entry.quantity for column in free for entry in column.metadata}
-        has_unit = bool(self.time_unit) or "time_unit" in quantities
+        has_unit = bool(self.time_unit or any(nearest(c.metadata, "time_unit") for c in free))
         # Whole milliseconds count in ones, too. With a unit of time, their title decides.
         self.counters = [c for c in free if _is_counter(c) and not (has_unit and _is_time(c))]
         free = [column for column in free if column not in self.counters]
         self.transits = [c for c in filter(_is_time, free) if TRANSIT.fullmatch(c.name)]
-        clocks = _clocks([c for c in free if c not in self.transits], has_unit)
+        clocks = _clocks([c for c in (*free, self.time) if c and c not in self.transits], has_unit)
         self.clocks = [column for column in self.table if column in (*clocks, self.time)]
-        self.channels = [c for c in free if not _is_time(c) and (self.time or c not in self.clocks)]
+        self.channels = [c for c in free if not _is_time(c) and (self.time or c not in clocks)]
 
     def _records(self, found: list[Column]) -> list[Column]:
         """Those that are no short list of settings, and if possible are not auxiliary."""

@@ -51,7 +51,7 @@ def _guarded(kind: str) -> Iterator[None]:
 
 def _binary(path: Path, start: bytes, files: ExitStack, log: Log) -> list[Column] | None:
     """The columns of a file that begins with the bytes `start`; None if it is not binary."""
-    with _guarded("a workbook or .npz"):
+    with _guarded(".npz" if path.suffix == ".npz" else "a workbook"):  # both are zip archives
         if start.startswith(OLD_EXCEL) or (start[:4] == ZIP and workbook.is_workbook(path)):
             log.note("workbook")
             return workbook.read_workbook(path, files, log)

@@ -82,6 +82,9 @@ def _of_pandas(data: pd.DataFrame | pd.Series) -> xr.DataArray | xr.Dataset:
 def _of_xarray(group: Group, name: str, data: xr.DataArray | xr.Dataset) -> list[Variable]:
     """The data variables, the coordinates and the attributes."""
     inner = (*group, name) if name else group
+    labelled = [dim for dim in data.dims if data[dim].dtype.kind in "OU"]
+    if isinstance(data, xr.DataArray) and data.ndim == 2 and labelled:  # a name for each channel
+        data = data.to_dataset(labelled[0])
     if isinstance(data, xr.DataArray):
         found = [_of_array(group, name or str(data.name or ""), data.variable)]
     else:

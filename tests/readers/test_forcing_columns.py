@@ -66,6 +66,8 @@ def test_a_chosen_clock_serves_the_reference_unless_it_has_its_own(read):
     content = csv(other_s=3 * T, a_s=T, u=EVEN, mic=MIC)
     data = read(content, "share the signal's times", time_column="a_s", reference="mic")
     assert data.reference.axis is data.signal.axis
+    data = read(csv(t=T, u=EVEN, place=T**2, mic=MIC), time_column="t", reference="mic")
+    assert data.reference.axis is data.signal.axis
     data = read(OWN_CLOCKS["named columns"](), time_column=1, reference="mic")
     np.testing.assert_allclose(times(data.reference), LATER)
 

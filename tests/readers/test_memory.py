@@ -29,6 +29,7 @@ DATA = {
     "durations": xr.DataArray(EVEN, {"when": DURATIONS}),
     "a rate": xr.DataArray(EVEN, attrs={"fs": 1000, "history": [1, "a"], "tools": {}}),
     "other coordinates": xr.DataArray(EVEN, {"time": T, "w": ("time", MM), "run": "a"}, "time"),
+    "named channels": xr.DataArray([EVEN, MM], {"channel": ["u", "p"], "time": T}),
     "Dataset": xr.Dataset({"u": ("time", MM, IN_MM), "p": ("time", MM)}, {"time": T}),
     "columns": pd.DataFrame({"t [ms]": 1e3 * T, "note": "ok", "u [mm/s]": MM}),
     "index": pd.DataFrame({"u": EVEN}, pd.Index(T, name="time")),

@@ -26,7 +26,9 @@ NOON = np.datetime64("2024-01-31T12:00:00.000")
     ids=["text", "other spelling", "for each column", "for each row"],
 )
 def test_packing_is_applied_in_full(read, stored, attrs):
-    assert_is_even(read(hdf5({"u": (stored, attrs | {"fs": 1e3, "units": "m/s"})}), column=stored.ndim))
+    assert_is_even(
+        read(hdf5({"u": (stored, attrs | {"fs": 1e3, "units": "m/s"})}), column=stored.ndim)
+    )
 
 
 @pytest.mark.parametrize("scale", ["1/1000", [1.0, 2.0, 3.0], np.nan])
