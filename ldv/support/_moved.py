@@ -87,7 +87,7 @@ MOVED = {
     "ldv.readers.formats": "ldv_lab.readers.formats",
     "ldv.readers.layout": "ldv_lab.readers.delimited.layout",
     "ldv.readers.matlab": "ldv_lab.readers.binary.matlab",
-    "ldv.readers.netcdf": "ldv_lab.readers.binary.netcdf",
+    "ldv.readers.netcdf": "ldv_lab.readers.binary.netcdf ldv_lab.readers.binary.hdf5",
     "ldv.readers.odd_lines": "ldv_lab.readers.delimited.odd_lines",
     "ldv.readers.options": "ldv_lab.readers.recording",
     "ldv.readers.pairing": "ldv_lab.readers.pairing",

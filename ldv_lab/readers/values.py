@@ -51,7 +51,8 @@ def _usable(column: Column, size: int, log: Log) -> Array | bool:
     """Which of the first `size` values are numbers in range. The others are reported."""
     require_readable(column)
     values = column.values[:size]
-    if np.isrealobj(values) and -OVERLOAD <= float(values.min()) <= float(values.max()) <= OVERLOAD:
+    parts = (values.real, values.imag) if np.iscomplexobj(values) else (values,)
+    if all(-OVERLOAD <= float(part.min()) <= float(part.max()) <= OVERLOAD for part in parts):
         return True  # the usual case needs no memory
     over = np.abs(values) > np.float64(OVERLOAD)
     usable = np.isfinite(values) & ~over

@@ -47,8 +47,9 @@ def from_column(column: Column, factor: float) -> tuple[Fraction, Array, Fractio
 def _blocks(axis: TimeAxis) -> Iterator[tuple[Array, Array]]:
     """Consecutive pieces of the axis as (time, row). Each begins with the end of the last."""
     for start in range(0, axis.size - 1, BLOCK):
-        rows = np.arange(start, min(start + BLOCK + 1, axis.size))
-        yield axis.time[rows], rows if axis.places is None else axis.places[rows]
+        stop = min(start + BLOCK + 1, axis.size)
+        row = np.arange(start, stop, 1.0) if axis.places is None else axis.places[start:stop]
+        yield axis.time[start:stop], row
 
 
 def off_grid(axis: TimeAxis, step: float) -> tuple[float, float]:

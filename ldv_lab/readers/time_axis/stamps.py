@@ -66,8 +66,7 @@ def parse(cells: pd.Series) -> tuple[Array, Array]:
         seconds[:] = (times.floor("ns") - times.normalize()) / pd.Timedelta(seconds=1)
         if not prefix:
             days[:] = (times.year * 10**4 + times.month * 100 + times.day).fillna(NO_DAY)
-    left = np.flatnonzero(np.isnan(seconds))
-    if len(left):
+    if len(left := np.flatnonzero(np.isnan(seconds))):
         days[left], seconds[left] = zip(*map(parse_cell, cells.iloc[left]), strict=True)
     return days, seconds
 
