@@ -59,6 +59,7 @@ def _has_other_unit(column: Column) -> bool:
 
 
 def _steps(column: Column) -> Array:
+    """The differences between its first values, passing over gaps."""
     values = column.head.real
     return np.diff(values[np.isfinite(values)].astype(float))
 
@@ -92,6 +93,7 @@ def _is_time(column: Column) -> bool:
 
 
 def _is_velocity(column: Column) -> bool:
+    """By its unit, or by its name if it has no unit."""
     is_named = not column.unit and units.VELOCITY_NAME.fullmatch(column.name)
     return _si(column) == "m/s" or bool(is_named)
 
@@ -248,18 +250,19 @@ class RoleFinder:
         return pairing.partners(found, column, self.clocks, [*self.channels, *named, column])
 
     def _clock(self, column: Column) -> Column | None:
-        """The channel's column of times. One in another struct yields to the channel's own rate."""
+        """The channel's column of times. That of another struct's channel yields to a rate."""
         found = self._partners(self.clocks, column)
-        if found and column.group[: len(found[0].group)] != found[0].group:
+        is_elsewhere = found and column.group[: len(found[0].group)] != found[0].group
+        if is_elsewhere and any(other.group == found[0].group for other in self.channels):
             if column_metadata.rates(column):
                 return None
-            if len(found) == 1 and any(c.group == found[0].group for c in self.channels):
-                self.log.warn(f"{column} has no times of its own, so {found[0]} is taken")
+            self.log.warn(f"{column} has no times of its own, so {found[0]} is taken")
         if len(found) > 1:
             raise ask(f"{len(found)} columns could be the time", option("time_column"), self.table)
         return found[0] if found else None
 
     def _roles(self, signal: list[Column], time: Column | None) -> Roles:
+        """The roles of a channel with this column of times, and with its group's row counter."""
         first, said = signal[0], (self.time_unit, self.sample_rate)
         counters = [c for c in pairing.within_reach(self.counters, first) if c.group == first.group]
         counter = counters[0] if counters else None

@@ -62,6 +62,7 @@ def _of_pandas(data: pd.DataFrame | pd.Series) -> xr.DataArray | xr.Dataset:
     units = data.attrs["units"] if isinstance(data.attrs.get("units"), dict) else {}
 
     def convert(pairs: Iterable[tuple[Any, Any]]) -> dict[str, tuple]:
+        """From (label, values) of each column, as xarray takes its variables."""
         found = {}
         for label, values in pairs:
             title = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)

@@ -44,6 +44,7 @@ def within_reach(found: Columns, signal: Column) -> Columns:
     found = prefer(found, lambda c: 2 * np.isfinite(c.head[known]).sum() > known.sum())
 
     def closeness(column: Column) -> int:
+        """The depth of its group, if that holds the signal; else -1."""
         return len(column.group) if signal.group[: len(column.group)] == column.group else -1
 
     closest = max(map(closeness, found), default=0)
@@ -57,6 +58,7 @@ def _in_section(found: Columns, signal: Column, clocks: Columns, channels: Colum
     leads = clocks[0].number < min(c.number for c in channels)  # else clocks follow their channels
 
     def section(column: Column) -> int:
+        """How many clocks stand before it."""
         return sum(c.number <= column.number if leads else c.number < column.number for c in clocks)
 
     take_turns = len({section(column) for column in channels}) > 1

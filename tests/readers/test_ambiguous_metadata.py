@@ -76,8 +76,9 @@ def test_a_unit_beside_the_value_decides(read):
         even("Sample rate,2000\nt,u\n", "{t},{v}"),
         npz({"t": T, "u": EVEN, "fs": 350e3}),
         netcdf({"time": (T, {"units": "s"}), "u": (EVEN, {"dt": 0.1})}),
+        mat({"u": EVEN, "fs": 350e3, "timing": {"t": T}}),
     ],
-    ids=["text", "npz", "netcdf"],
+    ids=["text", "npz", "netcdf", "a struct of times"],
 )
 def test_times_outrank_a_rate(read, content):
     assert_is_even(read(content, "runs at 1000 Hz.*the times are used"))

@@ -88,6 +88,11 @@ def test_tdms_segments_that_repeat_their_properties_follow_each_other(read):
             read(tdms_segments(np.split(EVEN, 2), [same | {"unit_string": "V"}, change]))
 
 
+def test_a_tdms_offset_that_only_later_segments_set_is_theirs(read):
+    properties = [{"wf_increment": 1e-3}, {"wf_start_offset": 0.2}]
+    assert_is_even(read(tdms_segments(np.split(EVEN, 2), properties)))
+
+
 def with_far_cell(cell, dimension):
     """A workbook with one more cell in its last possible row."""
     plain = zipfile.ZipFile(io.BytesIO(xlsx(run=[["t", "u"], *zip(T, EVEN, strict=True)])))

@@ -21,6 +21,7 @@ LINKS = {"DIMENSION_LIST", "REFERENCE_LIST", "MATLAB_fields"}  # attributes that
 
 
 def _attributes(node: Any) -> dict[str, Any]:
+    """The attributes of a group or a dataset, as far as they can be read."""
     found = {}
     for name in sorted(set(node.attrs) - LINKS):
         with suppress(OSError, TypeError):  # a type that numpy lacks

@@ -24,6 +24,7 @@ def _catch_log(files: ExitStack, log: Log) -> None:
     from nptdms.log import log_manager
 
     def keep(record: logging.LogRecord) -> bool:
+        """Log the message, and tell the logger not to print it."""
         said = record.getMessage()
         is_cut = re.search("less data|incomplete|not a multiple|Cropping", said)
         log.damage("the TDMS file is cut off: its whole samples are used" if is_cut else said)
@@ -42,6 +43,8 @@ def _properties_by_row(path: Path) -> dict[str, dict[int, dict[str, Any]]]:
     rows_before: dict[str, int] = {}
 
     class Listener(TdmsReader):
+        """npTDMS's reader of headers, made to tell us each segment's properties."""
+
         def _update_object_properties(self, properties: dict | None, *rest: Any) -> None:
             """npTDMS calls this once for each segment, after it has counted that one's rows."""
             for name, pairs in (properties or {}).items():
@@ -64,16 +67,17 @@ def _variable(channel: Any, by_row: dict[int, dict[str, Any]]) -> Variable:
     """A channel, with a new segment wherever one of its starts changes."""
     group, shape, attrs = (channel.group_name,), (len(channel),), dict(channel.properties)
     found = Variable(group, channel.name, shape, channel.dtype, channel.__getitem__, attrs)
-    current: dict[str, Any] = {}
-    for row, properties in by_row.items():
+    # Until a segment sets it, the offset is 0.
+    current: dict[str, Any] = {"wf_start_offset": 0.0} if "wf_start_offset" in attrs else {}
+    for row, properties in {0: {}, **by_row}.items():
         changed = {key for key, value in properties.items() if current.get(key, value) != value}
         current |= properties
         starts = {key: _plain(current[key]) for key in STARTS if key in current}
         if fixed := sorted(filter(FIXED.fullmatch, changed)):
             found.refusal = f"changes its {fixed[0]} at row {row}: save each part in its own file"
-        if changed & starts.keys() and row < len(channel):
+        if changed & starts.keys() and 0 < row < len(channel):
             found.segments[row] = starts
-        elif not found.segments and not changed & starts.keys():
+        elif not found.segments:
             found.attrs |= starts
     return found
 

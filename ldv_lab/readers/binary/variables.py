@@ -118,6 +118,7 @@ class _Scalars:
     """The single values and texts of a file, as metadata of the arrays around them."""
 
     def __init__(self, variables: list[Variable], log: Log) -> None:
+        """File every scalar, and note which groups hold a record and not only settings."""
         least = min(RECORD_ROWS, max(variable.length for variable in variables))
         records = [variable for variable in variables if variable.length >= least]
         self.occupied = {v.group[:depth] for v in records for depth in range(len(v.group) + 1)}

@@ -26,6 +26,7 @@ class FirstLines:
     """The first lines that are not blank, each judged by its place `k` among them."""
 
     def __init__(self, rows: list[list[str]], dialect: Dialect) -> None:
+        """Find the typical pattern, and how many cells a row needs, from the cells of each line."""
         self.numbers = [k for k, cells in enumerate(rows) if cells]  # from 0, in the file
         self.rows = rows = list(filter(None, rows))
         self.patterns = [tuple(dialect.kind(c) in (NUMERIC, STAMP) for c in row) for row in rows]
@@ -53,6 +54,7 @@ class FirstLines:
         return fits and k not in self.settings and any(number for _, number in pairs)
 
     def is_whole(self, k: int) -> bool:
+        """Whether the line is data, and has all the cells that a row needs."""
         return self.is_data(k) and len(self.rows[k]) >= self.needed
 
     def is_titles(self, k: int) -> bool:

@@ -153,6 +153,7 @@ def _check_for_lost_rows(heading: list[tuple], first: list[str], layout: Layout,
     """Warn if damage may have made rows pass for lines of the `heading`: (number, cells) each."""
 
     def written(row: list[str]) -> list[str]:
+        """How a row is written: the shape of each number, and the kind of each other cell."""
         forms = [cells.shape(c) if layout.kind(c) == NUMERIC else layout.kind(c) for c in row]
         return forms[3 if layout.side[:1] == [0] else 0 : layout.needed]  # less a block of settings
 
