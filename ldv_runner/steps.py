@@ -90,6 +90,9 @@ OWN_DATA = (
     "reference",
     "phase_column",
     "phase_bins",
+    "reference_file",
+    "start",
+    "stop",
     "save_to",
 )
 
@@ -150,6 +153,7 @@ COMPUTED = (
     Step("24_figure_grid", figures("full_grid"), results("full_grid")),
     Step("00_start"),
     Step("50_analyze_your_data", fixed=dict.fromkeys(OWN_DATA)),
+    Step("52_standing_wave"),
     Step("60_explorer"),
     Step(
         "30_tables",

@@ -13,8 +13,8 @@ from helpers import ROOT, python
 
 import ldv
 from ldv.cli import main
+from ldv_lab.lab.dataset import FIELDS
 from ldv_lab.lab.example import write_example
-from ldv_lab.lab.output import FIELDS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^ *```(\w+)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)

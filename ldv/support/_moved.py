@@ -59,7 +59,7 @@ MOVED = {
     "ldv.lab.formats": "ldv_lab.readers.formats",
     "ldv.lab.layout": "ldv_lab.readers.delimited.layout",
     "ldv.lab.options": "ldv_lab.lab.options",
-    "ldv.lab.output": "ldv_lab.lab.output",
+    "ldv.lab.output": "ldv_lab.lab.dataset ldv_lab.lab.output ldv_lab.lab.folder",
     "ldv.lab.planning": "ldv_lab.lab.planning",
     "ldv.lab.raw": "ldv_lab.lab.raw",
     "ldv.lab.recording": "ldv_lab.lab.options ldv_lab.readers.recording",

@@ -1,130 +1,255 @@
-"""The wording of what is doubtful about a file's result. The numbers are found elsewhere."""
+"""Warnings about what the instrument and the export did to a record of velocities.
+
+Where a fault's effect on the result can be estimated, it draws a warning only if that effect could
+exceed the stated error and is large enough to matter (`warning_rule.matters`). The other warnings
+say that the errors themselves cannot be trusted, or that the file looks damaged.
+"""
+
+from dataclasses import replace
 
 import numpy as np
+import scipy
 
+from ldv.support.checks import Array
 from ldv.support.warning_types import (
     BiasWarning,
     DataWarning,
+    FrequencyWarning,
     LdvWarning,
     ReadingWarning,
+    option,
 )
-from ldv_lab.channel import Recording
+from ldv_lab.channel import Recording, TimeAxis
 from ldv_lab.lab.forcing import Timing
+from ldv_lab.wave import long_record
 from ldv_lab.wave.covariance import FEW_PERIODS
+from ldv_lab.wave.fit import Request, Wave, fit_waves
 from ldv_lab.wave.long_record import RecordFit
+from ldv_lab.wave.reference import Forcing
+from ldv_lab.wave.series import Series
+from ldv_lab.wave.warning_rule import WARNING_RISK, matters
 
-NOTABLE_SHRINKAGE = 0.01
-NOTABLE_OUTLIERS, NOTABLE_OUTLIERS_IN_TRACE = 0.05, 0.01
-COARSE = 0.02  # periods: times cut to this shift the phase by 0.06 rad
-
-
-def of_times(data: Recording, timing: Timing) -> list[LdvWarning]:
-    found: list[LdvWarning] = []
-    if timing.has_clock and (backward := data.signal.time[1:] < data.signal.time[:-1]).any():
-        found.append(
-            ReadingWarning(
-                f"time runs backward {backward.sum()} times (first after data row "
-                f"{backward.argmax() + 1}); times are used as given, which is wrong if the clock "
-                "was reset other than by the forcing"
-            )
-        )
-    if data.angle is None and (periods := data.signal.axis.resolution * timing.frequency) > COARSE:
-        found.append(
-            ReadingWarning(
-                f"the times are multiples of {data.signal.axis.resolution:.4g} s, or {periods:.2g} "
-                "periods, which is too coarse for this frequency: if they were rounded, the "
-                "amplitude is too small and the phase may be shifted. Export them with more digits"
-            )
-        )
-    return found
+# Setting outliers aside corrects their effect. But above these shares, of particles and of an even
+# trace, there are more than an instrument usually makes, so they may be flow.
+USUAL_OUTLIERS, USUAL_OUTLIERS_IN_TRACE = 0.05, 0.01
 
 
-def of_reference(timing: Timing) -> list[LdvWarning]:
-    if not timing.forcing or timing.forcing.jitter_var / 2 < NOTABLE_SHRINKAGE:
+def _loss_matters(wave: Wave, share: float) -> bool:
+    """Whether it matters that the fit sees only this `share` of the wave's amplitude."""
+    found = wave.variables()
+    # A tone that was not detected could be as large as the upper limit.
+    seen = found["amplitude"] if wave.detected else found["amplitude_limit"]
+    return matters(seen / max(share, 1e-9) - seen, found["amplitude_std"], seen)
+
+
+def _shift_matters(wave: Wave, shift: float) -> bool:
+    """Whether it matters that the wave's phase may be off by `shift` in rad."""
+    return wave.detected and matters(shift, wave.variables()["phase_std"])
+
+
+def of_backward_times(data: Recording, timing: Timing) -> list[LdvWarning]:
+    """For a clock that runs backward, other than by restarting at every cycle."""
+    backward = data.signal.time[1:] < data.signal.time[:-1]
+    if not (timing.has_clock and backward.any()):
         return []
     return [
-        BiasWarning(
-            "the reference holds so much noise or hum that its phase is followed only to "
-            f"{np.sqrt(timing.forcing.jitter_var):.2g} rad, which shrinks the amplitude: record a "
-            "cleaner one, such as the drive signal"
+        ReadingWarning(
+            f"time runs backward {backward.sum()} times (first after data row "
+            f"{backward.argmax() + 1}); times are used as given, which is wrong if the clock "
+            "was reset other than by the forcing"
         )
     ]
 
 
-def of_outliers(tone: RecordFit, size: int, is_trace: bool) -> list[LdvWarning]:
-    if tone.far is None:
+def _time_errors(axis: TimeAxis) -> tuple[float, float]:
+    """(the rms error of the times, the tick to which they may have been cut off), both in s.
+
+    Rounding to a tick q gives an rms error of q/√12. An even trace shows its errors directly.
+    """
+    if axis.grid and not axis.grid.is_exact:
+        some = slice(100_000), slice(-100_000, None)  # digits are fewest at one of the two ends
+        scatter = max(np.std(axis.time[part] - axis.grid.step * axis.row[part]) for part in some)
+        return float(scatter), min(axis.resolution, np.sqrt(12) * scatter)
+    return axis.resolution / np.sqrt(12), axis.resolution
+
+
+def of_rounded_times(data: Recording, waves: list[Wave], timings: list[Timing]) -> list[LdvWarning]:
+    """For times that are rounded or jittered by enough to move a result.
+
+    Errors of rms s in the times leave exp(−(2πfs)²/2) of a wave of frequency f. Times that were cut
+    off to multiples of q are also early by q/2 on average, which shifts the phase by πfq, unless a
+    reference has the same times.
+    """
+    scatter, tick = _time_errors(data.signal.axis)
+    reference_tick = _time_errors(data.reference.axis)[1] if data.reference else 0.0
+    for wave, timing in zip(waves, timings, strict=True):
+        share = np.exp(-0.5 * (2 * np.pi * timing.frequency * scatter) ** 2)
+        shift, effects = np.pi * timing.frequency * abs(tick - reference_tick), []
+        if share < 1 and _loss_matters(wave, share):
+            effects.append(f"the amplitude is {100 * (1 - share):.2g} % too small")
+        if shift and _shift_matters(wave, shift):
+            effects.append(f"the phase may be off by {shift:.2g} rad")
+        if not effects:
+            continue
+        fault, remedy = f"the times are multiples of {tick:.4g} s", "Export them with more digits"
+        grid = data.signal.axis.grid
+        if reference_tick > tick:
+            fault = f"the reference's times are known only to {reference_tick:.2g} s"
+        elif grid and not grid.is_exact:
+            fault = f"the times scatter by {scatter:.2g} s rms about an even spacing"
+            remedy = f"Pass {option('sample_rate')} (about {1 / grid.step:.6g}) to rebuild them"
+        return [
+            ReadingWarning(
+                f"{fault}, which is too coarse for {timing.frequency:.7g} Hz: if they were "
+                f"rounded, {' and '.join(effects)}. {remedy}"
+            )
+        ]
+    return []
+
+
+def _far_points_matter(wave: Wave, values: Array, size: int) -> bool:
+    """Whether these `values`, among `size` samples, pull the mean flow or the wave noticeably.
+
+    Far points widen the stated errors by as much as they pull, so only the pull's size is judged.
+    """
+    mean_flow = long_record.estimates(wave)["mean_flow"]
+    pull = np.abs(values - mean_flow).sum() / size  # on the mean; on the amplitude, twice as much
+    return matters(pull, 0, mean_flow) or matters(2 * pull, 0, wave.variables()["amplitude"])
+
+
+def of_far_points(fitted: RecordFit, series: Series, data: Recording) -> list[LdvWarning]:
+    """For points of `series` far from the rest, where it is unclear whether they are flow."""
+    far, wave, size = fitted.far, fitted.wave, len(series.time)
+    if far is None:
         return []
-    found: list[LdvWarning] = []
-    share = len(tone.far.outliers) / size
-    raw = " (a raw Doppler record needs --fringe-spacing)" if is_trace else ""
-    if share and not tone.n_outliers:
-        found.append(
-            DataWarning(
-                f"{100 * share:.0f} % of the points lie far from the rest, too many for outliers, "
-                f"so all are kept: the signal is not a steady flow plus a wave{raw}"
-            )
+    is_trace = np.isfinite(series.nyquist)
+    hint = f" (a raw Doppler record needs {option('fringe_spacing')})" if is_trace else ""
+    usual = USUAL_OUTLIERS_IN_TRACE if is_trace else USUAL_OUTLIERS
+    share, messages = len(far.outliers) / size, []
+    if share and not fitted.n_outliers:
+        messages.append(
+            f"{100 * share:.0f} % of the points lie far from the rest, too many for outliers, so "
+            f"all are kept: the signal is not a steady flow plus a wave{hint}"
         )
-    elif share > (NOTABLE_OUTLIERS_IN_TRACE if is_trace else NOTABLE_OUTLIERS):
-        found.append(
-            DataWarning(
-                f"{100 * share:.0f} % of the points were set aside as outliers: if they are flow, "
-                f"such as brief puffs, pass --keep-outliers{raw}"
-            )
+    elif share > usual and _far_points_matter(wave, series.values[far.outliers], size):
+        messages.append(
+            f"{100 * share:.0f} % of the points were set aside as outliers: if they are flow, "
+            f"such as brief puffs, pass {option('keep_outliers', True)}{hint}"
         )
-    if is_trace and tone.n_outliers and tone.far.outliers[0] == 0:
-        found.append(
-            DataWarning("the first value is an outlier: if it is a header, it shifts the phase")
+    if len(far.lasting) and _far_points_matter(wave, series.values[far.lasting], size):
+        messages.append(
+            f"{len(far.lasting)} points lie far from the rest, but in runs, so they are kept as "
+            f"flow: if they are drop-outs of the instrument, write NaN in their place{hint}"
         )
-    if count := len(tone.far.lasting):
-        found.append(
-            DataWarning(
-                f"{count} points lie far from the rest, but in runs, so they are kept as flow: if "
-                f"they are drop-outs of the instrument, write NaN in their place{raw}"
-            )
-        )
-    return found
+    # Without a column of times, a header that was read as a value delays all the others by a step.
+    is_counted = is_trace and data.signal.axis.stamps is None
+    is_first_far = fitted.n_outliers and far.outliers[0] == 0
+    if (
+        is_counted
+        and is_first_far
+        and _shift_matters(wave, np.pi * wave.frequency / series.nyquist)
+    ):
+        messages.append("the first value is an outlier: if it is a header, it shifts the phase")
+    return [DataWarning(message) for message in messages]
 
 
-def of_transit(share: float, moved: dict[str, tuple[float, float]]) -> list[LdvWarning]:
-    found: list[LdvWarning] = []
-    if share < 1 - NOTABLE_SHRINKAGE:
-        found.append(
-            BiasWarning(
-                "averaging over each particle's transit time shrinks the amplitude to about "
-                f"{100 * share:.0f} % of the true one; it is not corrected"
+def of_transit_averaging(
+    transit: Array, waves: list[Wave], timings: list[Timing]
+) -> list[LdvWarning]:
+    """For the loss in a processor's mean velocity over each `transit` time τ (s): sinc(fτ).
+
+    It is not corrected, because a processor that weights the burst's middle more loses less.
+    """
+    known = np.isfinite(transit)
+    weights, found = waves[0].fit.series.weights, []
+    for wave, timing in zip(waves, timings, strict=True):
+        if np.isnan(timing.frequency) or not known.any():
+            continue
+        shares = np.sinc(timing.frequency * transit[known])
+        share = np.average(shares, weights=None if weights is None else weights[known])
+        if _loss_matters(wave, share):
+            found.append(
+                f"averaging over each particle's transit time shrinks the amplitude to about "
+                f"{100 * share:.1f} % of the true one at {timing.frequency:.7g} Hz; it is not "
+                "corrected"
             )
-        )
-    if moved:
-        changes = " and ".join(
-            f"the {name.replace('_', ' ')} from {plain:.4g} to {weighted:.4g}"
-            for name, (plain, weighted) in moved.items()
-        )
-        found.append(
-            BiasWarning(
-                "fast fluid brings more particles (velocity bias): weighting by transit time "
-                f"would change {changes}, which is over two errors. Pass --transit-weighting"
-            )
-        )
-    return found
+    return [BiasWarning(message) for message in found]
 
 
-def of_span(tone: RecordFit, timing: Timing) -> list[LdvWarning]:
-    series = tone.wave.fit.series
-    found: list[LdvWarning] = []
-    if not timing.has_clock:
+def of_velocity_bias(transit: Array, waves: list[Wave]) -> list[LdvWarning]:
+    """For results that would change if each particle were weighted by its `transit` time."""
+    changes = []
+    for wave in waves:
+        for name, (plain, weighted) in long_record.shift_by_weights(wave, transit).items():
+            changes.append(f"the {name.replace('_', ' ')} from {plain:.4g} to {weighted:.4g}")
+    if not changes:
         return []
-    if series.duration > 2 * series.covered:
-        found.append(
-            DataWarning(
-                f"long gaps take up most of the record's {series.duration:.6g} s: check for a "
-                "damaged time. The fit assumes that the clock ran on in step with the tone"
-            )
+    return [
+        BiasWarning(
+            "fast fluid brings more particles (velocity bias): weighting by transit time would "
+            f"change {' and '.join(dict.fromkeys(changes))}. "
+            f"Pass {option('transit_weighting', True)}"
         )
-    if (periods := timing.frequency * series.covered) < FEW_PERIODS:
-        found.append(
-            DataWarning(
-                f"the record covers only {periods:.2f} periods: the errors hold only if the noise "
-                "is about white"
-            )
+    ]
+
+
+def _own_frequency(wave: Wave, refined: Wave) -> float | None:
+    """Where the signal's tone lies, in Hz, if that is clearly not where `wave` was fitted."""
+    if refined.detected:
+        offset = abs(refined.frequency - wave.frequency)
+        drift = 2 * np.pi * offset * wave.fit.series.duration / np.sqrt(12)  # rad rms
+        is_certain = offset > -scipy.special.ndtri(WARNING_RISK / 2) * refined.frequency_std
+        does_matter = not wave.detected or _shift_matters(wave, drift)
+        return refined.frequency if is_certain and does_matter else None
+    others = [line for line in wave.lines if not line.is_asked]
+    if others and not wave.detected:
+        return max(others, key=lambda line: line.amplitude).frequency
+    return None
+
+
+def of_disagreement(waves: list[Wave], forcing: Forcing) -> list[LdvWarning]:
+    """For a signal whose tones are not at the frequencies of a reference with its own clock.
+
+    The signal's frequencies are fitted with time measured in the cycles of the `forcing`. That
+    removes the wander which the two share, and leaves only how they differ.
+    """
+    series = waves[0].fit.series
+    warped = replace(series, time=forcing.turns(series.time) / forcing.frequency, turns=None)
+    refined = fit_waves(warped, [wave.frequency for wave in waves], Request(refine_frequency=True))
+    for wave, free in zip(waves, refined, strict=True):
+        frequency = _own_frequency(wave, free)
+        if frequency:
+            return [
+                FrequencyWarning(
+                    "the frequencies of the signal and the reference disagree: the signal has a "
+                    f"tone at {frequency:.7g} Hz, and the reference at {wave.frequency:.7g} Hz. "
+                    "Check that both are from one run, and their sample rates and units of time"
+                )
+            ]
+    return []
+
+
+def of_span(waves: list[Wave], timing: Timing) -> list[LdvWarning]:
+    """For a record whose errors cannot be trusted: out of sequence, mostly gaps, or too short."""
+    series, messages = waves[0].fit.series, []
+    mean = long_record.estimates(waves[0])
+    # At worst the noise is so slow that the mean is no better than a single sample.
+    at_worst = matters(mean["residual_rms"], mean["mean_flow_std"], mean["mean_flow"])
+    if timing.is_order_lost and at_worst:
+        messages.append(
+            "the rows pass through the cycle only once, as if sorted by angle, so slow turbulence "
+            "cannot be seen and the mean flow's error may be several times too small: export the "
+            "rows in order of arrival, or with their arrival times and the unit of those"
         )
-    return found
+    if timing.has_clock and series.duration > 2 * series.covered:
+        messages.append(
+            f"long gaps take up most of the record's {series.duration:.6g} s: check for a damaged "
+            "time. The fit assumes that the clock ran on in step with the tone"
+        )
+    periods = min(wave.frequency for wave in waves) * series.covered  # NaN without a clock
+    if periods < FEW_PERIODS:
+        messages.append(
+            f"the record covers only {periods:.2g} periods: the errors hold only if the noise is "
+            "about white"
+        )
+    return [DataWarning(message) for message in messages]

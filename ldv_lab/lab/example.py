@@ -13,10 +13,29 @@ TRUTH = {"mean_flow": 2.0, "amplitude": 0.05, "phase": 0.8}
 
 
 def write_example(path: str | os.PathLike[str], frequency: float = 200.0) -> Path:
-    """Write a simulated export of a burst processor to `path`, to try `analyze` on.
+    """Write a simulated export of a burst processor, to try `analyze` on.
 
-    It holds a mean flow of 2 m/s and a wave of 0.05 m/s with phase 0.8 rad at `frequency` (Hz), in
-    turbulence, from 4000 particles that arrive at random. Twenty of them are outliers.
+    It holds a mean flow of 2 m/s and a wave of 0.05 m/s with phase 0.8 rad, in turbulence, from
+    4000 particles that arrive at random over 400 periods. Twenty of them are outliers.
+
+    Parameters
+    ----------
+    path
+        The text file to write. One that is there is replaced.
+    frequency
+        Of the wave, in Hz, above 0.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import ldv
+    >>> path = ldv.write_example("run.txt", frequency=440)
+    >>> int(ldv.analyze(path, frequency=440).n_outliers)
+    20
     """
     path, frequency = storage.as_path("path", path), checks.positive_scalar("frequency", frequency)
     rng, count = np.random.default_rng(1), 4000

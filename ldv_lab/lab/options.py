@@ -1,27 +1,46 @@
-"""The arguments of `analyze`, checked, and the part of them that reading a file needs."""
+"""The arguments of `analyze` as one object, checked before any file is opened."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
-from ldv.support import checks
+import xarray as xr
+
+from ldv.support import checks, storage
+from ldv.support.warning_types import option
 from ldv_lab.readers.column_roles import Choice
 from ldv_lab.readers.recording import check_units
 from ldv_lab.wave.fit import Request
 
 MOST_PHASE_BINS = 3600
+IN_MEMORY = "data in memory"  # stands where the name of a file would
+# Arguments that exclude each other, and what is wrong with the first.
 CONFLICTS = (
     ("transit_weighting", "fringe_spacing", "is for a burst processor's export"),
     ("phase_column", "fringe_spacing", "is for a file of velocities"),
     ("phase_column", "reference", "already gives the phase"),
+    ("phase_column", "reference_file", "already gives the phase"),
     ("phase_column", "refine_frequency", "leaves no frequency to fit"),
+    ("phase_column", "tones", "gives the phase of only one tone"),
+    ("channels", "column", "already names the signals"),
+    ("tones", "frequency", "already lists the frequencies"),
 )
+
+
+def _distinct_items(name: str, value: Any) -> tuple[Any, ...]:
+    """The items of an argument that must be a list, with at least one and none twice."""
+    items = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else ()
+    if not items or len({str(item) for item in items}) < len(items):
+        raise ValueError(f"{option(name)} must be a list without repeats, got {value!r:.60}")
+    return items
 
 
 @dataclass(frozen=True)
 class Options:
-    """See `ldv.analyze`."""
+    """The arguments of `ldv.analyze`, whose docstring explains each."""
 
-    frequency: float | None
+    frequency: float | None = None
     column: Choice = None
     time_column: Choice = None
     time_unit: str | None = None
@@ -35,41 +54,115 @@ class Options:
     harmonics: int | None = None
     refine_frequency: bool = False
     phase_bins: int | None = None
-    reference: Choice = None
+    reference: Choice | xr.DataArray = None
     phase_column: Choice = None
     unit: str | None = None
+    reference_file: str | os.PathLike[str] | None = None
+    start: float | None = None
+    stop: float | None = None
+    channels: Sequence[Choice] | None = None
+    tones: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "carrier", checks.scalar("carrier", self.carrier))
-        for name in ("frequency", "sample_rate", "fringe_spacing"):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, checks.positive_scalar(name, value))
+        for name, value in self._checked_values().items():
+            object.__setattr__(self, name, value)  # how a frozen dataclass sets its own fields
+        self._check_combination()
+        check_units(self.time_unit, self.transit_unit, self.unit)
+
+    def _checked_values(self) -> dict[str, Any]:
+        """Each argument that was given, as a plain Python value within its range."""
         for name in ("keep_outliers", "transit_weighting"):
             checks.flag(name, getattr(self, name))
-        object.__setattr__(self, "harmonics", self.request().harmonics)
+        values: dict[str, Any] = {
+            "carrier": checks.scalar("carrier", self.carrier),
+            "harmonics": self.request().harmonics,
+        }
+        for name in filter(self._is_given, ("frequency", "sample_rate", "fringe_spacing")):
+            values[name] = checks.positive_scalar(name, getattr(self, name))
+        for name in filter(self._is_given, ("start", "stop")):
+            values[name] = checks.scalar(name, getattr(self, name))
         if self.phase_bins is not None:
-            bins = checks.count("phase_bins", self.phase_bins, 2)
+            bins = values["phase_bins"] = checks.count("phase_bins", self.phase_bins, 2)
             checks.require(bins <= MOST_PHASE_BINS, "phase_bins", bins, f"2 to {MOST_PHASE_BINS}")
-            object.__setattr__(self, "phase_bins", bins)
-        if self.frequency is None and self.reference is None and self.phase_column is None:
+        if self.reference_file is not None:
+            values["reference_file"] = str(storage.as_path("reference_file", self.reference_file))
+        if self.channels is not None:
+            values["channels"] = _distinct_items("channels", self.channels)
+        if self.tones is not None:
+            values["tones"] = _distinct_items(
+                "tones", checks.positive("tones", self.tones).tolist()
+            )
+        return values
+
+    def _is_given(self, name: str) -> bool:
+        value = getattr(self, name)
+        return value is not None and value is not False
+
+    def _check_combination(self) -> None:
+        """Refuse arguments that are each valid, but cannot work together."""
+        for name, other, reason in CONFLICTS:
+            if self._is_given(name) and self._is_given(other):
+                raise ValueError(f"{option(name)} {reason}, got {option(other)} too")
+        if not (self.frequencies or self.has_reference or self._is_given("phase_column")):
             raise ValueError(
-                "frequency (--frequency) is needed, unless a reference or a phase_column is given"
+                f"{option('frequency')} is needed, unless {option('tones')}, {option('reference')} "
+                f"or {option('phase_column')} is given"
             )
         if self.fringe_spacing is None and self.carrier:
             raise ValueError(
-                f"carrier is for a raw Doppler record, got {self.carrier:g} without fringe_spacing"
+                f"{option('carrier')} is for a raw Doppler record, got {self.carrier:g} without "
+                f"{option('fringe_spacing')}"
             )
-        for name, other, reason in CONFLICTS:
-            if all(getattr(self, each) not in (None, False) for each in (name, other)):
-                raise ValueError(f"{name} {reason}, got {other} too")
-        check_units(self.time_unit, self.transit_unit, self.unit)
+        if isinstance(self.reference, xr.DataArray) and self.reference_file:
+            raise ValueError("reference already holds the data, got reference_file too")
+        if self.start is not None and self.stop is not None:
+            after = f"after the start, {self.start:g} s"
+            checks.require(self.stop > self.start, option("stop"), self.stop, after)
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether the phase follows a recorded forcing, in the same data or in its own."""
+        return self.reference is not None or self.reference_file is not None
+
+    @property
+    def frequencies(self) -> list[float]:
+        """The stated frequency of each tone, in Hz. It is empty if none is stated."""
+        return list(self.tones or ([self.frequency] if self.frequency else []))
+
+    @property
+    def channel_labels(self) -> Sequence[str | None]:
+        """The label of each signal along `channel`, or just None if there is no such dimension."""
+        return [str(channel) for channel in self.channels] if self.channels else [None]
+
+    @property
+    def tone_labels(self) -> Sequence[float | None]:
+        """The label of each tone along `tone`, or just None if there is no such dimension."""
+        return self.tones or [None]
+
+    def parameters(self) -> dict[str, Any]:
+        """The arguments as they are stored with a result. Data in memory is only mentioned."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        if isinstance(self.reference, xr.DataArray):
+            values["reference"] = IN_MEMORY
+        return values
 
     def request(self) -> Request:
+        """What the wave fit is asked for."""
         return Request(self.harmonics, self.refine_frequency)
 
-    def for_reading(self) -> dict[str, Any]:
-        """The keywords of `read_recording`."""
-        names = ["column", "time_column", "transit_column", "reference", "phase_column"]
-        names += ["time_unit", "transit_unit", "unit", "sample_rate"]
-        needs = {"is_raw": self.fringe_spacing is not None, "needs_transit": self.transit_weighting}
-        return {name: getattr(self, name) for name in names} | needs
+    def for_reading(self, column: Choice) -> dict[str, Any]:
+        """The keywords with which `read_recording` reads the signal in `column`."""
+        is_separate = self.reference_file is not None or isinstance(self.reference, xr.DataArray)
+        return {
+            "column": column,
+            "reference": None if is_separate else self.reference,
+            "time_column": self.time_column,
+            "transit_column": self.transit_column,
+            "phase_column": self.phase_column,
+            "time_unit": self.time_unit,
+            "transit_unit": self.transit_unit,
+            "unit": self.unit,
+            "sample_rate": self.sample_rate,
+            "is_raw": self.fringe_spacing is not None,
+            "needs_transit": self.transit_weighting,
+        }

@@ -1,9 +1,12 @@
-"""Results of `ldv analyze` as text, JSON, one dataset and a table."""
+"""Results of `analyze` as text for a person, as JSON, and as rows of a table.
+
+Every function here works on single results, those of one file, channel and tone, as `dataset.split`
+gives them.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
-from pathlib import Path
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -11,207 +14,220 @@ import pandas as pd
 import xarray as xr
 
 from ldv.support import storage
-from ldv_lab.lab.analysis import label
-from ldv_lab.lab.options import Options
-from ldv_lab.readers.table import printable
+from ldv_lab.lab import dataset
+from ldv_lab.lab.dataset import as_row
 
-DATASET, TABLE = "analysis.nc", "analysis.csv"
-PHASE_TABLE = "phase_average.csv"
-ESTIMATES = [
-    name + suffix for name in ("mean_flow", "amplitude", "phase") for suffix in ("", "_std")
-]
-# The fields of every file's row, with what stands there if the file failed.
-FIELDS: dict[str, Any] = (
-    dict.fromkeys([*ESTIMATES, "amplitude_limit", "residual_rms"], np.nan)
-    | dict.fromkeys(["tone_detected", "amplitude_resolved"], False)
-    | dict.fromkeys(["n_samples", "n_dropped", "n_outliers", "n_bursts"], 0)
-    | dict.fromkeys(["unit", "reading", "warnings", "error", "phase_zero"], "")
-)
-# These are in a result only if they were asked for.
-REFINED = ("fitted_frequency", "fitted_frequency_std")
-LISTS = ("harmonic", "phase_bin")
-LONGEST_STEM = 180  # bytes: file systems allow 255 for a name
+Row = dict[str, Any]
 
 
 def with_error(value: float, std: float) -> str:
-    """Two digits of the error, and the value to match."""
+    """Such as "1.234 ± 0.056": two digits of the error, and the value to match."""
     if not 0 < std < math.inf:
         return f"{value:.6g} ± {std:g}"
-    decimals = 1 - math.floor(math.log10(std))
-    return (
-        f"{value:.{max(decimals, 0)}f} ± {std:.{max(decimals, 0)}f}"
-        if decimals < 10
-        else f"{value:.9g} ± {std:.1e}"
-    )
+    decimals = max(1 - math.floor(math.log10(std)), 0)
+    if decimals >= 10:
+        return f"{value:.9g} ± {std:.1e}"
+    return f"{value:.{decimals}f} ± {std:.{decimals}f}"
 
 
-def of_one_file(result: xr.Dataset) -> xr.Dataset:
-    """`result` if it is that of `analyze`, or one file's part of a stored analysis."""
-    if not (isinstance(result, xr.Dataset) and {"file", "reading"} <= set(result.variables)):
-        raise ValueError(f"result must come from ldv.analyze, got {result!r:.40}")
-    if result.file.size != 1:
-        raise ValueError(
-            f"result must be of one file, got {result.file.size}: choose with result.isel(file=0)"
-        )
-    result = result.squeeze("file") if "file" in result.dims else result
-    if error := as_row(result)["error"]:
-        raise ValueError(f"result holds only an error: {error}")
-    if "burst_file" in result:
-        result = result.isel(burst=result.burst_file == result.file).drop_vars("burst_file")
-    return result
+def _estimate(row: Row, name: str) -> str:
+    return with_error(row[name], row[f"{name}_std"])
+
+
+def _has(row: Row, name: str) -> bool:
+    """Whether the row holds a number under this name. In a campaign, NaN stands for none."""
+    return math.isfinite(row.get(name, math.nan))
 
 
 def at_frequency(result: xr.Dataset) -> str:
-    """Such as " at 50 Hz"; nothing if only an angle is known."""
-    if REFINED[0] in result and not result.tone_detected:
-        return f" near {result.frequency.item():.10g} Hz"
-    frequency = result.get(REFINED[0], result.frequency).item()
-    is_given = REFINED[0] not in result and as_row(result)["phase_zero"] in ("", "t = 0")
-    return f" at {frequency:.{10 if is_given else 7}g} Hz" if np.isfinite(frequency) else ""
+    """Such as " at 50 Hz", for a single result. It is empty if only an angle is known."""
+    row = as_row(result)
+    if "fitted_frequency" in row and not row["tone_detected"]:
+        return f" near {row['frequency']:.10g} Hz"
+    frequency = row.get("fitted_frequency", row["frequency"])
+    is_stated = "fitted_frequency" not in row and row["phase_zero"] in ("", "t = 0")
+    return f" at {frequency:.{10 if is_stated else 7}g} Hz" if np.isfinite(frequency) else ""
 
 
-def _table(result: xr.Dataset, dim: str) -> pd.DataFrame:
-    """The coordinate and the variables along `dim`, as columns; empty if it was not asked for."""
-    names = [dim, *(name for name in result.data_vars if dim in result[name].dims)]
-    return pd.DataFrame({name: result[name].values for name in names if name in result.variables})
+def name_of(single: xr.Dataset) -> str:
+    """The file of a single result, and its channel if channels were asked for."""
+    channel = f", channel {single.channel.item()}" if "channel" in single.coords else ""
+    return f"{single.file.item()}{channel}"
+
+
+def along(single: xr.Dataset, dim: str) -> pd.DataFrame:
+    """The variables along "harmonic" or "phase_bin" as columns; empty if none were asked for."""
+    names = [dim, *(name for name in single.data_vars if dim in single[name].dims)]
+    return pd.DataFrame({name: single[name].values for name in names if name in single.variables})
+
+
+def _wave_lines(single: xr.Dataset) -> list[str]:
+    """What a summary says about one tone."""
+    row, where = as_row(single), at_frequency(single)
+    unit = row["unit"]
+    if not row["tone_detected"]:
+        limit = f"{row['amplitude_limit']:.3g} {unit}"
+        return [f"no tone detected{where}: amplitude below {limit} (95 % upper limit)"]
+    weak = "" if row["amplitude_resolved"] else " (barely resolved, so likely too high)"
+    lines = [
+        f"amplitude  {_estimate(row, 'amplitude')} {unit}{where}{weak}",
+        f"phase      {_estimate(row, 'phase')} rad, of a cosine, at {row['phase_zero'] or 't = 0'}",
+    ]
+    if "fitted_frequency" in row:
+        lines.append(f"frequency  {_estimate(row, 'fitted_frequency')} Hz")
+    if _has(row, "gain"):
+        of_gain = dataset.gain_unit(unit, row["reference_unit"])
+        lines.append(f"reference  {_estimate(row, 'reference_amplitude')} {row['reference_unit']}")
+        lines.append(f"gain       {_estimate(row, 'gain')} {of_gain}".removesuffix(" 1"))
+    return lines
+
+
+def _shape_lines(single: xr.Dataset) -> list[str]:
+    """The harmonics and the phase average of one tone, where they were asked for."""
+    lines = []
+    for order, *numbers in along(single, "harmonic").values[1:]:
+        lines.append(
+            f"harmonic {order:<2.0f}{with_error(*numbers[:2])} {single.unit.item()}, "
+            f"phase {with_error(*numbers[2:])} rad"
+        )
+    if "phase_bin" in single.dims:
+        lines.append(f"{'phase (°)':>10}{'mean':>12}{'rms':>12}{'count':>10}")
+    for angle, mean, rms, count in along(single, "phase_bin").values:
+        lines.append(f"{np.degrees(angle):10.1f}{mean:12.5g}{rms:12.3g}{count:10.0f}")
+    if lines and "tone" in single.coords:
+        lines.insert(0, f"of the tone at {single.tone.item():.10g} Hz:")
+    return lines
+
+
+def signal_summary(tones: Sequence[xr.Dataset]) -> str:
+    """The text about one signal, from the single result of each of its tones."""
+    row = as_row(tones[0])
+    if row["error"]:
+        return f"error: {row['error']}"
+    lines = [name_of(tones[0]), *(f"  {line}" for line in row["reading"].splitlines())]
+    lines.append(f"mean flow  {_estimate(row, 'mean_flow')} {row['unit']}")
+    for single in tones:
+        lines += _wave_lines(single)
+    if _has(row, "residual_rms"):
+        lines.append(f"residual   {row['residual_rms']:.3g} {row['unit']} rms")
+    for single in tones:
+        lines += _shape_lines(single)
+    return "\n".join([*lines, *(f"warning: {line}" for line in row["warnings"].splitlines())])
+
+
+def short_names(files: Sequence[str]) -> list[str]:
+    """The names of files without the folder that they all share."""
+    paths = [PurePath(name) for name in files]
+    for folder in paths[0].parents:
+        if all(folder in path.parents for path in paths):
+            return [str(path.relative_to(folder)) for path in paths]
+    return list(files)
+
+
+def _table_cells(row: Row) -> dict[str, tuple[str, str]]:
+    """For each column of estimates in the compact table, (this row's text, its unit)."""
+    if row["error"]:
+        return {"notes": ("failed", "")}
+    cells = {"mean flow": (_estimate(row, "mean_flow"), row["unit"])}
+    if row["tone_detected"]:
+        cells["amplitude"] = _estimate(row, "amplitude"), row["unit"]
+        cells["phase"] = _estimate(row, "phase"), "rad"
+        if _has(row, "gain"):
+            unit = dataset.gain_unit(row["unit"], row["reference_unit"])
+            cells["gain"] = _estimate(row, "gain"), unit
+    else:
+        cells["amplitude"] = f"< {row['amplitude_limit']:.3g}", row["unit"]
+    count = len(row["warnings"].splitlines())
+    if count:
+        cells["notes"] = "1 warning" if count == 1 else f"{count} warnings", ""
+    return cells
+
+
+def _label_columns(rows: list[Row]) -> dict[str, list[str]]:
+    """The columns that tell the rows apart. One that is the same in all rows is left out."""
+    columns = {
+        "file": short_names([row["file"] for row in rows]),
+        "channel": [row.get("channel", "") for row in rows],
+    }
+    numbers = {f"{axis} (m)": [row.get(axis, np.nan) for row in rows] for axis in dataset.POSITION}
+    numbers["frequency (Hz)"] = [row.get("fitted_frequency", row["frequency"]) for row in rows]
+    for title, values in numbers.items():
+        columns[title] = [f"{value:.6g}" if np.isfinite(value) else "" for value in values]
+    return {title: texts for title, texts in columns.items() if len(set(texts) - {""}) > 1}
+
+
+def compact_table(singles: Sequence[xr.Dataset]) -> str:
+    """A line for each single result. An amplitude such as "< 0.01" is a 95 % upper limit."""
+    rows = [as_row(single) for single in singles]
+    columns, cells = _label_columns(rows), [_table_cells(row) for row in rows]
+    for title in ("mean flow", "amplitude", "phase", "gain", "notes"):
+        units = {each[title][1] for each in cells if title in each}
+        found = [each.get(title, ("", "")) for each in cells]
+        if len(units) > 1:
+            columns[title] = [f"{text} {unit}" for text, unit in found]
+        elif units:
+            unit = units.pop()
+            columns[title if unit in ("", "1") else f"{title} ({unit})"] = [t for t, _ in found]
+    padded = []
+    for title, texts in columns.items():
+        width = max(map(len, [title, *texts]))
+        align = str.ljust if title in ("file", "channel", "notes") else str.rjust
+        padded.append([align(text, width) for text in (title, *texts)])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
 
 
 def summary(result: xr.Dataset) -> str:
-    """The text that `ldv analyze` prints for a `result` of `analyze`."""
-    result = of_one_file(result)
-    row = as_row(result)
-    unit, where = row["unit"], at_frequency(result)
-    lines = [f"  {line}" for line in row["reading"].splitlines()]
-    lines.append(f"mean flow  {with_error(row['mean_flow'], row['mean_flow_std'])} {unit}")
-    if row["tone_detected"]:
-        weak = "" if row["amplitude_resolved"] else " (barely resolved, so likely too high)"
-        amplitude, phase = (with_error(row[n], row[f"{n}_std"]) for n in ("amplitude", "phase"))
-        lines.append(f"amplitude  {amplitude} {unit}{where}{weak}")
-        lines.append(f"phase      {phase} rad, of a cosine, at {row['phase_zero'] or 't = 0'}")
-        if REFINED[0] in row:
-            lines.append(f"frequency  {with_error(*(row[name] for name in REFINED))} Hz")
-    else:
-        lines.append(
-            f"no tone detected{where}: amplitude below {row['amplitude_limit']:.3g} {unit} "
-            "(95 % upper limit)"
-        )
-    if np.isfinite(row["residual_rms"]):
-        lines.append(f"residual   {row['residual_rms']:.3g} {unit} rms")
-    for order, *numbers in _table(result, "harmonic").values[1:]:
-        lines.append(
-            f"harmonic {order:<2.0f}{with_error(*numbers[:2])} {unit}, "
-            f"phase {with_error(*numbers[2:])} rad"
-        )
-    if "phase_bin" in result.dims:
-        lines.append(f"{'phase (°)':>10}{'mean':>12}{'rms':>12}{'count':>10}")
-    for angle, mean, rms, count in _table(result, "phase_bin").values:
-        lines.append(f"{np.degrees(angle):10.1f}{mean:12.5g}{rms:12.3g}{count:10.0f}")
-    return "\n".join(
-        [row["file"], *lines, *(f"warning: {line}" for line in row["warnings"].splitlines())]
-    )
+    """The text that `ldv analyze` prints for a result.
 
+    Parameters
+    ----------
+    result
+        What `analyze` returned, a stored analysis from `open_result`, or a selection from either.
 
-def failure(path: Path, error: Exception) -> xr.Dataset:
-    return xr.Dataset({"error": str(error)}, {"file": printable(str(path))})
+    Returns
+    -------
+    str
+        For each signal, how it was read, its estimates with one standard deviation, and its
+        warnings. With several files, channels or tones, a table of them all follows.
 
-
-def as_row(result: xr.Dataset) -> dict[str, Any]:
-    given = {
-        name: result[name].item() if name in result else blank for name, blank in FIELDS.items()
-    }
-    refined = {name: result[name].item() for name in REFINED if name in result}
-    return {"file": result.file.item()} | given | refined
-
-
-def _frequency(result: xr.Dataset) -> float:
-    return result.frequency.item() if "frequency" in result.coords else np.nan
-
-
-def as_json(result: xr.Dataset) -> dict[str, Any]:
-    row = as_row(result)
-    row |= {name: row[name].splitlines() for name in ("reading", "warnings")} | {
-        "error": row["error"] or None
-    }
-    row["frequency"] = _frequency(result)
-    lists = {name: column.tolist() for dim in LISTS for name, column in _table(result, dim).items()}
-    return {name: storage.for_json(value) for name, value in row.items()} | {
-        str(name): list(map(storage.for_json, values)) for name, values in lists.items()
-    }
-
-
-def combine(results: Sequence[xr.Dataset], frequency: float | None) -> xr.Dataset:
-    """One dataset along `file`, with the Doppler bursts of all files along `burst`.
-
-    Without a `frequency`, each file has the one that was measured.
+    Examples
+    --------
+    >>> import ldv
+    >>> result = ldv.analyze(ldv.write_example("run.txt"), frequency=200)
+    >>> print(ldv.summary(result))  # doctest: +ELLIPSIS
+    run.txt
+    ...
+    amplitude  0.04... ± 0.002... m/s at 200 Hz
+    ...
     """
-    table = pd.DataFrame([as_row(result) for result in results])
-    columns = {name: ("file", np.array(table[name].tolist())) for name in table}
-    dataset = xr.Dataset(columns).assign_coords(
-        frequency=frequency or ("file", [_frequency(result) for result in results])
-    )
-    for dim in LISTS:
-        tables = [_table(result, dim) for result in results]
-        if len(some := max(tables, key=len)):
-            dataset.coords[dim] = some[dim].values
-            for name in some.columns[1:]:
-                blank = np.full(len(some), 0 if name.endswith("count") else np.nan)
-                dataset[name] = (("file", dim), [each.get(name, blank) for each in tables])
-    bursts = [
-        result[[name for name in result if "burst" in result[name].dims]]
-        .reset_coords(drop=True)
-        .assign(burst_file=("burst", np.repeat(result.file.item(), result.sizes["burst"])))
-        for result in results
-        if "burst" in result.dims
-    ]
-    if bursts:
-        dataset = dataset.merge(xr.concat(bursts, "burst"))
-    found = set(table.unit) - {""}
-    return label(dataset, found.pop() if len(found) == 1 else "see the variable 'unit'")
+    signals = [dataset.split(part) for part in dataset.split(result, ("file", "channel"))]
+    singles = [single for tones in signals for single in tones]
+    dataset.require_estimates(singles)
+    texts = [signal_summary(tones) for tones in signals]
+    if len(singles) > 1:
+        texts.append(compact_table(singles))
+    return "\n\n".join(texts)
 
 
-def _as_text(cell: Any) -> Any:
-    """Spreadsheets run a cell that starts like a formula."""
-    if isinstance(cell, str):
-        cell = cell.replace("\n", "; ")
-        return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-    return cell
+def flat_rows(singles: Sequence[xr.Dataset]) -> list[Row]:
+    """A row for each single result. All rows have the same keys, and several have `channel`."""
+    rows = [as_row(single) for single in singles]
+    # The fullest row gives the order of the keys.
+    keys = [key for row in [max(rows, key=len), *rows] for key in row]
+    if len(rows) > 1:
+        keys.append("channel")
+    return [{key: row.get(key) for key in keys} for row in rows]
 
 
-def figure_paths(files: Sequence[Path], out: Path) -> list[Path]:
-    """Where each file's figure goes. Raises, before any write, if an input is in the way."""
-    stems = [
-        path.stem[:100].encode(errors="replace")[:LONGEST_STEM].decode(errors="ignore")
-        for path in files
-    ]
-    folded = [stem.casefold() for stem in stems]
-    if len(set(folded)) < len(stems):
-        stems = [f"{number}_{stem}" for number, stem in enumerate(stems, 1)]
-    figures = [out / f"{stem}_diagnostic.png" for stem in stems]
-    if out.exists() and not out.is_dir():
-        raise ValueError(f"--out must be a folder, got the file {out}")
-    inputs = {path.resolve() for path in files}
-    for target in (out / DATASET, out / TABLE, out / PHASE_TABLE, *figures):
-        if target.resolve() in inputs or (
-            target.exists() and any(p.exists() and target.samefile(p) for p in files)
-        ):
-            raise ValueError(f"{target} is an input and would be overwritten: pass another --out")
-    return figures
-
-
-def _write_table(table: pd.DataFrame, path: Path) -> None:
-    storage.write_text(
-        path, "\ufeff" + table.map(_as_text).to_csv(index=False, lineterminator="\n")
-    )
-
-
-def save(results: Sequence[xr.Dataset], options: Options, out: Path) -> None:
-    dataset = combine(results, options.frequency)
-    storage.save_result(dataset, out / DATASET, asdict(options))
-    rows = [as_row(result) | {"frequency": _frequency(result)} for result in results]
-    for row, result in zip(rows, results, strict=True):
-        for order, each in _table(result, "harmonic").iloc[1:, 1:].iterrows():
-            row |= {name.replace("_", f"_{order + 1}_", 1): value for name, value in each.items()}
-    _write_table(pd.DataFrame(rows).drop(columns="reading"), out / TABLE)
-    if options.phase_bins:
-        tables = {result.file.item(): _table(result, "phase_bin") for result in results}
-        _write_table(pd.concat(tables, names=["file"]).reset_index("file"), out / PHASE_TABLE)
+def as_json(singles: Sequence[xr.Dataset]) -> list[Row]:
+    """The rows as strict JSON takes them, with the harmonics and the phase average as lists."""
+    objects = []
+    for single, row in zip(singles, flat_rows(singles), strict=True):
+        found = {name: storage.for_json(value) for name, value in row.items()}
+        found |= {name: row[name].splitlines() for name in ("reading", "warnings")}
+        found["error"] = row["error"] or None
+        for dim in ("harmonic", "phase_bin"):
+            for name, column in along(single, dim).items():
+                found[str(name)] = [storage.for_json(value) for value in column.tolist()]
+        objects.append(found)
+    return objects

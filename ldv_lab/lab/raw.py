@@ -1,83 +1,118 @@
-"""Analyse a file that holds a raw Doppler record."""
+"""Fit a recording that holds a raw Doppler signal, as `fit_doppler` does for an array.
 
+The Doppler fit gives one wave and a mean flow for each burst. This module feeds it an evenly
+sampled signal, and turns the bursts' flows into the one mean flow of a file's result.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from ldv.support import checks
 from ldv.support.checks import Array
-from ldv_lab.channel import Recording
+from ldv_lab.channel import Channel, Recording
 from ldv_lab.doppler.fit import fit_record
-from ldv_lab.lab.forcing import Timing, from_reference
+from ldv_lab.lab.forcing import Timing, from_reference, measured_turns
 from ldv_lab.lab.options import Options
+from ldv_lab.lab.velocity import SignalFit
 from ldv_lab.readers.table import Log
-from ldv_lab.wave.fit import Wave
+from ldv_lab.wave.fit import Wave, fit_waves
 
-PERIOD_SHARE = 16  # a velocity is the change of position over about a period over this
+STEPS_PER_PERIOD = 16  # a difference of positions over one such step keeps 99 % of the wave
 
 
-def evenly(data: Recording, values: Array) -> tuple[Array, float]:
-    """(`values` from the first usable row on, sample rate in Hz); lost samples rest at the mean."""
-    if data.signal.axis.grid is None or data.signal.axis.grid.has_jumps:
+def evenly(signal: Channel) -> tuple[Array, float]:
+    """(the values with their mean in place of lost samples, the sample rate in Hz)."""
+    axis, values = signal.axis, signal.values
+    if axis.grid is None or axis.grid.has_jumps:
         raise ValueError("a raw Doppler record must be evenly sampled, and its times are not")
-    if data.signal.axis.is_complete:
-        return values, 1 / data.signal.axis.grid.step
-    place = (data.signal.axis.row - data.signal.axis.row[0]).astype(int)
-    checks.require(
-        place[-1] < 2 * len(place), "the lost samples", place[-1] + 1 - len(place), "under half"
-    )
+    if axis.is_complete:
+        return values, 1 / axis.grid.step
+    place = (axis.row - axis.row[0]).astype(int)
+    lost = place[-1] + 1 - len(place)
+    checks.require(lost <= len(place), "the lost samples", lost, "under half")
     filled = np.full(place[-1] + 1, values.mean())
     filled[place] = values
-    return filled, 1 / data.signal.axis.grid.step
+    return filled, 1 / axis.grid.step
 
 
-def _mean_flow(flows: Array, stds: Array) -> dict[str, float]:
-    """The mean over bursts, in which one that is known worse than the flow scatters counts less."""
-    scatter = flows.var(ddof=1) if len(flows) > 1 else 0.0
-    weights = 1 / (max(scatter - np.mean(stds**2), 0) + stds**2 + 1e-300)
+def _random_effects_mean(flows: Array, stds: Array) -> dict[str, float]:
+    """The mean of the bursts' `flows`, whose errors are `stds`, all in m/s.
+
+    Each is weighted by the inverse of its own variance plus that of the flow between bursts. So
+    all count alike in turbulence, and the best measured count most in a steady flow.
+    """
+    count = len(flows)
+    scatter = flows.var(ddof=1) if count > 1 else 0.0
+    between_bursts = max(scatter - np.mean(stds**2), 0)
+    weights = 1 / (between_bursts + stds**2 + 1e-300)
     weights /= weights.sum()
     mean = weights @ flows
-    seen = weights**2 @ (flows - mean) ** 2 * len(flows) / max(len(flows) - 1, 1)
+    from_scatter = weights**2 @ (flows - mean) ** 2 * count / max(count - 1, 1)
+    from_errors = weights**2 @ stds**2
     return {
         "mean_flow": mean,
-        "mean_flow_std": np.sqrt(max(seen, weights**2 @ stds**2)),
+        "mean_flow_std": np.sqrt(max(from_scatter, from_errors)),
         "residual_rms": np.sqrt(weights @ (flows - mean) ** 2),
     }
 
 
-def velocities(wave: Wave) -> tuple[Array, Array, Array, Array]:
-    """(time in s, cycles from the epoch, velocity less its burst's flow, weight) along bursts."""
+def velocities(wave: Wave, other_tones: Sequence[Wave] = ()) -> tuple[Array, Array, Array, Array]:
+    """Velocities along the bursts, from differences of the positions that `wave` was fitted to.
+
+    Returns (time in s, the wave's phase in cycles from the epoch, velocity in m/s less its burst's
+    mean flow and less `other_tones`, weight).
+    """
     series, counts = wave.fit.series, np.diff(wave.fit.series.bounds)
-    steps = 2 * series.nyquist / wave.frequency / PERIOD_SHARE
-    lag = int(np.clip(steps, 1, max(np.median(counts) // 4, 1)))
+    step = 2 * series.nyquist / wave.frequency / STEPS_PER_PERIOD  # in samples
+    lag = int(np.clip(step, 1, max(np.median(counts) // 4, 1)))
     burst = np.repeat(np.arange(len(counts)), counts)
     early = np.flatnonzero(burst[:-lag] == burst[lag:])
     late, weights = early + lag, np.asarray(series.weights)
-    span, cycles = series.time[late] - series.time[early], series.cycles(wave.frequency, early)
+    span = series.time[late] - series.time[early]
+
+    def cycles_midway(tone: Wave) -> Array:
+        return tone.cycles()[early] + tone.frequency * span / 2
+
     swing = (series.values[late] - series.values[early]) / span - wave.flows()[0][burst[early]]
-    weight = span**2 / (1 / weights[early] + 1 / weights[late])
-    return series.time[early] + span / 2, cycles + wave.frequency * span / 2, swing, weight
+    for other in other_tones:
+        swing -= other.velocity(cycles_midway(other)) * np.sinc(other.frequency * span)
+    weight = span**2 / (1 / weights[early] + 1 / weights[late])  # the inverse of its variance
+    return series.time[early] + span / 2, cycles_midway(wave), swing, weight
 
 
-def fit_raw(data: Recording, options: Options, log: Log) -> tuple[Timing, dict[str, Any], Wave]:
-    """(timing, the variables beside the wave's, the wave). Times count from the first sample."""
-    signal, rate = evenly(data, data.signal.values)
+def fit_raw(data: Recording, options: Options, log: Log) -> SignalFit:
+    """Fit the bursts of a raw record. Notes and warnings are added to `log`."""
+    signal, rate = evenly(data.signal)
+    # The Doppler fit counts its times from the first sample.
     origin = data.signal.axis.origin + Fraction(data.signal.axis.first_time)
     if data.reference is None:
-        timing = Timing("t = 0", options.frequency or np.nan, origin)
+        timings = [Timing("t = 0", frequency, origin) for frequency in options.frequencies]
     else:
-        timing = from_reference(data.reference, options.frequency, origin)
+        timings = from_reference(data.reference, options.frequencies, origin)
+    # The highest tone sets how finely the bursts must be tracked.
+    highest = max(timings, key=lambda timing: timing.frequency)
     fit = fit_record(
         signal,
-        timing.frequency,
+        highest.frequency,
         rate,
         options.fringe_spacing or np.nan,
         options.carrier,
         options.request(),
-        timing.forcing.turns if timing.forcing else None,
+        highest.forcing.turns if highest.forcing else None,
     )
     events = {name: values for name, (_, values) in fit.events.items()}
+    waves, series = [fit.wave], fit.wave.fit.series
+    if len(timings) > 1:
+        # The Doppler fit weighted each burst as if the other tones were noise. So the joint fit
+        # keeps those weights, but finds the level of the noise anew.
+        series = replace(series, turns=measured_turns(timings, series.time), noise_var=None)
+        waves = fit_waves(series, [timing.frequency for timing in timings], options.request())
+        events["mean_flow"] = waves[0].flows()[0]
+        events["mean_flow_std"] = events["mean_flow_std"] * np.sqrt(waves[0].fit.white)
+
     count, rejected = len(events["mean_flow"]), len(events["rejected_time"])
     kind = "a signal without gaps, cut into pieces" if fit.is_continuous else "bursts"
     log.notes.append(f"{kind}: {count} used, {rejected} rejected")
@@ -86,7 +121,7 @@ def fit_raw(data: Recording, options: Options, log: Log) -> tuple[Timing, dict[s
             "a real record without a carrier shows no direction: flow is taken as positive"
         )
     log.warnings += fit.warnings
-    variables = _mean_flow(events["mean_flow"], events["mean_flow_std"]) | {
+    variables = _random_effects_mean(events["mean_flow"], events["mean_flow_std"]) | {
         "n_samples": len(data.signal.values),
         "n_outliers": rejected,
         "n_bursts": count,
@@ -96,4 +131,4 @@ def fit_raw(data: Recording, options: Options, log: Log) -> tuple[Timing, dict[s
         "burst_start": ("burst", events["burst_start"]),
         "burst_stop": ("burst", events["burst_stop"]),
     }
-    return timing, variables, fit.wave
+    return SignalFit(timings, waves, variables, None)

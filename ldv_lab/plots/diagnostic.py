@@ -26,7 +26,7 @@ from matplotlib.ticker import FixedLocator, LogLocator, NullLocator
 from ldv.plots.style import BLUE, GREEN, GREY, ORANGE, STYLE, WIDTH
 from ldv.support import storage
 from ldv.support.checks import Array
-from ldv_lab.lab.analysis import Analysis
+from ldv_lab.lab.one_signal import Analysis
 from ldv_lab.lab.output import at_frequency, with_error
 from ldv_lab.lab.raw import evenly
 from ldv_lab.wave.long_record import phase_average
@@ -83,7 +83,7 @@ def _shown(analysis: Analysis, residuals: Series) -> Series:
 
 def _draw_raw_record(panel: Axes, analysis: Analysis) -> None:
     """The envelope of a raw Doppler signal, shaded where the fit used a burst."""
-    signal, rate = evenly(analysis.recording, analysis.recording.signal.values)
+    signal, rate = evenly(analysis.recording.signal)
     edges = np.unique(np.linspace(0, len(signal), 3 * DPI, endpoint=False).astype(int))
     low, high = np.minimum.reduceat(signal.real, edges), np.maximum.reduceat(signal.real, edges)
     panel.fill_between(edges / rate, low, high, color=GREY, linewidth=0.3)
@@ -249,7 +249,8 @@ def _title(result: xr.Dataset, unit: str) -> str:
         verdict = f"amplitude {with_error(result.amplitude.item(), result.amplitude_std.item())}"
     else:
         verdict = f"no tone; amplitude below {result.amplitude_limit:.3g}"
-    return f"{Path(result.file.item()).name:.70}\n{verdict} {unit}{at_frequency(result)}"
+    channel = f", channel {result.channel.item():.30}" if "channel" in result.coords else ""
+    return f"{Path(result.file.item()).name:.70}{channel}\n{verdict} {unit}{at_frequency(result)}"
 
 
 def _warning_lines(result: xr.Dataset) -> list[str]:

@@ -11,7 +11,7 @@ from scipy.io import wavfile
 import ldv
 from ldv.cli import main
 from ldv.support import storage
-from ldv_lab.lab import analysis
+from ldv_lab.lab import sources
 
 RATE = 350_000
 
@@ -76,13 +76,13 @@ def test_a_traverse_survives_a_bad_file_and_keeps_names_as_text(tmp_path, capsys
     (tmp_path / "bad.csv").write_text("nothing\n", encoding="utf-8")
     assert main(["analyze", *names, "--frequency", "50", "--out", "out", "--json"]) == 2
     out, error = capsys.readouterr()
-    assert "bad.csv: no rows of numbers" in error and "4/4" in error
+    assert "bad.csv: no rows of numbers" in error and "\r" not in error  # no bar without a terminal
     assert [row["error"] is None for row in json.loads(out)] == [True, False, True, True]
     stored = ldv.open_result("out/analysis.nc")
     assert list(stored.file) == names and list(stored.unit[2:]) == ["m/s", "V"]
     np.testing.assert_allclose(stored.amplitude, [0.3, np.nan, 0.3, 3e-4], rtol=0.03)
     assert pd.read_csv("out/analysis.csv").file[0] == "'" + names[0]
-    assert len(list((tmp_path / "out").glob("*.png"))) == 3
+    assert len(list((tmp_path / "out").glob("*_diagnostic.png"))) == 3
 
 
 def test_an_input_is_never_overwritten(tmp_path, capsys):
@@ -137,10 +137,11 @@ def test_transit_weighting_removes_velocity_bias_and_averaging_is_flagged(tmp_pa
     speed = 1 + 0.5 * np.cos(2 * np.pi * 200 * time) + rng.uniform(-0.4, 0.4, time.size)
     seen = rng.uniform(0, 2, time.size) < speed  # fast fluid brings more particles
     np.savez(tmp_path / "a.npz", t=time[seen], u=speed[seen], transit_us=500 / speed[seen])
-    with pytest.warns(UserWarning, match="shrinks the amplitude to about 9"):
+    with pytest.warns(UserWarning, match="shrinks the amplitude to about 9|velocity bias"):
         plain = ldv.analyze(tmp_path / "a.npz", frequency=200)
         weighted = ldv.analyze(tmp_path / "a.npz", frequency=200, transit_weighting=True)
-    assert "--transit-weighting" in plain.warnings.item() and "bias" not in weighted.warnings.item()
+    assert "transit_weighting=True" in plain.warnings.item()
+    assert "shrinks" in weighted.warnings.item() and "bias" not in weighted.warnings.item()
     assert plain.mean_flow - 1 > 10 * plain.mean_flow_std
     assert abs(weighted.mean_flow - 1) < 4 * weighted.mean_flow_std
     assert abs(weighted.amplitude - 0.5) < 4 * weighted.amplitude_std
@@ -151,7 +152,8 @@ def test_summary_figure_and_files_of_a_result(tmp_path, capsys):
     path = ldv.write_example(tmp_path / "a.txt")
     result = ldv.analyze(path, frequency=200, column="LDA1")
     main(["analyze", str(path), "--frequency", "200"])
-    assert capsys.readouterr().out == ldv.summary(result) + "\n"
+    printed = capsys.readouterr().out.replace("--keep-outliers", "keep_outliers=True")
+    assert printed == ldv.summary(result) + "\n"
     ldv.save_analysis(result, tmp_path / "out")
     stored = ldv.open_result(tmp_path / "out" / "analysis.nc")
     assert ldv.summary(stored) == ldv.summary(result)
@@ -199,12 +201,12 @@ def test_the_phase_average_equals_a_grouped_table(tmp_path):
 def test_a_fault_in_one_file_costs_no_other(tmp_path, capsys, monkeypatch):
     """Lack of memory, a name that is long in bytes, and a LaTeX that is not there."""
     files = [trace(tmp_path / name) for name in ("huge.csv", "流" * 83 + ".csv")]
-    read = analysis.open_table
+    read = sources.open_table
 
     def reading(path, *rest):
         return np.empty(2**60, np.uint8) if path.stem == "huge" else read(path, *rest)
 
-    monkeypatch.setattr(analysis, "open_table", reading)
+    monkeypatch.setattr(sources, "open_table", reading)
     monkeypatch.setenv("PATH", "")
     with mpl.rc_context({"text.usetex": True}):
         assert main(["analyze", *files, "--frequency", "50", "--out", str(tmp_path / "out")]) == 2

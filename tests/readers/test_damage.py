@@ -79,5 +79,5 @@ def test_refusals_name_the_cause(analyze, content, options, message):
 
 
 def test_a_path_is_needed():
-    with pytest.raises(ValueError, match="path must be the name of one file"):
+    with pytest.raises(ValueError, match="path must be the name of a file, a DataArray"):
         ldv.analyze(EVEN, frequency=50)

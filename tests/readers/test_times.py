@@ -37,8 +37,9 @@ def test_a_large_clock_offset_costs_no_precision(analyze):
     ],
 )
 def test_damaged_times_are_reported(analyze, times, message):
+    values = SPEED + np.cos(2 * np.pi * 37 * times.astype(float))  # a wave for the damage to move
     with pytest.warns(UserWarning) as caught:
-        analyze(lambda f: np.savez(f, t=times, v=SPEED), frequency=37)
+        analyze(lambda f: np.savez(f, t=times, v=values), frequency=37)
     assert any(re.search(message, str(warning.message)) for warning in caught)
 
 

@@ -1,0 +1,193 @@
+"""Several files and channels as one dataset, its table, its overview and its folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import ROOT
+from matplotlib.figure import Figure
+
+import ldv
+from ldv.cli import main
+from ldv.support import storage
+from ldv.support.warning_types import on_command_line
+from ldv_lab.lab import dataset
+from ldv_lab.plots import diagnostic, overview
+
+TIME = np.arange(1000) / 1000
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_with_quick_figures(tmp_path, monkeypatch):
+    """A diagnostic figure is replaced by the text of its amplitude, which is much faster."""
+
+    def save(analysis, path):
+        storage.write_text(path, f"{analysis.result.amplitude:.1f}")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(diagnostic, "save_diagnostic", save)
+    monkeypatch.setattr(overview, "save_figure", lambda figure, path: storage.write_text(path, ""))
+
+
+def two_components(name, amplitude=0.2, frequency=50):
+    """u has this amplitude and phase 1, and v has twice the amplitude and phase 2."""
+    angle, noise = 2 * np.pi * frequency * TIME, np.random.default_rng(1).normal(0, 0.02, (3, 1000))
+    columns = {
+        "t": TIME,
+        "u": 2 + amplitude * np.cos(angle + 1) + noise[0],
+        "v": 2 * amplitude * np.cos(angle + 2) + noise[1],
+        "drive [V]": 4 * np.cos(angle) + noise[2],
+    }
+    pd.DataFrame(columns).to_csv(name, index=False)
+    return name
+
+
+def analyze(*words):
+    return main(["analyze", *" ".join(words).split()])
+
+
+def names_in(folder):
+    return sorted(path.name for path in Path(folder).iterdir())
+
+
+def test_a_campaign_holds_the_single_results_and_survives_failures():
+    files = [two_components("a.csv"), "missing.csv", two_components("b.csv", 0.5)]
+    with pytest.warns(ldv.DataWarning, match=r"missing\.csv: no such file"):
+        result = ldv.analyze(files, frequency=50, channels=["u", 3], harmonics=2)
+    assert dict(result.sizes) == {"file": 3, "channel": 2, "harmonic": 2}
+    alone = ldv.analyze("b.csv", frequency=50, column="v", harmonics=2)
+    for name in alone.data_vars:
+        xr.testing.assert_equal(result[name][2, 1].variable, alone[name].variable)
+        assert result[name].attrs == alone[name].attrs
+    assert result.amplitude[1].isnull().all() and not result.tone_detected[1].any()
+    assert ldv.analyze("a.csv", frequency=50, channels=["u", "v"]).amplitude.dims == ("channel",)
+    assert ldv.analyze(["a.csv"], frequency=50, column="u").amplitude.dims == ("file",)
+    with pytest.raises(ValueError, match=r"missing\.csv: no such file"):
+        ldv.analyze(["missing.csv", "gone.csv"], frequency=50)
+
+
+def test_the_command_gives_a_row_and_a_figure_for_each_combination(capsys):
+    files = [two_components("a.csv"), two_components("b.csv", 0.5)]
+    assert analyze("a.csv --frequency 50 --column u --json --phase-bins 4") == 0
+    single = json.loads(capsys.readouterr().out)
+    assert analyze(*files, "--frequency 50 --channels u,v --json --phase-bins 4 --out out") == 0
+    printed, text = capsys.readouterr()
+    rows = json.loads(printed)
+    assert rows[0] == single | {"channel": "u"}
+    expected = [("a.csv", "u", 0.2), ("a.csv", "v", 0.4), ("b.csv", "u", 0.5), ("b.csv", "v", 1.0)]
+    for table in (pd.DataFrame(rows), pd.read_csv("out/analysis.csv")):
+        assert (
+            list(zip(table.file, table.channel, table.amplitude.round(1), strict=True)) == expected
+        )
+    for file, channel, amplitude in expected:
+        assert float(Path(f"out/{file[0]}_{channel}_diagnostic.png").read_bytes()) == amplitude
+    counts = pd.read_csv("out/phase_average.csv").groupby(["file", "channel"]).phase_bin_count
+    assert list(counts.sum()) == [1000] * 4
+
+    with on_command_line():  # the notes then spell arguments as flags
+        result = ldv.analyze(files, frequency=50, channels=["u", "v"], phase_bins=4)
+    xr.testing.assert_equal(ldv.open_result("out/analysis.nc"), result)
+    assert text == ldv.summary(result) + "\n"
+    title, *lines = text.splitlines()[-5:]
+    assert title.split()[:4] == ["file", "channel", "mean", "flow"]
+    assert [line.split()[:2] for line in lines] == [list(row[:2]) for row in expected]
+    ldv.save_analysis(result, "again")
+    for name in set(names_in("out")) - {"analysis.nc"}:
+        assert Path("again", name).read_bytes() == Path("out", name).read_bytes()
+    ldv.save_analysis(result.isel(file=1, channel=1), "one")
+    assert names_in("one")[2:] == ["b_v_diagnostic.png", "phase_average.csv"]
+
+
+def test_the_stored_frequency_is_the_one_that_was_fitted():
+    two_components("a.csv", frequency=53)
+    assert analyze("a.csv --column u --reference drive --frequency 52 --out out") == 0
+    stored = ldv.open_result("out/analysis.nc").frequency.item()
+    assert stored == pytest.approx(53, abs=1e-3)
+    assert stored == pytest.approx(pd.read_csv("out/analysis.csv").frequency[0], rel=1e-14)
+
+
+def test_a_run_in_which_everything_fails_leaves_the_earlier_analysis(capsys):
+    analyze(two_components("a.csv"), "--frequency 50 --column u --out out")
+    before = {name: Path("out", name).read_bytes() for name in names_in("out")}
+    assert analyze("x.csv y.csv --frequency 50 --out out --json") == 2
+    printed, text = capsys.readouterr()
+    assert "left as it was" in text and "no such file" in printed
+    assert {name: Path("out", name).read_bytes() for name in names_in("out")} == before
+
+
+def test_a_rerun_removes_its_own_old_files_and_none_of_the_users():
+    files = [two_components(name) for name in ("a.csv", "b.csv", "c.csv")]
+    analyze(*files, "--frequency 50 --column u --phase-bins 4 --out out")
+    assert len(names_in("out")) == 7
+    own = ["b_diagnostic.png", "mine_diagnostic.png", "notes.txt"]  # the first is ours, but edited
+    for name in own:
+        Path("out", name).write_bytes(b"mine")
+    assert analyze("a.csv --frequency 50 --column u --no-diagnostics --out out") == 0
+    assert names_in("out") == ["analysis.csv", "analysis.nc", *own]
+    Path("out/phase_average.csv").write_bytes(b"mine")
+    analyze("a.csv --frequency 50 --column u --out out")
+    assert Path("out/phase_average.csv").read_bytes() == b"mine"
+
+
+def test_a_rerun_clears_the_folder_of_a_release():
+    Path("out").mkdir()
+    shutil.copy(ROOT / "tests" / "data" / "a74d549_analysis.nc", "out/analysis.nc")
+    stem = Path(ldv.open_result("out/analysis.nc").file.item(0)).stem
+    for name in (f"{stem}_diagnostic.png", "phase_average.csv", "mine_diagnostic.png"):
+        Path("out", name).touch()
+    analyze(two_components("new.csv"), "--frequency 50 --column u --no-diagnostics --out out")
+    assert names_in("out") == ["analysis.csv", "analysis.nc", "mine_diagnostic.png"]
+
+
+@pytest.mark.parametrize("name", ["format_1_analysis.nc", "a74d549_analysis.nc"])
+def test_the_stored_campaign_of_a_release_is_summarised_and_saved_again(name):
+    stored = ldv.open_result(ROOT / "tests" / "data" / name)
+    text = ldv.summary(stored)
+    assert ldv.summary(stored.isel(file=1)) in text and text.endswith("failed")
+    ldv.save_analysis(stored, "out", diagnostics=False)
+    again = ldv.open_result("out/analysis.nc")
+    for variable in stored.data_vars:
+        xr.testing.assert_equal(again[variable].variable, stored[variable].variable)
+
+
+def drawn(result):
+    """(the label of the horizontal axis, the points of each curve of amplitudes)."""
+    figure = Figure()
+    overview.overview_figure(dataset.split(result), figure)
+    curves = [bars.lines[0].get_xydata().round(1).tolist() for bars in figure.axes[1].containers]
+    return figure.axes[-1].get_xlabel(), curves
+
+
+def test_the_overview_is_drawn_against_what_varies():
+    files = [two_components("a.csv", 0.2, 60), two_components("b.csv", 0.5, 40)]
+    sweep = ldv.analyze(files, reference="drive", channels=["u", "v"])
+    assert drawn(sweep) == ("frequency (Hz)", [[[40, 0.5], [60, 0.2]], [[40, 1.0], [60, 0.4]]])
+    traverse = sweep.isel(channel=0).assign_coords(x=("file", [1.0, 1.0]), z=("file", [0.1, 0.3]))
+    assert drawn(traverse) == ("z (m)", [[[0.1, 0.2], [0.3, 0.5]]])
+    assert drawn(sweep.isel(file=0)) == ("channel", [[[0, 0.2], [1, 0.4]]])
+
+
+def test_phases_near_pi_stay_together_in_the_overview():
+    phases = np.array([-0.1, -1.5, -3.0, np.nan, 3.1])
+    np.testing.assert_allclose(
+        overview._without_wrap(phases), [-0.1, -1.5, -3.0, np.nan, 3.1 - 2 * np.pi]
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"channels": "u,v"}, "channels must be a list"),
+        ({"channels": [2, "2"]}, "without repeats"),
+        ({"channels": ["u"], "column": "v"}, "channels already names the signals"),
+        ({"tones": [5, 6]}, "tones already lists the frequencies"),
+        ({"start": 2, "stop": 1}, "stop must be after the start, 2 s, got 1"),
+    ],
+)
+def test_arguments_that_contradict_each_other_are_refused(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        ldv.analyze("no such file", frequency=50, **arguments)
