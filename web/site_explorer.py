@@ -108,9 +108,10 @@ def tables() -> dict[str, Any]:
 
 
 def formulas() -> str:
-    """The model (eq. 18) and the amplitude (eq. 39) in JavaScript, from the parts (eq. 47)."""
+    """The model (eq. 18) and the amplitude (eq. 39) in JavaScript, from a wave's two parts."""
     periods, flow, a, b, angle = sp.symbols("periods flow a b angle")
-    in_parts = dict(zip(printed.EQUATION[47], (a, b), strict=True)) | {printed.v_c: flow}
+    size, phase = printed.V, printed.phi
+    in_parts = {size * sp.cos(phase): a, size * sp.sin(phase): b, printed.v_c: flow}
     at_angle = printed.EQUATION[18].subs(2 * printed.gamma * printed.n, angle)
     velocity = sp.expand(at_angle, trig=True).subs(in_parts)
     amplitude = printed.EQUATION[39][0].subs({printed.a: a, printed.b: b})

@@ -23,7 +23,8 @@ TYPESET = "window.MathJax?.startup?.promise?.then(() => null)"
 # Where each formula ends on the screen, and the share of its natural size at which it is drawn.
 SIZES = """all => all.map(svg => {
     const box = svg.getBoundingClientRect();
-    return [box.right, box.width / svg.width.baseVal.value || 1];
+    const right = svg.closest("table") ? 0 : box.right; // a table scrolls in its own box
+    return [right, box.width / svg.width.baseVal.value || 1];
 })"""
 SMALLEST_LEGIBLE = 0.6  # about 10 pixels to a letter
 
@@ -139,7 +140,7 @@ def test_every_page_renders_offline_and_fits_the_screen(site, tab, screen):
         assert not tab.locator("[data-mml-node=merror], mjx-container [fill=red]").count(), path
         assert tab.evaluate("[...document.images].every(image => image.naturalWidth)"), path
         assert tab.evaluate("document.documentElement.scrollWidth") <= screen["width"], path
-        for right, scale in tab.locator("article div.math mjx-container > svg").evaluate_all(SIZES):
+        for right, scale in tab.locator("article mjx-container > svg").evaluate_all(SIZES):
             assert right <= screen["width"] and scale > SMALLEST_LEGIBLE, path
         formulas += written
     assert formulas > 100
