@@ -12,6 +12,7 @@ layout engine, and have few ticks and no typeset mathematics.
 
 import textwrap
 import warnings
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -64,11 +65,15 @@ def _random_subset(size: int) -> Array:
 
 def _residuals(analysis: Analysis) -> Series:
     """The velocities less the whole fit, in order of time, with the forcing's phase as `turns`."""
-    time, turns, values, weights = analysis.folded()
-    wave = analysis.wave
-    fitted = wave.velocity(turns - wave.epoch_turns(analysis.timing.origin))
-    left = values - analysis.result.mean_flow.item() - fitted
+    wave, shift = analysis.wave, analysis.wave.epoch_turns(analysis.timing.origin)
+    # `folded` takes off the other tones. Here they include those that the fit found by itself.
+    tones = {line.tone for line in wave.fit.blocks.lines} - {wave.tone}
+    others = [replace(wave, tone=tone) for tone in sorted(tones)]
+    time, turns, values, weights = replace(analysis, other_tones=others).folded()
+    left = values - analysis.result.mean_flow.item()
     series = Series(time, left, weights, turns=turns, nyquist=wave.fit.series.nyquist)
+    for part in series.chunks():  # a long record at once would take much memory
+        left[part] -= wave.velocity(turns[part] - shift)
     is_raw = analysis.outliers is None  # its bursts may overlap in time
     return series.take(np.argsort(time)) if is_raw else series
 
@@ -175,13 +180,27 @@ def _logarithmic_axes(panel: Axes, bottom: float, top: float) -> None:
         axis.set_minor_locator(NullLocator())
 
 
-def _draw_spectrum(panel: Axes, analysis: Analysis, residuals: Series) -> None:
-    """The fitted tones, and any peak left in the residuals, over the residuals' noise floor.
+def _draw_fitted_lines(panel: Axes, analysis: Analysis) -> float:
+    """A stem for each line of the fit: orange for this tone and its harmonics, green for others.
 
-    A fitted tone's stem starts at the noise that the fit assumes for it, so its foot should meet
-    the floor. In a raw record it stands higher, because each burst's own mean flow takes up part
-    of the noise, and of the wave.
+    A stem starts at the noise that the fit assumes for its line, so its foot should meet the floor.
+    In a raw record it need not: the fit is of the particles' positions, and the floor is that of
+    rough velocities. Returns the highest amplitude drawn.
     """
+    fit, top = analysis.wave.fit, 0.0
+    for line in fit.blocks.lines:
+        frequency, height = fit.blocks.frequency_of(line), fit.amplitude(line)
+        foot = np.sqrt(np.trace(fit.wave(line)[1]))
+        colour = ORANGE if line.tone == analysis.wave.tone else GREEN
+        is_hollow = line == analysis.wave.line and not analysis.result.tone_detected
+        panel.plot([frequency] * 2, [foot, height], "_-", color=colour, markersize=7, markevery=[0])
+        panel.plot(frequency, height, "o", color=colour, fillstyle="none" if is_hollow else "full")
+        top = max(top, foot, height)
+    return top
+
+
+def _draw_spectrum(panel: Axes, analysis: Analysis, residuals: Series) -> None:
+    """The fitted tones, and any peak left in the residuals, over the residuals' noise floor."""
     panel.set_title("(d) Tone over the noise floor")
     if not analysis.timing.has_clock or not np.ptp(residuals.values):
         reason = "needs a running clock\nand some noise"
@@ -189,15 +208,17 @@ def _draw_spectrum(panel: Axes, analysis: Analysis, residuals: Series) -> None:
         panel.set(xticks=[], yticks=[])
         return
     wave = analysis.wave
+    frequencies = np.array([line.frequency for line in wave.lines])
     highest = highest_frequency(residuals, np.nan_to_num(wave.frequency))
     found = spectrum(residuals, 0, highest)
     part = found.series
     total = len(part.time) if part.weights is None else part.weights.sum()
     amplitude = 2 * np.sqrt(found.power) / total
     middles, floor, peaks = noise_floor(found.frequency, amplitude, 1 / part.duration)
-    # A raw record's velocities are means over a short time. They lack about 1 % of the fitted
+    # A raw record's velocities are means over a short time. They lack about 1 % of a fitted
     # tone, which shows as a peak at its very frequency and is no other tone.
-    peaks = peaks[np.abs(found.frequency[peaks] - wave.frequency) * part.duration > 0.5]
+    distance = np.abs(found.frequency[peaks, None] - frequencies).min(axis=1)
+    peaks = peaks[distance * part.duration > 0.5]
     # The spectrum of a very long record is that of its start. The whole has a lower floor.
     floor = floor * np.sqrt(len(part.time) / len(residuals.time))
 
@@ -206,19 +227,10 @@ def _draw_spectrum(panel: Axes, analysis: Analysis, residuals: Series) -> None:
         others = found.frequency[peaks]
         panel.vlines(others, np.interp(others, middles, floor), amplitude[peaks], GREY)
         panel.plot(others, amplitude[peaks], "v", color=GREY)
-        panel.set_title("(d) Tones over the floor, ▼ others")
+        panel.set_title("(d) Tones over the floor, ▼ not fitted")
 
-    own = [line for line in wave.fit.blocks.lines if line.tone == wave.tone]
-    fitted = [wave.fit.wave(line) for line in own]
-    frequencies = np.array([wave.fit.blocks.frequency_of(line) for line in own])
-    heights = np.array([np.hypot(*parts) for parts, *_ in fitted])
-    feet = np.array([np.sqrt(np.trace(covariance)) for _, covariance, *_ in fitted])
-    fill = "full" if analysis.result.tone_detected else "none"
-    panel.vlines(frequencies, feet, heights, ORANGE)
-    panel.plot(frequencies, feet, "_", color=ORANGE, markersize=7)
-    panel.plot(frequencies, heights, "o", color=ORANGE, fillstyle=fill)
-
-    _logarithmic_axes(panel, floor.min() / 2.5, 2 * max(*floor, *feet, *heights, *amplitude[peaks]))
+    top = max(*floor, *amplitude[peaks], _draw_fitted_lines(panel, analysis))
+    _logarithmic_axes(panel, floor.min() / 2.5, 2 * top)
     panel.set_xlabel("frequency (Hz)")
 
 

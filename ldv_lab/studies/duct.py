@@ -6,10 +6,8 @@ compares three estimators with the predicted variance and the exact Cramér-Rao 
 compares three ways to state an error from a single record.
 """
 
-import tempfile
 import warnings
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -185,11 +183,8 @@ def is_within_sampling_error(ratio: Any, count: int) -> bool:
 
 def analyze_particles(time: Array, velocity: Array, frequency: float) -> xr.Dataset:
     """`ldv.analyze` of a simulated record. Its warnings stand in the result and are not issued."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "particles.npz"
-        np.savez(path, time=time, velocity=velocity)
-        with warnings.catch_warnings(action="ignore", category=LdvWarning):
-            return analyze(path, frequency=frequency)
+    with warnings.catch_warnings(action="ignore", category=LdvWarning):
+        return analyze({"time": time, "velocity": velocity}, frequency=frequency)
 
 
 def _stated_errors(duct: Duct, rng: np.random.Generator) -> tuple[list[float], list[float]]:

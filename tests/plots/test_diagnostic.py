@@ -87,3 +87,15 @@ def test_without_a_clock_the_spectrum_says_why_it_is_empty(tmp_path):
     [reason] = figure.axes[3].texts
     assert "clock" in reason.get_text()
     assert figure.axes[3].bbox.contains(*reason.get_window_extent().min)
+
+
+@pytest.mark.parametrize("asked", [{"frequency": 50}, {"tones": [50, 73]}])
+def test_another_tone_is_in_the_spectrum_and_not_in_the_residuals(asked):
+    rng = np.random.default_rng(5)
+    time = np.sort(rng.uniform(0, 4, 3000))
+    velocity = np.cos(2 * np.pi * 50 * time) + 0.8 * np.cos(2 * np.pi * 73 * time)
+    result = ldv.analyze({"time": time, "u": velocity + rng.normal(0, 0.1, 3000)}, **asked)
+    plt.close(figure := ldv.plot_diagnostic(result.isel(tone=0, missing_dims="ignore")))
+    tops = [line.get_xydata()[0] for line in figure.axes[3].lines if line.get_marker() == "o"]
+    np.testing.assert_allclose(tops, [[50, 1], [73, 0.8]], atol=4 * 0.1 * np.sqrt(2 / 3000))
+    assert np.std(figure.axes[1].lines[0].get_ydata()) == pytest.approx(0.1, rel=4 / np.sqrt(6000))
