@@ -1,5 +1,6 @@
 """A progress bar for work that comes in a few long steps. It is drawn only on a terminal."""
 
+import shutil
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +21,11 @@ def progress_bar(total: int) -> Iterator[tqdm]:
     if total > 1:
         layout = "{n}/{total} |{bar:20}| [{elapsed}<{remaining}] {desc}"
     finished = threading.Event()
-    with tqdm(total=total, bar_format=layout, disable=None, leave=False) as bar:
+    # On a terminal that does not tell its size, tqdm would draw nothing. shutil assumes a size.
+    columns, rows = shutil.get_terminal_size()
+    with tqdm(
+        total=total, bar_format=layout, ncols=columns - 1, nrows=rows, disable=None, leave=False
+    ) as bar:
 
         def redraw() -> None:
             while not finished.wait(REDRAW_INTERVAL):

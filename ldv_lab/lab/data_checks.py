@@ -239,7 +239,7 @@ def of_span(waves: list[Wave], timing: Timing) -> list[LdvWarning]:
         messages.append(
             "the rows pass through the cycle only once, as if sorted by angle, so slow turbulence "
             "cannot be seen and the mean flow's error may be several times too small: export the "
-            "rows in order of arrival, or with their arrival times and the unit of those"
+            f"rows in order of arrival, or with their times and a unit ({option('time_unit')})"
         )
     if timing.has_clock and series.duration > 2 * series.covered:
         messages.append(

@@ -84,7 +84,7 @@ def describe(dataset: xr.Dataset, options: Options) -> xr.Dataset:
     unit = unit or "see the variable 'unit'"
     reference_unit = reference_unit or "see the variable 'reference_unit'"
     described = describe_wave(
-        dataset.drop_attrs(),
+        dataset,
         unit,
         residual_rms=(unit, "root mean square of the velocity less the fit"),
         phase_bin_mean=(unit, "mean in the bin"),

@@ -1,10 +1,11 @@
 """The arguments of `analyze` as one object, checked before any file is opened."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ldv.support import checks, storage
@@ -29,10 +30,13 @@ CONFLICTS = (
 
 
 def _distinct_items(name: str, value: Any) -> tuple[Any, ...]:
-    """The items of an argument that must be a list, with at least one and none twice."""
-    items = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else ()
-    if not items or len({str(item) for item in items}) < len(items):
-        raise ValueError(f"{option(name)} must be a list without repeats, got {value!r:.60}")
+    """The items of an argument that must be a flat list, with at least one and none twice."""
+    items = tuple(value) if np.ndim(value) == 1 else ()
+    texts = {str(item) for item in items}
+    if not items or len(texts) < len(items) or "" in texts:
+        raise ValueError(
+            f"{option(name)} must be a list without repeats or gaps, got {value!r:.60}"
+        )
     return items
 
 
@@ -84,6 +88,11 @@ class Options:
         if self.phase_bins is not None:
             bins = values["phase_bins"] = checks.count("phase_bins", self.phase_bins, 2)
             checks.require(bins <= MOST_PHASE_BINS, "phase_bins", bins, f"2 to {MOST_PHASE_BINS}")
+        if not isinstance(self.reference, str | int | np.integer | xr.DataArray | None):
+            raise ValueError(
+                "reference must be a column's name or number, or a DataArray along 'time', got "
+                f"the type {type(self.reference).__name__}"
+            )
         if self.reference_file is not None:
             values["reference_file"] = str(storage.as_path("reference_file", self.reference_file))
         if self.channels is not None:

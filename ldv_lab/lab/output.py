@@ -39,12 +39,18 @@ def _has(row: Row, name: str) -> bool:
     return math.isfinite(row.get(name, math.nan))
 
 
+def best_frequency(row: Row) -> float:
+    """In Hz: the fitted frequency of a tone that was detected, and otherwise the nominal one."""
+    is_fitted = "fitted_frequency" in row and row["tone_detected"]
+    return row["fitted_frequency" if is_fitted else "frequency"]
+
+
 def at_frequency(result: xr.Dataset) -> str:
     """Such as " at 50 Hz", for a single result. It is empty if only an angle is known."""
     row = as_row(result)
     if "fitted_frequency" in row and not row["tone_detected"]:
         return f" near {row['frequency']:.10g} Hz"
-    frequency = row.get("fitted_frequency", row["frequency"])
+    frequency = best_frequency(row)
     is_stated = "fitted_frequency" not in row and row["phase_zero"] in ("", "t = 0")
     return f" at {frequency:.{10 if is_stated else 7}g} Hz" if np.isfinite(frequency) else ""
 
@@ -150,7 +156,7 @@ def _label_columns(rows: list[Row]) -> dict[str, list[str]]:
         "channel": [row.get("channel", "") for row in rows],
     }
     numbers = {f"{axis} (m)": [row.get(axis, np.nan) for row in rows] for axis in dataset.POSITION}
-    numbers["frequency (Hz)"] = [row.get("fitted_frequency", row["frequency"]) for row in rows]
+    numbers["frequency (Hz)"] = [best_frequency(row) for row in rows]
     for title, values in numbers.items():
         columns[title] = [f"{value:.6g}" if np.isfinite(value) else "" for value in values]
     return {title: texts for title, texts in columns.items() if len(set(texts) - {""}) > 1}

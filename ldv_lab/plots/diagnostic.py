@@ -313,8 +313,10 @@ def diagnostic_figure(analysis: Analysis, figure: Figure) -> None:
     labels = {residual: "residual", average: "wave", tones: "amplitude", amplitude: "amplitude"}
     for panel, text in labels.items():
         panel.set_ylabel(f"{text} ({unit})", parse_math=False)
+    origin = float(analysis.timing.origin)  # on the file's clock, on which `start` is given
+    time_label = f"time (s) after t = {origin:.10g} s" if origin else "time (s)"
     for panel in (record, residual, amplitude, phase):
-        panel.set_xlabel("time from the start (s)" if analysis.timing.has_clock else "row")
+        panel.set_xlabel(time_label if analysis.timing.has_clock else "row")
         panel.set_xlim(record.get_xlim())
 
 

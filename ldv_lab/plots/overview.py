@@ -32,11 +32,10 @@ MOST_LABELS = 30  # of files or channels along the axis; more would overlap
 def _table(singles: Sequence[xr.Dataset]) -> pd.DataFrame:
     """A row for each result that has estimates, with all the columns that the figure may use."""
     good = [single for single in singles if not dataset.has_failed(single)]
-    table = pd.DataFrame(output.flat_rows(good))
+    rows = [dataset.as_row(single) for single in good]
+    table = pd.DataFrame(rows).assign(frequency=[output.best_frequency(row) for row in rows])
     table["file"] = output.short_names(list(table.file))
     table["tone"] = [single.tone.item() if "tone" in single else np.nan for single in good]
-    if "fitted_frequency" in table:
-        table["frequency"] = table.fitted_frequency.where(table.tone_detected, table.frequency)
     for name in ("channel", "gain", *dataset.POSITION):
         table[name] = table.get(name, np.nan)
     table["mean_flow_unit"] = table["amplitude_unit"] = table.unit
@@ -135,11 +134,11 @@ def overview_figure(singles: Sequence[xr.Dataset], figure: Figure) -> None:
 
     title = "Estimates with one standard deviation"
     if not table.tone_detected.all():
-        title += ". Open triangles: no tone detected, 95 % upper limit"
+        title += "\nAn open triangle is the 95 % upper limit where no tone was detected"
     panels[0].set_title(title)
     if 1 < len(curves) <= MOST_LABELS:
         labels = [_curve_label(keys, values) for values, _ in curves]
-        legend = figure.legend(panels[0].containers, labels, loc="outside right upper")
+        legend = figure.legend(panels[0].containers, labels, loc="outside right center")
         for text in legend.get_texts():
             text.set_parse_math(False)
 

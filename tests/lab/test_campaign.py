@@ -182,6 +182,8 @@ def test_phases_near_pi_stay_together_in_the_overview():
     ("arguments", "message"),
     [
         ({"channels": "u,v"}, "channels must be a list"),
+        ({"channels": ["u", ""]}, "without repeats or gaps"),
+        ({"reference": np.ones(9)}, "or a DataArray along 'time', got the type ndarray"),
         ({"channels": [2, "2"]}, "without repeats"),
         ({"channels": ["u"], "column": "v"}, "channels already names the signals"),
         ({"tones": [5, 6]}, "tones already lists the frequencies"),
