@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import xarray as xr
 from tqdm import tqdm
 
+from ldv_lab.commands.drawing import DrawingQueue
 from ldv_lab.commands.progress import progress_bar
 from ldv_lab.lab import dataset, output
 from ldv_lab.lab.analysis import Outcome, examine_signals
@@ -117,6 +119,9 @@ class _Batch:
         self.writer = (
             FolderWriter(arguments.files, options, arguments.out) if arguments.out else None
         )
+        self.drawing = None
+        if self.writer and not arguments.no_diagnostics:
+            self.drawing = DrawingQueue(self.writer, self.n_signals)
         # With --json, standard output holds nothing else.
         self.text = sys.stderr if arguments.json else sys.stdout
         self.results: list[xr.Dataset] = []  # the single results of the files that are done
@@ -126,7 +131,7 @@ class _Batch:
         """Call `write`. A fault is one line, and costs no other result."""
         try:
             write(*arguments)
-        except (OSError, MemoryError, ValueError) as error:
+        except (OSError, MemoryError, ValueError, BrokenExecutor) as error:
             reason = printable(str(error) or "out of memory")
             tqdm.write(f"ldv: {what} could not be written: {reason}", sys.stderr)
             self.is_all_written = False
@@ -148,15 +153,19 @@ class _Batch:
             for signal in examine_signals(Source.of(path), self.options, reference, report):
                 of_file += signal.results
                 self._print(signal)
-                if self.writer and not self.arguments.no_diagnostics:
+                if self.drawing:
                     report("drawing")
-                    self._attempt("a figure", self.writer.draw_diagnostics, signal.analyses, number)
+                    self._attempt("a figure", self.drawing.add, signal.analyses, number)
                 signal.analyses.clear()  # frees the samples before the next ones are read
                 bar.update(len(signal.results) // len(self.options.tone_labels))
             self.results += of_file
 
     def finish(self) -> None:
         """Write the folder and print the table, unless there is not one estimate."""
+        if self.drawing:
+            while self.drawing.pending:
+                self._attempt("a figure", self.drawing.wait_for_one)
+            self.drawing.close()
         if all(map(dataset.has_failed, self.results)):
             if self.writer and self.results:
                 note = f"ldv: every analysis failed, so {self.arguments.out} is left as it was"

@@ -102,6 +102,17 @@ def test_the_command_gives_a_row_and_a_figure_for_each_combination(capsys):
     assert names_in("one")[2:] == ["b_v_diagnostic.png", "phase_average.csv"]
 
 
+def test_a_long_batch_draws_each_figure_and_survives_one_that_cannot_be_written(capsys):
+    files = [two_components(f"{k}.csv", k / 10) for k in range(1, 8)]
+    Path("out/2_diagnostic.png").mkdir(parents=True)
+    assert analyze(*files, "--frequency 50 --column u --out out") == 2
+    assert capsys.readouterr().err.count("a figure could not be written") == 1
+    listed = json.loads(ldv.open_result("out/analysis.nc").written_files)
+    for k in (1, 3, 4, 5, 6, 7):
+        assert float(Path(f"out/{k}_diagnostic.png").read_bytes()) == k / 10
+        assert f"{k}_diagnostic.png" in listed
+
+
 def test_the_stored_frequency_is_the_one_that_was_fitted():
     two_components("a.csv", frequency=53)
     assert analyze("a.csv --column u --reference drive --frequency 52 --out out") == 0
