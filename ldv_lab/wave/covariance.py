@@ -132,15 +132,13 @@ class Solution:
         """The values in the chunk `part`, less the mean and the lines of all tones `but` one."""
         lines = [line for line in self.blocks.lines if line.tone != but]
         factors = self.coefficients[[0, *self.blocks.columns_of(*lines)]]
-        rows = line_rows(self.series, part, self.blocks.frequencies, lines)
+        rows = line_rows(self.series, part, self.blocks.frequencies, lines, is_rough=True)
         return rows[-1] - factors @ rows[:-1]
 
     @property
     def spare(self) -> int:
         """The number of samples less that of the unknowns, the bursts' own flows included."""
-        series = self.series
-        flows = 0 if series.has_mean else (len(series.bounds) - 1) * (1 + series.is_position)
-        return len(series.time) - flows - len(self.values)
+        return self.series.n_free - len(self.values)
 
     @cached_property
     def rounding(self) -> float:

@@ -13,8 +13,8 @@ import scipy
 
 from ldv.support.checks import Array
 from ldv_lab.wave.frequency_search import MOST_ROUNDS
+from ldv_lab.wave.normal_equations import unit_circle
 from ldv_lab.wave.series import Series
-from ldv_lab.wave.spectrum import unit_circle
 
 SILENT = 0.2  # of the tone's usual amplitude: below this it has dropped out, and has no phase
 

@@ -247,7 +247,7 @@ def _require_lines(series: Series, asked: Blocks, request: Request) -> None:
             f"{option('harmonics')} must be at most {int(np.ceil(series.nyquist / highest)) - 1}, "
             f"to stay below the Nyquist frequency of {series.nyquist:.6g} Hz, got {n_orders}"
         )
-    spare = solve(series, asked).spare
+    spare = series.n_free - series.has_mean - 2 * len(asked.lines)
     if len(asked.lines) > 1 and (spare < 1 or not is_solvable(series, asked)):
         if n_tones > 1:
             raise ValueError(
@@ -326,10 +326,10 @@ def fit_waves(series: Series, frequencies: Sequence[float], request: Request) ->
     limits = {k: frequency_search.band(series, each, stated) for k, each in enumerate(stated)}
     lines = _candidate_lines(series, stated, request)
     asked = lines[: len(stated) * len(request.orders)]
-    candidates = reduce(series, stated, lines)
+    bands = limits if request.refine_frequency and series.turns is None else {}
+    candidates = reduce(series, stated, asked if bands else lines)
     _require_lines(series, candidates.only(asked), request)
 
-    bands = limits if request.refine_frequency and series.turns is None else {}
     rivals: dict[int, float] = {}
     if bands:
         best, rivals = _search(solve(series, candidates.only(asked[: len(stated)])), bands)

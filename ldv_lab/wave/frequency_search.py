@@ -117,7 +117,8 @@ def offset(
         best = climb(fit, {tone: (low, high)})
     else:
         best = nearby(fit, tone, (low, high), 1)[0]
-    if best is fit or not best.amplitude(line):
+    gain = fit.residual - best.residual
+    if gain <= 4 * fit.level(line) or not best.amplitude(line):  # within two errors, as is usual
         return None
     free = with_frequency(best, [tone])
     is_other_peak = abs(best.blocks.frequencies[tone] - stated) * series.duration > 1
@@ -125,6 +126,6 @@ def offset(
     dof = free.noise(free.step_place(tone), tone).dof
     needed = phasor.student_squared(risk, dof) * (2 if is_other_peak else 1)
     rounding = 100 * fit.rounding * len(series.time)  # of a difference of two sums of squares
-    is_better = fit.residual - best.residual > needed * free.level(line) + rounding
+    is_better = gain > needed * free.level(line) + rounding
     is_real = is_tone(free, line, risk, high - low if is_other_peak else 0)
     return free if is_better and is_real else None

@@ -68,10 +68,10 @@ def _gains(fit: Solution, candidates: Blocks) -> dict[Line, float]:
     gains = {}
     for line in candidates.lines:
         own = candidates.columns_of(line)
-        gram, score = left[own][:, own], left[own, -1]
-        is_distinct = np.linalg.eigvalsh(gram)[0] > SMALLEST_OWN_SHARE * total[own, own].sum()
+        information, directions = np.linalg.eigh(left[own][:, own])
+        is_distinct = information[0] > SMALLEST_OWN_SHARE * total[own, own].sum()
         if line not in fit.blocks.lines and is_distinct:
-            gains[line] = float(score @ np.linalg.solve(gram, score))
+            gains[line] = float(np.sum((left[own, -1] @ directions) ** 2 / information))
     return gains
 
 
@@ -131,6 +131,8 @@ def _screened_peaks(found: LineFit, left: Spectrum, stated: Sequence[float]) -> 
     as_highest = max(left.power[in_range].max(initial=0), wave, over_white)
     is_high = in_range & (left.power >= np.minimum(over_floor, as_highest))
     is_high &= left.power > NEGLIGIBLE**2 * wave
+    if not is_high.any():
+        return []
 
     taken = np.array([fit.blocks.frequency_of(line) for line in fit.blocks.lines])
     peaks: list[float] = []

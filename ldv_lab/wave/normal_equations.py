@@ -78,19 +78,37 @@ class Blocks(NamedTuple):
         return self._replace(frequencies=tuple(frequencies), normal=turn @ self.normal @ turn.mT)
 
 
+def unit_circle(cycles: Array) -> tuple[Array, Array]:
+    """(cos, sin) of 2π·`cycles` to 7 digits, which is several times faster than to 16."""
+    angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    return np.cos(angle), np.sin(angle)
+
+
 def line_rows(
-    series: Series, part: slice | Array, frequencies: Sequence[float], lines: Sequence[Line]
+    series: Series,
+    part: slice | Array,
+    frequencies: Sequence[float],
+    lines: Sequence[Line],
+    *,
+    is_rough: bool = False,
 ) -> Array:
-    """The columns of `Blocks`, laid out as rows, at the samples `part`."""
+    """The columns of `Blocks`, laid out as rows, at the samples `part`.
+
+    If `is_rough`, they are good to 7 digits only, which is enough for a periodogram.
+    """
     values = series.values[part]
     rows = np.empty((2 * len(lines) + 2, len(values)))
     rows[0], rows[-1] = 1, values - series.offset
     pairs = dict(zip(lines, rows[1:-1].reshape(len(lines), 2, len(values)), strict=True))
     for tone in {line.tone for line in lines}:
-        angle = -2 * np.pi * series.cycles(frequencies[tone], part, tone)
+        cycles = series.cycles(frequencies[tone], part, tone)
         pair = pairs.get(Line(tone), np.empty((2, len(values))))
-        np.cos(angle, out=pair[0])
-        np.sin(angle, out=pair[1])
+        if is_rough:
+            pair[0], pair[1] = unit_circle(-cycles)
+        else:
+            angle = -2 * np.pi * cycles
+            np.cos(angle, out=pair[0])
+            np.sin(angle, out=pair[1])
         # Chebyshev's recurrence gives each harmonic from the two below it, without a new cosine.
         twice_cos, below = 2 * pair[0], np.array([[1.0], [0.0]])
         for order in range(2, max(line.order for line in lines if line.tone == tone) + 1):

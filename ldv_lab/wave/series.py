@@ -78,7 +78,7 @@ class Series:
         """The plain mean. It is taken off the values, so that it does not swamp the sums."""
         return float(self.values.mean()) if self.has_mean else 0.0
 
-    @property
+    @cached_property
     def total_weight(self) -> float:
         return len(self.time) if self.weights is None else float(self.weights.sum())
 
@@ -86,6 +86,12 @@ class Series:
     def bounds(self) -> Array:
         """The index at which each burst starts, followed by the end of the last."""
         return np.r_[0 if self.starts is None else self.starts, len(self.time)].astype(int)
+
+    @property
+    def n_free(self) -> int:
+        """The number of samples, less those that the bursts spend on their own flows."""
+        spent = 0 if self.has_mean else (len(self.bounds) - 1) * (1 + self.is_position)
+        return len(self.time) - spent
 
     @cached_property
     def covered(self) -> float:

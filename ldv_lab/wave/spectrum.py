@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from ldv.support.checks import Array
+from ldv_lab.wave.normal_equations import unit_circle
 from ldv_lab.wave.series import Series
 
 MOST_BINS = 2**21  # time bins; their FFT takes about a tenth of a second
@@ -44,13 +45,8 @@ class Spectrum(NamedTuple):
         """
         size = min(PADDING * FLOOR_STEPS, len(self.power))
         bands = np.pad(self.power, (0, -len(self.power) % size), "reflect").reshape(-1, size)
-        return np.repeat(np.median(bands, axis=1) / np.log(2), size)[: len(self.power)]
-
-
-def unit_circle(cycles: Array) -> tuple[Array, Array]:
-    """(cos, sin) of 2π·`cycles` to 7 digits, which is several times faster than to 16."""
-    angle = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-    return np.cos(angle), np.sin(angle)
+        medians = np.sort(bands, axis=1)[:, size // 2]  # several times faster than np.median
+        return np.repeat(medians / np.log(2), size)[: len(self.power)]
 
 
 def spectrum(
