@@ -88,20 +88,25 @@ def track_phase(series: Series, frequency: float, narrowest: float = 0.0) -> Tra
     knots = series.time[0] + (np.arange(max(int(series.duration / width), 2)) + 0.5) * width
     track, amplitude = Track(frequency, knots, np.zeros(len(knots))), 0.0
     fewest_bins = float(len(knots))  # that a window has averaged; its noise stays in the phase
-    for _ in range(MOST_ROUNDS):
+    for round_number in range(MOST_ROUNDS):
         sums, counts = _demodulate(series, track, amplitude, width)
         envelope, angle = _smooth(sums, counts, narrowest / width)
-        fewest_bins = min(fewest_bins, angle.n_bins)
         sizes = np.abs(envelope.values)
         amplitude = np.average(sizes, weights=counts)
         is_silent = sizes < SILENT * np.average(sizes, weights=counts * sizes)
         known = (counts > 0) & ~is_silent
         step = np.interp(knots, knots[known], np.unwrap(np.angle(angle.values[known])))
         lead = track.lead + step / (2 * np.pi)
-        trend = np.polyfit(knots - knots.mean(), lead, 1, w=np.sqrt(counts))[0]
+        trend, middle = np.polyfit(knots - knots.mean(), lead, 1, w=np.sqrt(counts))
+        if round_number == 0:
+            # A frequency that is off forces a narrow window, so only the straight line is kept.
+            lead = middle + trend * (knots - knots.mean())
+        else:
+            fewest_bins = min(fewest_bins, angle.n_bins)
         track = Track(track.frequency + trend, knots, lead - trend * knots)
         tracking_var = angle.error / (amplitude * counts.sum()) ** 2
-        if np.abs(step).max() < max(np.sqrt(tracking_var) / 2, 1e-6):  # or `unit_circle`'s digits
+        is_settled = np.abs(step).max() < max(np.sqrt(tracking_var) / 2, 1e-6)  # 7 digits at best
+        if is_settled and round_number > 0:
             break
 
     # A second tone beats with this one, and moves its phase as much as its size.

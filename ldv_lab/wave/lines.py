@@ -169,6 +169,29 @@ def _new_peaks(found: LineFit, stated: Sequence[float]) -> list[float]:
     return [each.summit(int(each.power.argmax())) for each in closer]
 
 
+def _mistaken_harmonic(found: LineFit) -> list[float]:
+    """The frequency in Hz of a tone that harmonics have taken up, if the strongest one is such.
+
+    A harmonic can stand in for a tone that lies less than a frequency step from it. So one that
+    outweighs the wave is set free, to see whether it moves by a tenth of a step or more.
+    """
+    fit, blocks = found.fit, found.fit.blocks
+    harmonics = [line for line in blocks.lines if line.order > 1 and line not in found.asked]
+    strongest = max(harmonics, key=fit.amplitude, default=None)
+    if strongest is None or fit.series.turns is not None:
+        return []
+    if fit.amplitude(strongest) <= fit.amplitude(Line(strongest.tone)):
+        return []
+    start, step = blocks.frequency_of(strongest), 1 / fit.series.duration
+    tone = len(blocks.frequencies)
+    freed = blocks.only([*found.asked, strongest])._replace(
+        frequencies=(*blocks.frequencies, start), lines=(*found.asked, Line(tone))
+    )
+    moved = climb(solve(fit.series, freed), {tone: (start - step, start + step)})
+    end = moved.blocks.frequencies[tone]
+    return [end] if abs(end - start) > step / 10 else []
+
+
 def with_other_tones(found: LineFit, stated: Sequence[float]) -> LineFit:
     """Add the tones that stand out in the residual, until none is left or there are MOST_PEAKS.
 
@@ -176,7 +199,7 @@ def with_other_tones(found: LineFit, stated: Sequence[float]) -> LineFit:
     """
     series = found.fit.series
     while len(found.found_tones) < MOST_PEAKS:
-        peaks = _new_peaks(found, stated)
+        peaks = _mistaken_harmonic(found) or _new_peaks(found, stated)
         if not peaks:
             break
         known, half_step = found.candidates.frequencies, 0.5 / series.duration

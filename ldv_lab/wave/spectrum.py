@@ -85,7 +85,7 @@ def spectrum(
         summed[first : first + len(real)] += real - 1j * imag
     fewest = int(8 / (high - low) / width)  # gives the band 8 points, however short the record
     size = scipy.fft.next_fast_len(max(PADDING * len(summed), fewest))
-    reach = int((high - low) / 2 * size * width)
+    reach = min(int((high - low) / 2 * size * width), size // 2)  # less, if one burst is too long
     steps = np.arange(-reach, reach + 1)
     power = (scale * np.abs(scipy.fft.fft(summed, size)[steps]).astype(float)) ** 2
     return Spectrum(series, middle + steps / (size * width), power)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ldv_lab.wave.normal_equations import Series
 from ldv_lab.wave.outliers import find_far
+from ldv_lab.wave.series import Series
 
 TIME = np.sort(np.random.default_rng(1).uniform(0, 4, 3000))
 NOISE = 0.01 * np.random.default_rng(2).standard_normal(3000)

@@ -12,7 +12,7 @@ from ldv.support.warning_types import (
 from ldv_lab.studies.conditions import run
 from ldv_lab.wave import long_record, model_checks
 from ldv_lab.wave.fit import Request, fit_wave
-from ldv_lab.wave.normal_equations import Series
+from ldv_lab.wave.series import Series
 
 ORDERS = [(0.5, 1.0), (0.2, -2.0), (0.05, 0.3)]
 
@@ -195,8 +195,7 @@ def test_a_distant_noiseless_tone_leaks_but_is_no_tone_here():
     time = np.arange(4000) / 1e4
     found = fit(time, 0.1 + np.round(np.cos(800.6 * np.pi * time), 9), 200, 5000)[0]
     [doubt] = model_checks.check_model(found, "m/s")
-    # It lies an eighth of a frequency step from the second harmonic, which takes it up.
-    assert not found.detected and "stronger tone of 0.977 m/s lies at 400 Hz" in str(doubt)
+    assert not found.detected and "stronger tone of 1 m/s lies at 400.3" in str(doubt)
 
 
 @pytest.mark.parametrize(
