@@ -1,4 +1,8 @@
-"""Ordinary lab conditions that break the paper's model, and how the fits fare under them."""
+"""Ordinary lab conditions that break the paper's model, and how the fits fare under them.
+
+Each condition simulates data with a known truth. A plain least-squares fit, ldv, and ldv after the
+remedy that its warning names are each scored by their miss: estimate less truth, in stated errors.
+"""
 
 import re
 import tempfile
@@ -27,6 +31,8 @@ FITS = ["plain fit", "ldv", "after the remedy"]
 
 
 class Condition(NamedTuple):
+    """One way in which a measurement departs from the model, and what should come back."""
+
     simulate: Callable[[Rng], Columns]  # time `t` and velocity `u`; with `burst`, for fit_bursts
     frequency: float  # Hz, as the user states it
     quantity: str  # the estimate that suffers
@@ -40,20 +46,25 @@ def _wave(cycles: Array, amplitude: Any = AMPLITUDE) -> Array:
 
 
 def _pulse(cycles: Array) -> Array:
+    """A jet that blows 0.5 m/s for about a tenth of each period."""
     return 0.5 * np.maximum(np.cos(2 * np.pi * cycles), 0) ** 16
 
 
 def _particles(rng: Rng, flow: Callable[[Array], Array], count: int = 4000) -> Columns:
+    """Particles that arrive at random in a mean flow of 1 m/s, plus `flow` at their times."""
     time = np.sort(rng.uniform(0, DURATION, count))
     return {"t": time, "u": 1 + flow(time) + NOISE * rng.standard_normal(count)}
 
 
 def _puffs(rng: Rng) -> Columns:
+    """Gusts of 0.5 m/s that last 20 ms and fill 15 % of the time."""
     is_on = rng.random(250) < 0.15
     return _particles(rng, lambda t: _wave(47 * t) + 0.5 * is_on[(50 * t).astype(int)])
 
 
 def _velocity_bias(rng: Rng) -> Columns:
+    """A strong wave, seen by particles whose rate is proportional to their speed."""
+
     def flow(time: Array) -> Array:
         return _wave(47 * time, 0.8) + _wave(94 * time, 0.16) + rng.normal(0, 0.05, len(time))
 
@@ -64,6 +75,7 @@ def _velocity_bias(rng: Rng) -> Columns:
 
 
 def _wandering_phase(rng: Rng) -> Columns:
+    """A forcing whose phase takes a random step every half second, with its drive signal."""
     lead = np.cumsum(rng.normal(0, 0.15, 11))
 
     def cycles(time: Array) -> Array:
@@ -74,7 +86,7 @@ def _wandering_phase(rng: Rng) -> Columns:
 
 
 def _bursts(rng: Rng, frequency: float = 500, smoothed: int = 1) -> Columns:
-    """300 bursts of 99 samples, in 20 s."""
+    """300 bursts of 99 samples in 20 s, with noise that is averaged over `smoothed` samples."""
     time = rng.uniform(0, 20, (300, 1)) + np.arange(99) / paper.SAMPLE_RATE
     white = rng.normal(0, NOISE / 2, (300, 99 + smoothed))
     noise = scipy.signal.lfilter(np.ones(smoothed) / np.sqrt(smoothed), 1, white)[:, smoothed:]
@@ -165,6 +177,7 @@ def run(data: Columns, **arguments: Any) -> tuple[xr.Dataset, list[str]]:
 
 
 def _trial(condition: Condition, rng: Rng) -> list[float]:
+    """The miss of each of the FITS in one simulation, and whether a warning named the cause."""
     data, stated = condition.simulate(rng), {"frequency": condition.frequency}
     result, messages = run(data, **stated)
     is_named = any(re.search(condition.cause, message) for message in messages)
@@ -181,16 +194,12 @@ def try_conditions(n_repeats: int, seed: int, names: list[str] | None = None) ->
     """How far each of the FITS is off, in its own errors, and whether ldv warned."""
     names, n_repeats = names or list(CONDITIONS), checks.count("n_repeats", n_repeats, 1)
     seed = checks.count("seed", seed, 0)
-    trials = np.array(
-        [
-            [
-                _trial(CONDITIONS[name], np.random.default_rng([seed, place, repeat]))
-                for repeat in range(n_repeats)
-            ]
-            for place, name in enumerate(CONDITIONS)
-            if name in names
-        ]
-    )
+    rows = []
+    for place, (name, condition) in enumerate(CONDITIONS.items()):
+        if name in names:  # each trial has its own seed, so that a subset repeats the whole study
+            rngs = [np.random.default_rng([seed, place, repeat]) for repeat in range(n_repeats)]
+            rows.append([_trial(condition, rng) for rng in rngs])
+    trials = np.array(rows)
     dims, names = ("condition", "repeat"), [name for name in CONDITIONS if name in names]
     dataset = xr.Dataset(
         {"miss": ((*dims, "fit"), trials[..., :-1]), "warned": (dims, trials[..., -1] > 0)},

@@ -50,6 +50,7 @@ def _quietly(path: Path, **arguments: Any) -> xr.Dataset:
 
 
 def flume(folder: Path) -> dict[str, Any]:
+    """The water wave's amplitude and its error in m/s at each depth, as dataset variables."""
     results = [
         _quietly(folder / name, frequency=1, column=column, time_unit="s")
         for name, column in FLUME.values()
@@ -84,15 +85,18 @@ def with_sound(signal: Array, amplitude: float, frequency: float, phase: float) 
 
 
 def photodetector(folder: Path, name: str, n_frequencies: int, seed: int) -> list[float]:
-    """Of one raw record: (its lowest and highest speed in m/s, the share of false tones, the share
-    of added sounds within two errors, the worst miss in errors)."""
+    """Score one raw record: as it is at 30 to 3000 Hz, and with a sound added at 125 to 1000 Hz.
+
+    Returns its lowest and highest speed in m/s, the share of false tones, the share of added
+    sounds within two errors, and the worst miss in errors.
+    """
     rng = np.random.default_rng([seed, list(SPEEDS).index(name)])
     signal = np.load(folder / "raw" / f"{name}.npy").astype(float)
     setup = {"sample_rate": RATE, "fringe_spacing": FRINGE_SPACING}
     speeds, alarms, misses = [], [], []
-    for k, share in enumerate(
-        (np.arange(n_frequencies) + rng.random(n_frequencies)) / n_frequencies
-    ):
+    # How far along the logarithmic range each frequency lies: one at random in each equal step.
+    places = (np.arange(n_frequencies) + rng.random(n_frequencies)) / n_frequencies
+    for k, share in enumerate(places):
         result = run({"signal": signal}, frequency=30 * 100**share, **setup)[0]
         speeds.append(result.mean_flow.item())
         alarms.append(result.tone_detected.item())
@@ -139,5 +143,6 @@ def measure(folder: Path, turbulence_trials: int, raw_trials: int, seed: int) ->
 
 
 def _linear_theory(amplitude: xr.DataArray) -> xr.DataArray:
+    """Airy's profile, cosh k(h − depth), scaled to the measured `amplitude` along `depth`."""
     shape = xr.ufuncs.cosh(WAVENUMBER * (WATER_DEPTH - amplitude.depth))
     return shape * (amplitude / shape).mean()

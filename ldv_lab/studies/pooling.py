@@ -1,4 +1,8 @@
-"""Monte Carlo comparison of the ways to get one amplitude from many bursts."""
+"""Monte Carlo comparison of the ways to get one amplitude from many bursts.
+
+Each trial simulates one set of bursts and gives it to all four METHODS. Their errors over the
+trials are compared with the pooled Cramér-Rao bound.
+"""
 
 import numpy as np
 import xarray as xr
@@ -14,7 +18,7 @@ from ldv_lab.wave import pooling
 from ldv_lab.wave.fit import Request
 
 METHODS = ["mean of amplitudes", "three steps", "free flows", "random flows"]
-Z_95 = 1.959964
+Z_95 = 1.959964  # standard errors to either side that hold 95 %
 
 
 def three_steps(time: Array, velocity: Array, mean_flow: Array, frequency: float) -> complex:

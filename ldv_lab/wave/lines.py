@@ -75,6 +75,18 @@ def _gains(fit: Solution, candidates: Blocks) -> dict[Line, float]:
     return gains
 
 
+def _aliases_onto_its_tone(series: Series, candidates: Blocks, line: Line) -> bool:
+    """Whether even sampling folds this harmonic to within a frequency step of its fundamental.
+
+    Fitted, it would take up any drift of the wave, and leave the amplitude undetermined.
+    """
+    frequency, rate = candidates.frequency_of(line), 2 * series.nyquist
+    if not frequency > series.nyquist:
+        return False
+    alias = abs(frequency - rate * round(frequency / rate))
+    return abs(alias - candidates.frequencies[line.tone]) * series.duration < 1
+
+
 def _with_next_line(fit: Solution, candidates: Blocks) -> Solution | None:
     """The fit with the strongest candidate that passes the test, or None if none does."""
     series, spare = fit.series, fit.spare - 2
@@ -85,6 +97,8 @@ def _with_next_line(fit: Solution, candidates: Blocks) -> Solution | None:
         if line.order > 1:  # the screen for a harmonic is the F test for white noise
             white = max((fit.residual - gains[line]) / spare, fit.rounding, 1e-300)
             if scipy.special.fdtrc(2, spare, gains[line] / 2 / white) > LINE_RISK:
+                continue
+            if _aliases_onto_its_tone(series, candidates, line):
                 continue
         searched = 0 if line.order > 1 else highest_frequency(series, candidates.frequency)
         tried = solve(series, candidates.only([*fit.blocks.lines, line]))

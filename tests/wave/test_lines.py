@@ -44,7 +44,7 @@ def test_named_tones_equal_dense_least_squares_and_draw_no_warning():
 @pytest.mark.slow
 def test_one_of_five_tones_scatters_as_in_a_joint_fit_of_all():
     rng, ours, dense, stds, warned = np.random.default_rng(2), [], [], [], []
-    for _ in range(60):
+    for _ in range(100):
         time, values = particles(rng, [(f, 0.05, rng.uniform(0, 7)) for f in TONES])
         wave = fit_wave(Series(time, values), 1000, Request())
         found = wave.variables()

@@ -51,7 +51,7 @@ def test_the_phase_is_carried_across_drop_outs(frequency, level):
 @pytest.mark.slow
 def test_the_amplitude_of_a_reference_is_right_within_its_error():
     drive = 3 + 0.2 * np.cos(2 * np.pi * 47.3 * EVEN[::4])
-    found = [follow(EVEN[::4], noisy(drive, seed), None, 1000) for seed in range(60)]
+    found = [follow(EVEN[::4], noisy(drive, seed), None, 1000) for seed in range(100)]
     assert_share([abs(each.amplitude - 0.2) < 2 * each.amplitude_std for each in found], 0.954)
     stated = np.mean([each.amplitude_std for each in found])
     assert stated == pytest.approx(0.01 * np.sqrt(2 / 2000), rel=0.15)
