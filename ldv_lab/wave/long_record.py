@@ -74,7 +74,7 @@ def estimates(wave: Wave) -> dict[str, float]:
 
 
 def shift_by_weights(wave: Wave, weights: Array) -> dict[str, tuple[float, float]]:
-    """(plain, weighted) for each estimate that these transit times move by an amount that matters.
+    """(plain, weighted) for each estimate that these transit times move by over two errors.
 
     Fast fluid brings more particles, and weighting each by its transit time undoes that bias.
     """
@@ -93,10 +93,11 @@ def shift_by_weights(wave: Wave, weights: Array) -> dict[str, tuple[float, float
     by_chance = -scipy.special.ndtri(WARNING_RISK / 2 / len(names)) * noise
     moved = {}
     for name in names:
-        shift, error, size = weighted[name] - plain[name], plain[f"{name}_std"], plain[name]
+        shift, error = weighted[name] - plain[name], plain[f"{name}_std"]
         if name == "phase":
-            shift, size = np.angle(np.exp(1j * shift)), 1
-        if abs(shift) > by_chance * error and matters(shift, error, size):
+            shift = np.angle(np.exp(1j * shift))
+        # This bias is measured and one option removes it, so no size of it counts as negligible.
+        if abs(shift) > by_chance * error and matters(shift, 2 * error, size=0):
             moved[name] = float(plain[name]), float(weighted[name])
     return moved
 
