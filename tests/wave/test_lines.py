@@ -75,9 +75,7 @@ def test_each_of_several_tones_is_refined_beside_a_strong_neighbour():
         assert abs(wave.frequency - truth) < 4 * wave.frequency_std < 0.05
 
 
-@pytest.mark.parametrize(
-    ("stated", "says"), [(1000, ""), (1010, "stronger tone .* at 10(30|29)")]
-)
+@pytest.mark.parametrize(("stated", "says"), [(1000, ""), (1010, "stronger tone .* at 10(30|29)")])
 def test_a_search_takes_the_nearer_of_two_tones(stated, says):
     time, values = particles(np.random.default_rng(5), [(1000, 0.05), (1030, 0.075)])
     result, messages = run({"t": time, "u": values}, frequency=stated, refine_frequency=True)
