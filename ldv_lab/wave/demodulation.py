@@ -27,7 +27,6 @@ class Track(NamedTuple):
     lead: Array  # cycles by which the tone is ahead of frequency·time at the knots
     jitter_var: float = 0.0  # rad²: of the followed phase about the true one
     tracking_var: float = 0.0  # rad²: of that jitter's mean over the record
-    ripple_var: float = 0.0  # of the amplitude about its slow course, over the amplitude squared
     silent_share: float = 0.0  # of the samples, at which the tone has dropped out
 
     def turns(self, time: Array) -> Array:
@@ -115,7 +114,6 @@ def track_phase(series: Series, frequency: float, narrowest: float = 0.0) -> Tra
     ripple_var = float(np.median(ripple**2))
     return track._replace(
         jitter_var=max(tracking_var * len(knots) / fewest_bins, ripple_var),
-        ripple_var=ripple_var,
         tracking_var=tracking_var,
         silent_share=counts[is_silent].sum() / counts.sum(),
     )

@@ -199,7 +199,7 @@ def follow(time: Array, values: Array, frequency: float | None, nyquist: float =
     track = track_phase(series, guess)
     # Other lines are looked for only if the phase is unsteady enough to matter. The side bands of a
     # wander or a drop-out are lines too, so lines stay off only if that halves the jitter.
-    is_unsteady = max(track.ripple_var, track.tracking_var) > NEGLIGIBLE**2
+    is_unsteady = track.jitter_var > NEGLIGIBLE**2
     if level is None and is_unsteady and len(time) >= FEW_SAMPLES:
         cleaner, [wave] = _track_among_lines(series, [frequency or guess])
         if wave.joint.found_tones and cleaner.jitter_var < track.jitter_var / 4:

@@ -34,6 +34,15 @@ def test_five_tones_are_followed_and_not_their_beats(time, nyquist, wander):
         assert forcing.amplitude == pytest.approx(1, abs=0.002)
 
 
+@pytest.mark.parametrize("seed", [17, 19, 20])
+def test_beats_that_repeat_within_a_few_periods_are_not_followed(seed):
+    """With these phases, the beats leave no ripple once they have been followed."""
+    time, phases = np.arange(20_000) / 1e4, np.random.default_rng(seed).uniform(0, 6, 6)[1:]
+    drive = noisy(np.cos(2 * np.pi * np.outer(time, TONES) + phases).sum(axis=1))
+    forcing = follow(time, drive, 1000, 5000)
+    assert phase_error(forcing, 1000 * ELSEWHERE + phases[2] / (2 * np.pi)) < 0.001
+
+
 def test_a_tone_that_the_reference_lacks_is_refused():
     with pytest.raises(ValueError, match="no clear tone near 1300 Hz"):
         follow_tones(EVEN, noisy(np.cos(2000 * np.pi * EVEN)), [1000, 1300], 4000)
