@@ -97,7 +97,8 @@ def test_the_readme_quotes_the_current_results():
         "{simulation[short_mean][0]} times the truth",
         "{pooling[bursts]} such bursts give the amplitude with a root-mean-square error of at most "
         "{pooling[worst]} %",
-        "{doppler[phase_fit]} % from one burst at {doppler[snr]} dB, against a bound of "
+        "one burst at {doppler[snr]} dB gives",
+        "{doppler[phase_fit]} ± {doppler[phase_fit_std]} %, which agrees with the bound of "
         "{doppler[bound]} %",
     ):
         assert phrase.format(**facts) in readme
