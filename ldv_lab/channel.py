@@ -21,7 +21,8 @@ Rows = slice | Array  # a run of consecutive samples, or the numbers of any samp
 # What a DataArray from `to_xarray` needs to be read back without loss: the name of the coordinate
 # with the last digits of its times, and of the attribute which says that its unit is only a guess.
 TIME_REMAINDER, ASSUMED_UNITS = "time_remainder", "assumed"
-LARGE_OFFSET = 1e3  # an offset of this many durations costs a float64 digits that matter
+# If a clock starts this many record lengths from zero, float64 rounds its times noticeably.
+LARGE_OFFSET = 1e3
 
 
 class Grid(NamedTuple):
@@ -151,7 +152,7 @@ class Recording:
         return replace(self, signal=self.signal.take(rows), angle=angle, transit=transit)
 
     def to_xarray(self) -> xr.DataArray:
-        """The signal along "time", as `ldv.read` describes it."""
+        """The signal along "time" (s), with its transit times and position as coordinates."""
         signal, axis = self.signal, self.signal.axis
         origin, seconds = float(axis.origin), {"units": "s"}
         time = origin + axis.time
@@ -160,6 +161,7 @@ class Recording:
             about_time["time_zero"] = str(np.datetime64(round(axis.date * 10**9), "ns"))
         coords: dict[str, tuple] = {"time": ("time", time, about_time)}
         if abs(origin) > LARGE_OFFSET * np.ptp(axis.time):
+            # Keep what rounding took from the times, so that `analyze` can restore them.
             remainder = axis.time - (time - origin) + float(axis.origin - Fraction(origin))
             coords[TIME_REMAINDER] = "time", remainder, seconds
         if axis.grid and not axis.grid.has_jumps and not axis.is_complete:

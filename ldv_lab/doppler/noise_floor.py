@@ -110,7 +110,8 @@ def _find_lines(frames: Array, stands_out: Array) -> Array:
     """
     length = len(stands_out)
     is_line = np.zeros(length, bool)
-    # With alternating signs, the sum of a band's bins is that band's signal at mid-frame.
+    # The sum of a band's bins is that band's signal at the frame's first sample. Alternating their
+    # signs shifts time by half a frame (the shift theorem), to where the window is largest.
     signs = 1 - 2 * (np.arange(length) % 2)
     for width in LINE_WIDTHS:
         if width > max(length // 32, 1) or not np.any(stands_out & ~is_line):
@@ -119,6 +120,7 @@ def _find_lines(frames: Array, stands_out: Array) -> Array:
         low, high = np.quantile(np.abs(band[:, stands_out]) ** 2, [0.1, 0.9], axis=0)
         is_steady = np.zeros(length, bool)
         is_steady[stands_out] = high < STEADY_RATIO * low
+        # The window smears a line into the next bin on each side, here and in the last step.
         is_line |= _widen(is_steady, width + 2) & stands_out
     return _widen(is_line, 3)
 

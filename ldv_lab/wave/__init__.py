@@ -12,5 +12,6 @@ Every route ends in the same weighted least-squares fit. In reading order:
 - `model_checks` and `warning_rule`: what is wrong with the record, and whether it matters.
 
 `pooling` is the route for bursts. `long_record` is the route for a trace or for one velocity per
-particle, helped by `outliers`. `reference` follows the phase of a recorded forcing.
+particle, helped by `outliers`. `reference` follows the phase of a recorded forcing,
+with `demodulation` for a sine and `trigger` for pulses.
 """

@@ -32,12 +32,14 @@ def from_column(column: Column, factor: float) -> tuple[Fraction, Array, Fractio
     known = np.isfinite(values)
     first, last = values[known.argmax()], values[len(values) - 1 - known[::-1].argmax()]
     is_far = abs(float(first)) > LARGE_OFFSET * abs(float(last) - float(first))
+    # `exact` reads the column again with all its digits. For text that means parsing it anew, so
+    # there it is used only if the offset is large enough for float64 to lose digits.
     if column.exact and (is_far or not column.is_text):
         origin, time = column.exact()
     else:
         origin, time = Fraction(first.item()), np.subtract(values, first, dtype=float)
     time *= factor
-    origin *= Fraction(str(factor))
+    origin *= Fraction(str(factor))  # through its text, 0.001 becomes exactly 1/1000
     if (since := stamps.instant(column.unit.partition(" since ")[2])) is None:
         return origin, time, column.date
     # "ms since 12:00:00.001" counts from within a second, and t = 0 is that second's start.
