@@ -102,11 +102,11 @@ def time_unit(time: Column, signal: Column, log: Log) -> str:
     return _one_unit(own, time, "time_unit", log) or axis_unit(signal, log)
 
 
-def _in_seconds(entry: Entry, signal: Column) -> Fraction:
-    """A step or a start in s. One without a unit is in the unit of the time axis."""
+def _in_seconds(entries: list[Entry], signal: Column) -> list[tuple[Fraction, Entry]]:
+    """Each step or start with its value in s. One without a unit is in that of the time axis."""
     factors = (units.seconds(str(e.value)) for e in signal.metadata if e.quantity == "time_unit")
-    factor = 1 if entry.has_unit else next(filter(None, factors), 1)
-    return Fraction(entry.value) * Fraction(str(factor))
+    factor = Fraction(str(next(filter(None, factors), 1)))
+    return [(Fraction(e.value) * (1 if e.has_unit else factor), e) for e in entries]
 
 
 def rates(signal: Column) -> list[Rate]:
@@ -116,7 +116,8 @@ def rates(signal: Column) -> list[Rate]:
         entries = [e for e in entries if "x" not in e.key]  # x is a place, and its step no time
     entries = nearest(entries, "rate", "step")
     found = [Rate(float(e.value), e) for e in entries if e.quantity == "rate"]
-    found += [Rate(float(1 / _in_seconds(e, signal)), e) for e in entries if e.quantity == "step"]
+    steps = _in_seconds([e for e in entries if e.quantity == "step"], signal)
+    found += [Rate(float(1 / step), e) for step, e in steps]
     return sorted(found, key=lambda rate: (rate.rank(), rate.entry.rounding))
 
 
@@ -145,26 +146,29 @@ def sample_rate(signal: Column, log: Log) -> float | None:
     return best.hertz
 
 
-def _is_a_time(start: Entry, signal: Column) -> bool:
+def _is_a_time(start: Entry, step_keys: set[str]) -> bool:
     """Whether its key, its unit or the step beside it shows that this entry is a start in time."""
     is_small = start.key != "t0" or abs(float(start.value)) < COLDEST_ROOM
     if start.has_unit or re.search("time|wf", start.key) or (start.label[0] == "t" and is_small):
         return True
-    found = rates(signal)
-    used = [r.entry.key for r in found if r.agrees(found[0].hertz, found[0].entry.rounding + 1e-6)]
-    return any(START_AND_STEP.fullmatch(f"{start.label} {step}") for step in used)
+    return any(START_AND_STEP.fullmatch(f"{start.label} {key}") for key in step_keys)
 
 
 def starts(signal: Column, is_rate_given: bool, log: Log) -> dict[int, tuple[Fraction, Entry]]:
     """(time in s, its entry) for each row whose time the metadata give."""
-    entries = [entry for entry in signal.metadata if entry.quantity == "start"]
-    aside = [entry for entry in entries if not _is_a_time(entry, signal)]
-    for entry in (entry for entry in aside if entry.value):
-        remark = f"left aside: {entry.source}; if it is the first time in s, name it start_time"
-        log.note(remark, is_warning=entry.label == "t0")
+    stated, times = rates(signal), []
+    keys = {
+        r.entry.key for r in stated if r.agrees(stated[0].hertz, stated[0].entry.rounding + 1e-6)
+    }
+    for entry in (entry for entry in signal.metadata if entry.quantity == "start"):
+        if _is_a_time(entry, keys):
+            times.append(entry)
+        elif entry.value:
+            remark = f"left aside: {entry.source}; if it is the first time in s, name it start_time"
+            log.note(remark, is_warning=entry.label == "t0")
     found: dict[int, tuple[Fraction, Entry]] = {}
-    for entry in nearest((entry for entry in entries if entry not in aside), "start"):
-        value = _in_seconds(entry, signal) - _whole_date(entry)
+    for value, entry in _in_seconds(nearest(times, "start"), signal):
+        value -= _whole_date(entry)
         earlier, first = found.setdefault(entry.row, (value, entry))
         if not math.isclose(value, earlier, rel_tol=1e-6):
             problem = f"it states two start times, {first.source} and {entry.source}"
