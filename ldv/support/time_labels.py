@@ -16,8 +16,21 @@ from ldv.support.labels import unit_of
 from ldv.support.warning_types import ReadingWarning
 
 ALONG_TIME = re.compile(r"t|(.*_)?(time|sample)s?(_.*)?", re.IGNORECASE)  # names of dimensions
-SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}  # any other unit is taken as s
+SECONDS = {"h": 3600, "min": 60, "s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 SLACK = 0.25  # samples by which a time may be off, as rounding leaves it
+
+
+def _seconds(ticks: xr.DataArray) -> Array | None:
+    """The `ticks` of a coordinate in s. Dates count from the first.
+
+    It is None for whole numbers without a unit, which count samples, and for an unknown unit.
+    """
+    if ticks.dtype.kind in "mM":
+        zero = ticks.values[0] if ticks.dtype.kind == "M" else 0
+        return (ticks.values - zero) / np.timedelta64(1, "s")
+    unit = unit_of(ticks, "s" if ticks.dtype.kind == "f" else "")
+    unit = "s" if unit.startswith("sec") else unit
+    return ticks.values.astype(float) * SECONDS[unit] if unit in SECONDS else None
 
 
 def require_samples_last(name: str, values: Any, sample_rate: Array) -> None:
@@ -29,14 +42,11 @@ def require_samples_last(name: str, values: Any, sample_rate: Array) -> None:
         return
     message = f"{name} must have its samples on the last axis, got dimensions {values.dims}"
     for dim in others:
-        ticks = values[dim].values[:2]
-        if not (ALONG_TIME.fullmatch(str(dim)) or ticks.dtype.kind in "mM"):
+        if not (ALONG_TIME.fullmatch(str(dim)) or values[dim].dtype.kind in "mM"):
             continue
         advice = f"{message}: use {name}.transpose(..., {dim!r})"
-        if dim not in values.coords or len(ticks) < 2 or ticks.dtype.kind not in "fmM":
-            raise ValueError(advice)
-        step = (ticks[1] - ticks[0]) / (1 if ticks.dtype.kind == "f" else np.timedelta64(1, "s"))
-        if np.allclose(step * sample_rate, 1, rtol=0.01):
+        time = _seconds(values[dim])
+        if time is None or len(time) < 2 or np.allclose((time[1] - time[0]) * sample_rate, 1, 0.01):
             raise ValueError(advice)
         # Times at another spacing may label the bursts.
         advice += f", or rename {last!r} to 'sample' if it holds them"
@@ -45,20 +55,13 @@ def require_samples_last(name: str, values: Any, sample_rate: Array) -> None:
         raise ValueError(message)
 
 
-def _seconds(values: Any) -> Array | None:
-    """The times in s along the last axis of a DataArray, if it has any. Dates count from the first.
-
-    Whole numbers without a unit are sample numbers, and no times.
-    """
+def _sample_times(values: Any) -> Array | None:
+    """The times in s along the last axis of a DataArray, if it has any."""
     for name, ticks in getattr(values, "coords", {}).items():
-        if ticks.dims != values.dims[-1:]:
-            continue
-        if ticks.dtype.kind in "mM":
-            zero = ticks.values[0] if ticks.dtype.kind == "M" else 0
-            return (ticks.values - zero) / np.timedelta64(1, "s")
         is_time = ALONG_TIME.fullmatch(str(name)) and "sample" not in str(name).lower()
-        if is_time and (ticks.dtype.kind == "f" or unit_of(ticks, "") in ("s", *SECONDS)):
-            return ticks.values.astype(float) * SECONDS.get(unit_of(ticks, "s"), 1)
+        is_candidate = ticks.dims == values.dims[-1:] and (is_time or ticks.dtype.kind in "mM")
+        if is_candidate and (time := _seconds(ticks)) is not None:
+            return time
     return None
 
 
@@ -67,7 +70,7 @@ def compare_times(values: Any, sample_rate: Array, first_sample: Array) -> None:
 
     A coordinate that starts at 0 may count from each burst's own start, whatever `first_sample`.
     """
-    time = _seconds(values)
+    time = _sample_times(values)
     if time is None or sample_rate.size != 1:
         return
     rate = sample_rate.item()

@@ -12,7 +12,13 @@ RUNS = np.outer(np.cos(100 * np.pi * TIME), [1, 2, 3, 4])
 
 
 @pytest.mark.parametrize(
-    "coords", [{}, {"time": TIME}, {"time": np.arange(200).astype("datetime64[ms]")}]
+    "coords",
+    [
+        {},
+        {"time": TIME},
+        {"time": np.arange(200).astype("datetime64[ms]")},
+        {"time": ("time", 1000 * TIME, {"units": "ms"})},
+    ],
 )
 def test_fit_refuses_time_on_another_axis(coords):
     velocity = xr.DataArray(RUNS, coords, ("time", "run"))
@@ -77,6 +83,7 @@ STEPS = np.arange(200)
         (trace(STEPS / 1000), 7),  # the times count from the burst's own start
         (trace(STEPS / 1000 + 2), 2000),
         (trace(1.0 * STEPS, units="ms"), 0),
+        (trace(STEPS / 60_000, units="min"), 0),
         (trace(STEPS + 5), 0),  # sample numbers
         (trace(np.datetime64("2020-01-01", "ms") + STEPS), 0),
     ],
