@@ -229,17 +229,22 @@ def of_disagreement(waves: list[Wave], forcing: Forcing) -> list[LdvWarning]:
     return []
 
 
+def _slow_noise_could_matter(wave: Wave) -> bool:
+    """Whether it would matter if the noise were so slow that no result beats a single sample."""
+    found = long_record.estimates(wave) | wave.variables()
+    names = ("mean_flow", "amplitude")
+    return any(matters(found["residual_rms"], found[f"{name}_std"], found[name]) for name in names)
+
+
 def of_span(waves: list[Wave], timing: Timing) -> list[LdvWarning]:
     """For a record whose errors cannot be trusted: out of sequence, mostly gaps, or too short."""
     series, messages = waves[0].fit.series, []
-    mean = long_record.estimates(waves[0])
-    # At worst the noise is so slow that the mean is no better than a single sample.
-    at_worst = matters(mean["residual_rms"], mean["mean_flow_std"], mean["mean_flow"])
-    if timing.is_order_lost and at_worst:
+    if timing.is_order_lost and _slow_noise_could_matter(waves[0]):
         messages.append(
             "the rows pass through the cycle only once, as if sorted by angle, so slow turbulence "
-            "cannot be seen and the mean flow's error may be several times too small: export the "
-            f"rows in order of arrival, or with their times and a unit ({option('time_unit')})"
+            "cannot be seen, and the mean flow's error and the wave's may be several times too "
+            "small: export the rows in order of arrival, or with their times and a unit "
+            f"({option('time_unit')})"
         )
     if timing.has_clock and series.duration > 2 * series.covered:
         messages.append(

@@ -70,6 +70,8 @@ def test_an_export_sorted_by_angle_is_put_in_sequence_or_draws_a_warning():
         with pytest.warns(ldv.DataWarning, match="sorted by angle.* mean flow's error"):
             result = ldv.analyze(without_sequence, column="u", phase_column="angle")
         assert result.mean_flow_std < expected.mean_flow_std / 3
+    with pytest.warns(ldv.DataWarning, match="sorted by angle"):  # only the wave could suffer
+        ldv.analyze(data | {"u": data["u"] + 1000}, column="u", phase_column="angle")
 
 
 @pytest.mark.parametrize("frequency", [1e-2, 1e-3, 1e-4, 1e-5])
