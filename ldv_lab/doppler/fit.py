@@ -7,13 +7,13 @@ on the unwrapped phase, as in Tretter's estimator of a frequency:
 1. `preprocess.Record` turns the record into a complex signal without offset, pedestal or spikes.
 2. `rejection.track_record` detects the events, unwraps the phase of each, and sets aside those
    that are no usable particle.
-3. A first fit of the wave shows each burst's noise, and which bursts stray from the model. Those
-   are dropped, and the rest are weighted (`weighting`).
-4. The final fit is the one that all of ldv's routes share (`ldv_lab.wave.fit`).
+3. The joint fit that all of ldv's routes share (`ldv_lab.wave.fit`) finds the tones. What it leaves
+   shows each burst's noise, and which bursts stray from the model. Those are dropped.
+4. The rest are weighted (`weighting`), and the fit is repeated with these weights.
 5. `record_checks` warns if what was set aside puts the result in doubt.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -29,14 +29,14 @@ from ldv_lab.doppler import record_checks, weighting
 from ldv_lab.doppler.preprocess import Record
 from ldv_lab.doppler.rejection import track_record
 from ldv_lab.wave import frequency_search, model_checks, phasor
-from ldv_lab.wave.fit import Request, Wave, describe_wave, fit_wave
+from ldv_lab.wave.fit import Request, Wave, describe_wave, fit_waves, refit
 from ldv_lab.wave.normal_equations import Series
 
 
 class RawFit(NamedTuple):
     """What `fit_record` finds, for `fit_doppler` and `ldv.analyze` to present."""
 
-    wave: Wave
+    waves: list[Wave]  # one for each tone
     events: dict[str, Any]  # the result's variables along `burst` and `rejected`
     warnings: list[LdvWarning]
     is_continuous: bool  # the signal has no gaps, and its "bursts" are pieces of it
@@ -57,10 +57,9 @@ def _select_bursts(series: Series, is_kept: Array) -> Series:
     )
 
 
-def _trial_fits(series: Series, frequency: float, request: Request) -> weighting.BurstFits:
+def _fit_each_burst(wave: Wave) -> weighting.BurstFits:
     """Each burst's own wave at the best frequency, so that a drifting clock is not called noise."""
-    fit = fit_wave(series, frequency, replace(request, find_tones=False)).fit
-    return weighting.fit_each_burst(frequency_search.offset(fit) or fit)
+    return weighting.fit_each_burst(frequency_search.offset(wave.fit) or wave.fit)
 
 
 def _burst_variables(wave: Wave, used: Array, outlier_factor: Array) -> dict[str, Array]:
@@ -94,24 +93,26 @@ def _burst_variables(wave: Wave, used: Array, outlier_factor: Array) -> dict[str
 
 def fit_record(
     signal: ArrayLike,
-    frequency: float,
+    frequencies: Sequence[float],
     sample_rate: float,
     fringe_spacing: float,
     carrier: float,
     request: Request,
-    turns: Callable[[Array], Array] | None = None,
+    turns: Callable[[Array], Array | None] = lambda time: None,
 ) -> RawFit:
-    """The work of `fit_doppler`, in its units, with the warnings returned and not issued.
+    """The work of `fit_doppler` for one or more tones, with the warnings returned and not issued.
 
-    If the forcing was measured, `turns` gives its phase in cycles at times in s, and the wave
-    follows that phase in place of the clock.
+    If the forcing was measured, `turns` gives its phase in cycles at times in s, with a row for
+    each of several tones. The waves then follow that phase in place of the clock.
     """
     rate = checks.positive_scalar("sample_rate", sample_rate)
-    frequency = checks.below_nyquist(checks.scalar("frequency", frequency), rate)[0].item()
+    for frequency in frequencies:
+        checks.below_nyquist(frequency, rate)
     spacing = checks.positive_scalar("fringe_spacing", fringe_spacing)
     record = Record(signal, rate, carrier)
     record_checks.require_direction(record)
-    events, cells = track_record(record, frequency / rate)
+    # The highest tone sets how finely the bursts must be tracked.
+    events, cells = track_record(record, max(frequencies) / rate)
     status = events["status"]
     record_checks.require_bursts(status, record, rate)
 
@@ -124,11 +125,12 @@ def fit_record(
         is_position=True,
         # The mean of n samples smooths a wave as a continuous mean over √(n² − 1) samples does.
         averaging=np.sqrt(tracked["cell"] ** 2 - 1) / rate,
-        turns=turns(time) if turns else None,
+        turns=turns(time),
         nyquist=rate / 2 / np.median(tracked["cell"]),
     )
 
-    bursts = _trial_fits(series, frequency, request)
+    waves = fit_waves(series, frequencies, request)
+    bursts = _fit_each_burst(waves[0])
     metres_per_radian = spacing / (2 * np.pi)
     if record.is_continuous:  # its pieces all come from one target, so they count alike
         outlier_factor = np.ones(len(tracked))
@@ -141,24 +143,26 @@ def fit_record(
             status[np.flatnonzero(status == "ok")[is_misfit]] = reasons[is_misfit]
             record_checks.require_bursts(status, record, rate)
             series = _select_bursts(series, ~is_misfit)
-            bursts = _trial_fits(series, frequency, request)
+            waves = fit_waves(series, frequencies, request)
+            bursts = _fit_each_burst(waves[0])
         noise = weighting.noise_variances(bursts, metres_per_radian)
         variance, outlier_factor = weighting.robust_variances(bursts, noise)
     weights = np.repeat(outlier_factor / variance, np.diff(series.bounds)) * series.weights
-    wave = fit_wave(replace(series, weights=weights, noise_var=1.0), frequency, request)
+    waves = refit(waves, replace(series, weights=weights, noise_var=1.0))
 
     is_used = status == "ok"
     event_time = (events["start"] + events["stop"]) / 2 / rate
-    per_burst = _burst_variables(wave, events[is_used], outlier_factor)
+    per_burst = _burst_variables(waves[0], events[is_used], outlier_factor)
     variables = {name: ("burst", values) for name, values in per_burst.items()}
     variables["rejected_time"] = ("rejected", event_time[~is_used])
     variables["rejected_reason"] = ("rejected", status[~is_used])
 
-    cycles = turns(event_time) if turns else wave.frequency * event_time
+    measured = turns(event_time)
+    cycles = waves[0].frequency * event_time if measured is None else np.atleast_2d(measured)[0]
     warnings = record_checks.rejection_warnings(status, cycles, record)
     if not record.is_continuous:
         warnings += record_checks.speed_warnings(per_burst["mean_flow"], per_burst["mean_flow_std"])
-    return RawFit(wave, variables, warnings, record.is_continuous)
+    return RawFit(waves, variables, warnings, record.is_continuous)
 
 
 def fit_doppler(
@@ -232,11 +236,13 @@ def fit_doppler(
     0.0050 m/s, 0.80 rad, 10 bursts
     """
     request = Request(harmonics, refine_frequency)
-    fit = fit_record(signal, frequency, sample_rate, fringe_spacing, carrier, request)
-    issue(fit.warnings + model_checks.check_model(fit.wave, "m/s"))
-    n_bursts = len(fit.wave.fit.series.bounds) - 1
+    frequency = checks.scalar("frequency", frequency)
+    fit = fit_record(signal, [frequency], sample_rate, fringe_spacing, carrier, request)
+    [wave] = fit.waves
+    issue(fit.warnings + model_checks.check_model(wave, "m/s"))
+    n_bursts = len(wave.fit.series.bounds) - 1
     return describe_wave(
-        xr.Dataset(fit.wave.variables() | fit.events, {"burst": np.arange(n_bursts)}),
+        xr.Dataset(wave.variables() | fit.events, {"burst": np.arange(n_bursts)}),
         "m/s",
         burst_amplitude=("m/s", "amplitude from this burst alone"),
         burst_phase=("rad", "phase from this burst alone"),

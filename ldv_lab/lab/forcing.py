@@ -11,7 +11,7 @@ import numpy as np
 
 from ldv.support.checks import Array
 from ldv_lab.channel import Channel, Recording
-from ldv_lab.wave.reference import Forcing, follow, follow_tones
+from ldv_lab.wave.reference import Forcing, follow
 
 CYCLE_SPAN = (0.9, 1.1)  # periods that a clock spans if it restarts at every cycle
 ONE_SWEEP = 1.5  # cycles: rows sorted by angle span one, and a record in its own order many
@@ -82,10 +82,7 @@ def from_reference(reference: Channel, frequencies: list[float], origin: Fractio
     highest = axis.nyquist
     if not axis.grid and axis.resolution:  # uneven times have aliases too, at the clock's own rate
         highest = max(0.5 / axis.resolution, 2 * max(frequencies, default=0))
-    if frequencies:
-        forcings = follow_tones(time, values, frequencies, highest)
-    else:
-        forcings = [follow(time, values, None, highest)]
+    forcings = follow(time, values, frequencies, highest)
     zero = "the trigger's rising edge" if forcings[0].is_trigger else "the reference's maximum"
     return [Timing(zero, each.frequency, origin, forcing=each) for each in forcings]
 

@@ -5,8 +5,8 @@ sampled signal, and turns the bursts' flows into the one mean flow of a file's r
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ldv_lab.lab.forcing import Timing, from_reference, measured_turns
 from ldv_lab.lab.options import Options
 from ldv_lab.lab.velocity import SignalFit
 from ldv_lab.readers.table import Log
-from ldv_lab.wave.fit import Wave, fit_waves
+from ldv_lab.wave.fit import Wave
 
 STEPS_PER_PERIOD = 16  # a difference of positions over one such step keeps 99 % of the wave
 
@@ -92,26 +92,16 @@ def fit_raw(data: Recording, options: Options, log: Log) -> SignalFit:
         timings = [Timing("t = 0", frequency, origin) for frequency in options.frequencies]
     else:
         timings = from_reference(data.reference, options.frequencies, origin)
-    # The highest tone sets how finely the bursts must be tracked.
-    highest = max(timings, key=lambda timing: timing.frequency)
     fit = fit_record(
         signal,
-        highest.frequency,
+        [timing.frequency for timing in timings],
         rate,
         options.fringe_spacing or np.nan,
         options.carrier,
         options.request(),
-        highest.forcing.turns if highest.forcing else None,
+        partial(measured_turns, timings),
     )
     events = {name: values for name, (_, values) in fit.events.items()}
-    waves, series = [fit.wave], fit.wave.fit.series
-    if len(timings) > 1:
-        # The Doppler fit weighted each burst as if the other tones were noise. So the joint fit
-        # keeps those weights, but finds the level of the noise anew.
-        series = replace(series, turns=measured_turns(timings, series.time), noise_var=None)
-        waves = fit_waves(series, [timing.frequency for timing in timings], options.request())
-        events["mean_flow"] = waves[0].flows()[0]
-        events["mean_flow_std"] = events["mean_flow_std"] * np.sqrt(waves[0].fit.white)
 
     count, rejected = len(events["mean_flow"]), len(events["rejected_time"])
     kind = "a signal without gaps, cut into pieces" if fit.is_continuous else "bursts"
@@ -131,4 +121,4 @@ def fit_raw(data: Recording, options: Options, log: Log) -> SignalFit:
         "burst_start": ("burst", events["burst_start"]),
         "burst_stop": ("burst", events["burst_stop"]),
     }
-    return SignalFit(timings, waves, variables, None)
+    return SignalFit(timings, fit.waves, variables, None)

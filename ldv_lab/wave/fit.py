@@ -196,13 +196,6 @@ class Wave:
         variance = np.trace(inverse, axis1=1, axis2=2) * fit.level(self.line) / 2
         return time + fit.series.epoch, parts @ [1, 1j], np.sqrt(variance)
 
-    def refit(self, series: Series) -> "Wave":
-        """This wave from the same samples with other weights, trying the same lines."""
-        joint = self.joint
-        candidates = reduce(series, joint.candidates.frequencies, joint.candidates.lines)
-        joint = fit_lines(series, candidates, joint.asked, joint.bands)
-        return replace(self, joint=joint, fit=_with_free_frequencies(joint))
-
 
 def _require_phases(series: Series, blocks: Blocks, line: Line) -> None:
     """Raise unless the samples cover enough phases of this line to show both of its parts."""
@@ -348,3 +341,15 @@ def fit_waves(series: Series, frequencies: Sequence[float], request: Request) ->
 def fit_wave(series: Series, frequency: float, request: Request) -> Wave:
     """`fit_waves` for one tone at `frequency` (Hz)."""
     return fit_waves(series, [frequency], request)[0]
+
+
+def refit(waves: Sequence[Wave], series: Series) -> list[Wave]:
+    """The `waves` of one joint fit from the same samples with other weights.
+
+    The lines that were tried before are tried again, but no new ones are searched for.
+    """
+    joint = waves[0].joint
+    candidates = reduce(series, joint.fit.blocks.frequencies, joint.candidates.lines)
+    joint = fit_lines(series, candidates, joint.asked, joint.bands)
+    fit = _with_free_frequencies(joint)
+    return [replace(wave, joint=joint, fit=fit) for wave in waves]

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from ldv.support.checks import Array
-from ldv_lab.wave.fit import Request, Wave, fit_waves
+from ldv_lab.wave.fit import Request, Wave, fit_waves, refit
 from ldv_lab.wave.outliers import Far, find_far
 from ldv_lab.wave.series import Series
 from ldv_lab.wave.warning_rule import WARNING_RISK, matters
@@ -58,11 +58,6 @@ def fit_tones(
     return [RecordFit(wave, far, keep) for wave in waves]
 
 
-def fit_tone(series: Series, frequency: float, request: Request, keep_outliers: bool) -> RecordFit:
-    """`fit_tones` for one tone at `frequency` (Hz)."""
-    return fit_tones(series, [frequency], request, keep_outliers)[0]
-
-
 def estimates(wave: Wave) -> dict[str, float]:
     """`mean_flow` with its error, and the root mean square of what all fitted lines leave."""
     fit = wave.fit
@@ -83,7 +78,9 @@ def shift_by_weights(wave: Wave, weights: Array) -> dict[str, tuple[float, float
         return {}
     weights = np.where(known, weights / weights[known].mean(), 0)
     series = replace(wave.fit.series, weights=weights)
-    plain, weighted = (estimates(each) | each.variables() for each in (wave, wave.refit(series)))
+    plain, weighted = (
+        estimates(each) | each.variables() for each in (wave, *refit([wave], series))
+    )
     # A transit time also depends on where the particle crossed the probe. That part of the weights
     # is noise: it moves each result by chance, by its own deviation times the result's error.
     speed = np.abs(series.values)

@@ -180,27 +180,17 @@ def _of_two_levels(series: Series, forcing: Forcing, level: float) -> Forcing:
     )
 
 
-def _series(time: Array, values: Array, nyquist: float) -> Series:
-    if values.min() == values.max() or not time[-1] > time[0]:
-        raise ValueError("the reference is constant: it must hold the forcing")
-    return Series(time, values, nyquist=nyquist)
-
-
-def follow(time: Array, values: Array, frequency: float | None, nyquist: float = np.inf) -> Forcing:
-    """The forcing in the `values` at sorted `time` (s), near `frequency` (Hz) if that is given.
-
-    Phase 0 is the maximum of the fundamental, or the rising edge of a trigger.
-    """
-    series = _series(time, values, nyquist)
-    level = trigger.level(values[:MOST_BINS])
+def _follow_one(series: Series, frequency: float | None) -> Forcing:
+    """The forcing near `frequency` (Hz), or the strongest one. It may be a trigger."""
+    level = trigger.level(series.values[:MOST_BINS])
     guess = _first_guess(series, frequency, level is not None)
-    if 2 * nyquist <= trigger.FEWEST_TRIGGER_SAMPLES * guess:
+    if 2 * series.nyquist <= trigger.FEWEST_TRIGGER_SAMPLES * guess:
         level = None
     track = track_phase(series, guess)
     # Other lines are looked for only if the phase is unsteady enough to matter. The side bands of a
     # wander or a drop-out are lines too, so lines stay off only if that halves the jitter.
     is_unsteady = track.jitter_var > NEGLIGIBLE**2
-    if level is None and is_unsteady and len(time) >= FEW_SAMPLES:
+    if level is None and is_unsteady and len(series.time) >= FEW_SAMPLES:
         cleaner, [wave] = _track_among_lines(series, [frequency or guess])
         if wave.joint.found_tones and cleaner.jitter_var < track.jitter_var / 4:
             return _of_tone(series, cleaner, wave)
@@ -211,12 +201,18 @@ def follow(time: Array, values: Array, frequency: float | None, nyquist: float =
     return forcing if level is None else _of_two_levels(series, forcing, level)
 
 
-def follow_tones(
-    time: Array, values: Array, tones: Sequence[float], nyquist: float = np.inf
+def follow(
+    time: Array, values: Array, tones: Sequence[float] = (), nyquist: float = np.inf
 ) -> list[Forcing]:
-    """`follow` for a reference that holds all these `tones` (Hz): one forcing for each."""
-    if len(tones) == 1:
-        return [follow(time, values, tones[0], nyquist)]
-    series = _series(time, values, nyquist)
+    """The forcing near each of `tones` (Hz), in a reference's `values` at sorted `time` (s).
+
+    Without `tones`, the strongest one is followed. Phase 0 is the maximum of each fundamental, or
+    the rising edge of a trigger.
+    """
+    if values.min() == values.max() or not time[-1] > time[0]:
+        raise ValueError("the reference is constant: it must hold the forcing")
+    series = Series(time, values, nyquist=nyquist)
+    if len(tones) <= 1:
+        return [_follow_one(series, tones[0] if tones else None)]
     track, waves = _track_among_lines(series, tones)
     return [_of_tone(series, track, wave) for wave in waves]

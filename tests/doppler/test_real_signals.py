@@ -269,3 +269,15 @@ def test_harmonics_cost_no_burst_even_where_pedestals_end_sharply():
     flow = {"mean_flow": 0.05, "amplitude": 0.005, "phase": 0.8, "harmonics": [0.3, 0.1]}
     record = doppler.simulate_record(100, snr_db=20, iq=False, seed=1, **KNOWN, **flow)
     assert ldv.fit_doppler(record.signal, **KNOWN).sizes["burst"] == 100
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_second_tone_that_nobody_named_is_not_taken_for_noise():
+    """Its phase modulation turns an I/Q record of one tone into one of two, in the same noise."""
+    clock = {"sample_rate": 350e3, "fringe_spacing": 1e-6}
+    flow = {"mean_flow": 0.05, "amplitude": 0.005, "phase": 0.8, "snr_db": 20}
+    one = doppler.simulate_record(30, frequency=500, seed=1, **clock, **flow).signal.values
+    two = one * np.exp(2j * np.pi * position(np.arange(len(one)) / 350e3, 0.003, 730) / 1e-6)
+    alone, result = (ldv.fit_doppler(signal, frequency=500, **clock) for signal in (one, two))
+    assert abs(result.amplitude - 0.005) < 4 * result.amplitude_std
+    assert result.amplitude_std < 1.5 * alone.amplitude_std

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import assert_share, wrapped
 
-from ldv_lab.wave.reference import follow, follow_tones
+from ldv_lab.wave.reference import follow
 
 TONES = [800, 900, 1000, 1100, 1200]
 EVEN = np.arange(8000) / 8000
@@ -28,8 +28,8 @@ def test_five_tones_are_followed_and_not_their_beats(time, nyquist, wander):
         return TONES[k] * (t + wander * np.sin(4 * t)) + 0.13 * k**2
 
     drive = noisy(sum(np.cos(2 * np.pi * cycles(time, k)) for k in range(5)))
-    named = list(enumerate(follow_tones(time, drive, TONES, nyquist)))
-    for k, forcing in [*named, (2, follow(time, drive, 1000, nyquist))]:
+    named = list(enumerate(follow(time, drive, TONES, nyquist)))
+    for k, forcing in [*named, (2, *follow(time, drive, [1000], nyquist))]:
         assert phase_error(forcing, cycles(ELSEWHERE, k)) < 0.02 and not forcing.warnings
         assert forcing.amplitude == pytest.approx(1, abs=0.002)
 
@@ -39,20 +39,20 @@ def test_beats_that_repeat_within_a_few_periods_are_not_followed(seed):
     """With these phases, the beats leave no ripple once they have been followed."""
     time, phases = np.arange(20_000) / 1e4, np.random.default_rng(seed).uniform(0, 6, 6)[1:]
     drive = noisy(np.cos(2 * np.pi * np.outer(time, TONES) + phases).sum(axis=1))
-    forcing = follow(time, drive, 1000, 5000)
+    [forcing] = follow(time, drive, [1000], 5000)
     assert phase_error(forcing, 1000 * ELSEWHERE + phases[2] / (2 * np.pi)) < 0.001
 
 
 def test_a_tone_that_the_reference_lacks_is_refused():
     with pytest.raises(ValueError, match="no clear tone near 1300 Hz"):
-        follow_tones(EVEN, noisy(np.cos(2000 * np.pi * EVEN)), [1000, 1300], 4000)
+        follow(EVEN, noisy(np.cos(2000 * np.pi * EVEN)), [1000, 1300], 4000)
 
 
 @pytest.mark.parametrize("level", [0, 2])
 @pytest.mark.parametrize("frequency", [203.3, 1000])
 def test_the_phase_is_carried_across_drop_outs(frequency, level):
     drive = (level + np.cos(2 * np.pi * frequency * EVEN)) * (EVEN % 0.2 > 0.01)
-    forcing = follow(EVEN, noisy(drive), frequency, 4000)
+    [forcing] = follow(EVEN, noisy(drive), [frequency], 4000)
     assert phase_error(forcing, frequency * ELSEWHERE) < 0.03  # costs the amplitude under 0.05 %
     assert frequency < 1000 or "drops out for" in str(forcing.warnings[0])
 
@@ -60,7 +60,7 @@ def test_the_phase_is_carried_across_drop_outs(frequency, level):
 @pytest.mark.slow
 def test_the_amplitude_of_a_reference_is_right_within_its_error():
     drive = 3 + 0.2 * np.cos(2 * np.pi * 47.3 * EVEN[::4])
-    found = [follow(EVEN[::4], noisy(drive, seed), None, 1000) for seed in range(100)]
+    found = [follow(EVEN[::4], noisy(drive, seed), nyquist=1000)[0] for seed in range(100)]
     assert_share([abs(each.amplitude - 0.2) < 2 * each.amplitude_std for each in found], 0.954)
     stated = np.mean([each.amplitude_std for each in found])
     assert stated == pytest.approx(0.01 * np.sqrt(2 / 2000), rel=0.15)
@@ -69,7 +69,7 @@ def test_the_amplitude_of_a_reference_is_right_within_its_error():
 @pytest.mark.parametrize("time", [EVEN, UNEVEN])
 def test_a_wheel_with_many_teeth_is_no_trigger(time):
     cycles = 20 * time % 1
-    trigger = follow(time, 5.0 * (cycles < 0.3), 20, 4000)
+    [trigger] = follow(time, 5.0 * (cycles < 0.3), [20], 4000)
     assert trigger.is_trigger and np.isnan(trigger.amplitude) and not trigger.warnings
-    wheel = follow(time, 5.0 * (12 * cycles % 1 < 0.5) * (cycles > 1 / 6), 20, 4000)
+    [wheel] = follow(time, 5.0 * (12 * cycles % 1 < 0.5) * (cycles > 1 / 6), [20], 4000)
     assert not wheel.is_trigger and "several pulses in each period" in str(wheel.warnings[-1])
