@@ -85,7 +85,8 @@ def _warnings_of_fit(fit: SignalFit, data: Recording, unit: str) -> list[LdvWarn
     for wave, timing in zip(fit.waves, fit.timings, strict=True):
         forcing = timing.forcing
         about = f"at {timing.frequency:.7g} Hz, " if len(fit.waves) > 1 else ""
-        found = check_model(wave, unit, forcing.tracking_var if forcing else 0.0, REMEDIES)
+        tracking_var = forcing.tracking_var if forcing else 0.0
+        found = check_model(wave, unit, tracking_var, REMEDIES, float(timing.origin))
         of_model += [type(warning)(f"{about}{warning}") for warning in found]
         if forcing:
             of_reference += [type(warning)(f"{about}{warning}") for warning in forcing.warnings]

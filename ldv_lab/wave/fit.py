@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,8 +73,7 @@ class Wave:
     """One of the tones that were asked for, in the joint fit of all lines."""
 
     request: Request
-    stated: float  # Hz
-    limits: Band  # within which its frequency is searched for
+    all_stated: Sequence[float]  # Hz: the frequencies of all the tones that were asked for
     tone: int
     joint: LineFit
     fit: Solution  # that of `joint`, with the frequencies among the unknowns if they are refined
@@ -82,6 +82,16 @@ class Wave:
     @property
     def line(self) -> Line:
         return Line(self.tone)
+
+    @property
+    def stated(self) -> float:
+        """The frequency in Hz that was asked for."""
+        return self.all_stated[self.tone]
+
+    @property
+    def limits(self) -> Band:
+        """The band within which its frequency is searched for."""
+        return frequency_search.band(self.fit.series, self.stated, self.all_stated)
 
     @property
     def frequency(self) -> float:
@@ -230,6 +240,18 @@ def _require_phases(series: Series, blocks: Blocks, line: Line) -> None:
     )
 
 
+def _require_separate_harmonics(series: Series, asked: Blocks) -> None:
+    """Raise if an `asked` harmonic lies within a frequency step of another tone's line."""
+    for line, other in permutations(asked.lines, 2):
+        steps = abs(asked.frequency_of(line) - asked.frequency_of(other)) * series.duration
+        if line.order > 1 and line.tone != other.tone and steps < 1:
+            raise ValueError(
+                f"harmonic {line.order} of {asked.frequencies[line.tone]:.6g} Hz coincides with "
+                f"another tone or its harmonic, at {asked.frequency_of(other):.6g} Hz: ask for "
+                f"fewer {option('harmonics')}"
+            )
+
+
 def _require_lines(series: Series, asked: Blocks, request: Request) -> None:
     """Raise unless the samples can tell apart all the lines that are `asked` for."""
     n_tones, n_orders, highest = len(asked.frequencies), len(request.orders), max(asked.frequencies)
@@ -240,6 +262,7 @@ def _require_lines(series: Series, asked: Blocks, request: Request) -> None:
             f"{option('harmonics')} must be at most {int(np.ceil(series.nyquist / highest)) - 1}, "
             f"to stay below the Nyquist frequency of {series.nyquist:.6g} Hz, got {n_orders}"
         )
+    _require_separate_harmonics(series, asked)
     spare = series.n_free - series.has_mean - 2 * len(asked.lines)
     if len(asked.lines) > 1 and (spare < 1 or not is_solvable(series, asked)):
         if n_tones > 1:
@@ -327,6 +350,7 @@ def fit_waves(series: Series, frequencies: Sequence[float], request: Request) ->
     if bands:
         best, rivals = _search(solve(series, candidates.only(asked[: len(stated)])), bands)
         candidates = reduce(series, best.blocks.frequencies, lines)
+        _require_separate_harmonics(series, candidates.only(asked))
     joint = fit_lines(series, candidates, asked, bands)
     if request.find_tones and series.duration and np.isfinite(stated[0]) and joint.fit.white:
         joint = with_other_tones(joint, stated)
@@ -335,7 +359,7 @@ def fit_waves(series: Series, frequencies: Sequence[float], request: Request) ->
         best, rivals = _search(joint.fit, bands)
         joint = _nearest_tones(joint, best, stated)
     fit = _with_free_frequencies(joint)
-    return [Wave(request, stated[k], limits[k], k, joint, fit, rivals.get(k)) for k in limits]
+    return [Wave(request, stated, k, joint, fit, rivals.get(k)) for k in limits]
 
 
 def fit_wave(series: Series, frequency: float, request: Request) -> Wave:

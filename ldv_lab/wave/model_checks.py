@@ -23,7 +23,7 @@ from ldv_lab.wave.fit import Wave
 from ldv_lab.wave.lines import LINE_RISK, projection
 from ldv_lab.wave.normal_equations import Line
 from ldv_lab.wave.spectrum import highest_frequency
-from ldv_lab.wave.warning_rule import WARNING_RISK, matters
+from ldv_lab.wave.warning_rule import NEGLIGIBLE, WARNING_RISK, matters
 
 SLOW_COSINES = (1, 3, 8)  # how many of the slowest cosines hold a trend, a swell and a wander
 MUCH_STRONGER = 3  # times the wave's amplitude: a tone that is more likely to be the forcing
@@ -84,11 +84,19 @@ def _of_change(
     return [UnsteadyWarning(f"the wave's {what}: the result is an average. {remedy}")]
 
 
-def _of_offset(wave: Wave, frequency: float, amplitude: float, unit: str) -> list[LdvWarning]:
-    """For a tone of this `amplitude` that lies at `frequency` (Hz), and not at the stated one."""
-    share = frequency / wave.stated - 1
-    periods = abs(frequency - wave.stated) * wave.fit.series.duration
-    drift = min(2 * np.pi * periods / np.sqrt(12), 1)  # rad rms, about the middle of the record
+def _of_offset(
+    wave: Wave, frequency: float, amplitude: float, unit: str, origin: float = 0.0
+) -> list[LdvWarning]:
+    """For a tone of this `amplitude` that lies at `frequency` (Hz), and not at the stated one.
+
+    The phase drifts within the record, and also on the way from there to t = 0, where it is given.
+    The series' clock starts at `origin` (s).
+    """
+    share, series = frequency / wave.stated - 1, wave.fit.series
+    offset = abs(frequency - wave.stated)
+    periods = offset * series.duration
+    to_zero = max(abs(origin + series.epoch) - series.duration / 2, 0)  # s
+    drift = min(2 * np.pi * (periods / np.sqrt(12) + offset * to_zero), 1)  # rad rms
     if not _matters_to(wave, amplitude * drift):
         return []
     digits = 4 - int(np.log10(abs(share)))
@@ -119,6 +127,18 @@ def _of_search(wave: Wave) -> list[LdvWarning]:
                 f"{wave.frequency:.9g} Hz. Take more bursts, or a record without gaps"
             )
         ]
+    for stated, fitted in zip(wave.all_stated, wave.fit.blocks.frequencies, strict=False):
+        order = max(round(wave.frequency / fitted), 2)
+        is_on_harmonic = abs(wave.frequency - order * fitted) * wave.fit.series.duration < 1
+        was_meant = abs(wave.stated / (order * stated) - 1) < NEGLIGIBLE
+        if is_on_harmonic and not was_meant:
+            return [
+                FrequencyWarning(
+                    f"the search ended at {wave.frequency:.7g} Hz, which is harmonic {order} of "
+                    f"the tone at {fitted:.7g} Hz: state the exact frequency, and leave out "
+                    f"{option('refine_frequency')}"
+                )
+            ]
     return []
 
 
@@ -214,24 +234,27 @@ def _of_lookalike(wave: Wave) -> list[LdvWarning]:
 
 
 def check_model(
-    wave: Wave, unit: str, tracking_var: float = 0.0, options: Collection[str] = ()
+    wave: Wave,
+    unit: str,
+    tracking_var: float = 0.0,
+    options: Collection[str] = (),
+    origin: float = 0.0,
 ) -> list[LdvWarning]:
     """A warning for each way in which the record, in `unit`, is not one steady wave.
 
     `tracking_var` (rad²) is the error with which a reference's mean phase was followed. `options`
-    says which of the remedies "start", "reference" and "tones" the caller's route has.
+    says which of the remedies "start", "reference" and "tones" the caller's route has. The series'
+    clock starts at `origin` (s).
     """
     fit = wave.fit
     if not (fit.white and fit.series.duration and fit.spare > 3):
         return []
     found = _of_search(wave) if wave.is_refined and wave.detected else []
-    steady, better = (
-        wave,
-        frequency_search.offset(fit, wave.tone, wave.limits, WARNING_RISK / wave.joint.n_tones),
-    )
+    risk = WARNING_RISK / wave.joint.n_tones
+    steady, better = wave, frequency_search.offset(fit, wave.tone, wave.limits, risk)
     if better:
         steady = replace(wave, fit=better)  # what the offset explains is no further change
-        found += _of_offset(wave, steady.frequency, better.amplitude(wave.line), unit)
+        found += _of_offset(wave, steady.frequency, better.amplitude(wave.line), unit, origin)
     found += _of_change(steady, unit, tracking_var, options) + _of_lookalike(wave)
     if np.isfinite(wave.frequency):
         found += _of_other_tone(wave, unit, options)

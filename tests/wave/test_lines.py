@@ -124,3 +124,31 @@ def test_tones_that_coincide_or_alias_are_refused(tones):
     time = np.arange(400) / 4000
     with pytest.raises(ValueError, match="cannot tell the tones apart"):
         fit_waves(Series(time, tone(time, 500)), tones, Request())
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"tones": [333.33, 666.66]},
+        {"tones": [333, 667], "refine_frequency": True},
+        {"tones": [333, 667], "reference": "drive"},
+    ],
+)
+def test_an_octave_is_fitted_unless_it_is_also_asked_for_as_a_harmonic(arguments):
+    rng = np.random.default_rng(10)
+    time, values = particles(rng, [(333.33, 0.05), (666.66, 0.1)], duration=4)
+    drive = tone(time, 333.33, 1, 0) + tone(time, 666.66, 1, 0) + rng.normal(0, 0.01, time.size)
+    data = {"t": time, "u": values, "drive": drive}
+    result, messages = run(data, **arguments)
+    assert np.all(abs(result.amplitude - [0.05, 0.1]) < 4 * result.amplitude_std) and not messages
+    with pytest.raises(ValueError, match=r"harmonic 2 of 333\.3\d* Hz coincides"):
+        run(data, harmonics=2, **arguments)
+
+
+def test_a_search_that_ends_on_another_tones_harmonic_says_so():
+    """The tone at 207 Hz is too weak to be found, and the one at 100 Hz is distorted."""
+    time, values = particles(np.random.default_rng(11), [(100, 1), (200, 0.1), (207, 1e-4)])
+    [message] = run({"t": time, "u": values}, tones=[100, 207], refine_frequency=True)[1]
+    assert re.search(
+        r"at 207 Hz, the search ended .* harmonic 2 of the tone at (100|99\.9)", message
+    )

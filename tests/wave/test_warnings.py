@@ -64,3 +64,13 @@ def test_a_frequency_far_too_high_for_the_bursts_finds_no_tone():
     rng = np.random.default_rng(2)
     time, noise = np.sort(rng.uniform(0, 0.05, 50)), rng.normal(size=50)
     assert not ldv.fit_bursts(time, noise, np.arange(50) // 10, frequency=1e7).tone_detected
+
+
+@pytest.mark.parametrize("start", [60, -60, 1e9])
+def test_a_slight_drift_matters_if_the_record_lies_far_from_time_zero(start):
+    """An offset of 2 ppm is 0.0025 rad over the record, and 0.075 rad over a minute."""
+    velocity = np.cos(2 * np.pi * 100.0002 * TIME)
+    velocity += np.random.default_rng(3).normal(0, 1e-3, TIME.size)
+    assert not ldv.analyze({"t": TIME, "u": velocity}, frequency=100).warnings.item()
+    with pytest.warns(ldv.FrequencyWarning, match="clock drifts"):
+        ldv.analyze({"t": start + TIME, "u": velocity}, frequency=100)
