@@ -350,8 +350,9 @@ flow. The amplitude is that phasor's length, which strong noise biases upwards: 
 == When the model is wrong
 
 A laboratory's flow is seldom one sine of exactly known frequency in white noise. For pooled bursts, long
-records and raw signals we therefore take the errors from the data's own scatter, fit the harmonics that stand
-out, and test for a frequency that is off, a wave that changes, and a stronger tone elsewhere. We simulated
+records and raw signals we therefore take the errors from the data's own scatter. Every harmonic or other tone that
+stands out of the noise is fitted together with the wave. What the fit does not correct, such as a drifting clock, draws a
+warning if its effect could exceed both the stated error and 0.5~% of the result. We simulated
 #facts.conditions.count conditions that break the model, #facts.conditions.repeats times each. Two errors of a plain
 least-squares fit cover the truth in #facts.conditions.plain~% of these runs, and in the worst condition it is typically
 #facts.conditions.worst errors off. Ours cover it in #facts.conditions.mended~%, once the remedy that a warning names is
@@ -407,8 +408,9 @@ either: for a constant velocity, an approximate maximum-likelihood fit is known 
 
 = Limits
 
-The bounds assume white Gaussian noise, one tone of exactly known frequency, and a mean flow that is
-constant during a burst. Demodulated velocity does not have such noise, so the paper's SNR is not that of
+The paper's bounds assume white Gaussian noise, one tone of exactly known frequency, and a mean flow that is
+constant during a burst. The duct's formula assumes a long record, and particles that arrive whatever their
+velocity. Our fits allow a few steady tones, but no sweep or broadband sound. Demodulated velocity does not have such noise, so the paper's SNR is not that of
 the photodetector. Our figures' horizontal axis is a reconstruction. The raw-signal model has no uneven
 fringes, and the delay of a filter in the instrument shifts the phase unnoticed. No result here rests on sound
 measured by laser.
