@@ -1,6 +1,6 @@
 """Measure the speeds: `make bench`, or name some jobs, as in `run.py fit crb`.
 
-Prints the table of docs/performance.md. Nothing here is a test: timings vary with the machine.
+Prints the figures of docs/performance.md. Nothing here is a test: timings vary with the machine.
 """
 
 import os
@@ -216,7 +216,7 @@ def analyze():
             job = f"`pandas.read_csv` plus `lstsq`, 10 million rows at {kind} times"
             row(job, f"{seconds:.1f} s, {peak:.0f} MB")
             for job, arguments in (
-                ("our reading of them alone", ["-c", READING, path]),
+                ("`ldv.read` on them", ["-c", READING, path]),
                 (
                     "`ldv analyze` on them",
                     ["-m", "ldv", "analyze", path, "--frequency", 500],

@@ -409,9 +409,10 @@ either: for a constant velocity, an approximate maximum-likelihood fit is known 
 = Limits
 
 The paper's bounds assume white Gaussian noise, one tone of exactly known frequency, and a mean flow that is
-constant during a burst. The duct's formula assumes a long record, and particles that arrive whatever their
-velocity. Our fits allow a few steady tones, but no sweep or broadband sound. Demodulated velocity does not have such noise, so the paper's SNR is not that of
-the photodetector. Our figures' horizontal axis is a reconstruction. The raw-signal model has no uneven
+constant during a burst. Demodulated velocity does not have such noise, so the paper's SNR is not that of
+the photodetector. The duct's formula assumes a long record, and particles that arrive whatever their
+velocity. Our fits allow a few steady tones, but no sweep or broadband sound.
+Our figures' horizontal axis is a reconstruction. The raw-signal model has no uneven
 fringes, and the delay of a filter in the instrument shifts the phase unnoticed. No result here rests on sound
 measured by laser.
 
