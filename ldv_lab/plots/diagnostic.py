@@ -51,6 +51,7 @@ DOTS: dict[str, Any] = {"marker": ".", "ls": "", "markersize": 1.5, "color": GRE
 POINTS: dict[str, Any] = {"fmt": "o", "color": BLUE, "linewidth": 0.8}
 
 DPI = 120
+PANEL_PIXELS = 300  # the width of a panel; a smaller shift of its axis cannot be seen
 PANELS_HEIGHT, TITLE_HEIGHT, LINE_HEIGHT = 6.4, 0.42, 0.125  # inches
 LINE_LENGTH, MOST_LINES = 112, 16  # of the warnings: characters that fit the width, and lines
 MOST_POINTS = 3000  # more dots only cover each other
@@ -314,7 +315,8 @@ def diagnostic_figure(analysis: Analysis, figure: Figure) -> None:
     for panel, text in labels.items():
         panel.set_ylabel(f"{text} ({unit})", parse_math=False)
     origin = float(analysis.timing.origin)  # on the file's clock, on which `start` is given
-    time_label = f"time (s) after t = {origin:.10g} s" if origin else "time (s)"
+    is_visible = abs(origin) > np.ptp(record.get_xlim()) / PANEL_PIXELS
+    time_label = f"time (s) after t = {origin:.10g} s" if is_visible else "time (s)"
     for panel in (record, residual, amplitude, phase):
         panel.set_xlabel(time_label if analysis.timing.has_clock else "row")
         panel.set_xlim(record.get_xlim())
