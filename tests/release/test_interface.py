@@ -42,7 +42,11 @@ def missing(old, new):
     return [f"{group}: {name}" for group in old for name in old[group] if name not in new[group]]
 
 
-@pytest.mark.filterwarnings("error::DeprecationWarning", "error::FutureWarning")
+@pytest.mark.filterwarnings(
+    "error::DeprecationWarning",
+    "error::FutureWarning",
+    "ignore::DeprecationWarning:matplotlib.*",  # an old one warns of its own use of pyparsing
+)
 def test_every_module_and_imported_name_is_still_there(released):
     assert all(importlib.import_module(name) for name in released["modules"])
     assert all(interface.load(name) is not None for name in released["imports"])
