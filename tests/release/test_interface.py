@@ -97,8 +97,7 @@ def test_an_old_path_is_the_moved_module_also_as_a_plain_attribute():
         "assert ldv.wave.stage.fit_wave and ldv.studies.pooling and ldv.doppler.estimate;"
         "from ldv.lab.recording import Options, Recording; assert not hasattr(ldv, 'nothing')"
     )
-    # The oldest numpy that we allow leaves out an encoding while it is imported.
-    done = python("-W", "error", "-W", "ignore::EncodingWarning", "-c", program)
+    done = python("-W", "error::DeprecationWarning", "-c", program)  # others show on stderr
     assert (done.returncode, done.stderr) == (0, "")
 
 
