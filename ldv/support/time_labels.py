@@ -23,14 +23,16 @@ SLACK = 0.25  # samples by which a time may be off, as rounding leaves it
 def _seconds(ticks: xr.DataArray) -> Array | None:
     """The `ticks` of a coordinate in s. Dates count from the first.
 
-    It is None for whole numbers without a unit, which count samples, and for an unknown unit.
+    Any unit that is not in SECONDS is taken as s. Whole numbers without such a unit count
+    samples, and give None.
     """
     if ticks.dtype.kind in "mM":
         zero = ticks.values[0] if ticks.dtype.kind == "M" else 0
         return (ticks.values - zero) / np.timedelta64(1, "s")
-    unit = unit_of(ticks, "s" if ticks.dtype.kind == "f" else "")
-    unit = "s" if unit.startswith("sec") else unit
-    return ticks.values.astype(float) * SECONDS[unit] if unit in SECONDS else None
+    unit = unit_of(ticks, "")
+    if ticks.dtype.kind != "f" and unit not in SECONDS:
+        return None
+    return ticks.values.astype(float) * SECONDS.get(unit, 1)
 
 
 def require_samples_last(name: str, values: Any, sample_rate: Array) -> None:

@@ -98,6 +98,7 @@ def test_times_that_agree_with_the_arguments_draw_no_warning(velocity, first_sam
     [
         (trace(STEPS / 2000), "step of 0.0005 s.*sample_rate = 1000 Hz"),
         (trace(STEPS, units="us"), "step of 1e-06 s"),
+        (trace(2.0 * STEPS, units="milliseconds"), "the coordinate's units"),
         (trace(np.timedelta64(2, "ms") * STEPS), "step of 0.002 s"),
         (trace((STEPS + 3 * (STEPS > 99)) / 1000), "up to 3 samples off"),
         (trace(STEPS / 1000 + 2.005), "pass first_sample=2005"),
