@@ -16,7 +16,7 @@ from sphinx.application import Sphinx
 
 from ldv import model
 from ldv.symbolic import printed
-from ldv_lab.lab.planning import FEWEST_POOLED
+from ldv_lab.lab.plan_bursts import FEWEST_POOLED
 from ldv_lab.plots import explorer_scene as scene
 
 PAGE = "notebooks/60_explorer"

@@ -10,11 +10,11 @@ from typing import Any
 
 import xarray as xr
 
+from ldv.sine_fit import RESOLVED_SIGMAS
 from ldv.support import storage
 from ldv.support.warning_types import option
-from ldv_lab.lab.planning import DEFAULTS, FEWEST_POOLED, PER_PARTICLE, percent, plan
-
-BIASED_ABOVE = 1 / 3  # an amplitude with a larger relative standard deviation comes out too high
+from ldv_lab.lab.plan_bursts import FEWEST_POOLED
+from ldv_lab.lab.planning import DEFAULTS, PER_PARTICLE, percent, plan
 
 # For each group of flags: the argument, what its value is called, and its help.
 FLAGS: dict[str, list[tuple[str, str, str]]] = {
@@ -74,7 +74,7 @@ def _time(seconds: float) -> str:
 
 def _wave_lines(row: dict[str, Any], coverage: float) -> list[str]:
     """The errors of the amplitude and the phase."""
-    is_biased = row["amplitude_error"] > BIASED_ABOVE * coverage
+    is_biased = row["amplitude_error"] > coverage / RESOLVED_SIGMAS
     remark = " (not resolved, and biased)" if is_biased else ""
     return [
         f"  amplitude  {percent(row['amplitude_error'])}{remark}",

@@ -30,7 +30,7 @@ from ldv_lab.doppler.preprocess import Record
 from ldv_lab.doppler.rejection import track_record
 from ldv_lab.wave import frequency_search, model_checks, phasor
 from ldv_lab.wave.fit import Request, Wave, describe_wave, fit_waves, refit
-from ldv_lab.wave.normal_equations import Series
+from ldv_lab.wave.series import Series
 
 
 class RawFit(NamedTuple):

@@ -22,7 +22,7 @@ import scipy
 
 from ldv.support.checks import Array
 from ldv_lab.wave.covariance import Solution
-from ldv_lab.wave.normal_equations import Series
+from ldv_lab.wave.series import Series
 
 N_PARAMETERS = 4.0  # of one burst: a constant, its mean flow, and the wave's two parts
 SINGULAR = 1e-14  # a direction with this share of a burst's information is lost in rounding

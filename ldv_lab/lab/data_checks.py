@@ -197,7 +197,7 @@ def _own_frequency(wave: Wave, refined: Wave) -> float | None:
     """Where the signal's tone lies, in Hz, if that is clearly not where `wave` was fitted."""
     if refined.detected:
         offset = abs(refined.frequency - wave.frequency)
-        drift = 2 * np.pi * offset * wave.fit.series.duration / np.sqrt(12)  # rad rms
+        drift = wave.fit.series.drift(offset)
         is_certain = offset > -scipy.special.ndtri(WARNING_RISK / 2) * refined.frequency_std
         does_matter = not wave.detected or _shift_matters(wave, drift)
         return refined.frequency if is_certain and does_matter else None

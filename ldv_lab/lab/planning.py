@@ -16,7 +16,6 @@ from ldv.support.labels import describe
 from ldv.support.warning_types import option
 from ldv_lab.lab import plan_bursts, plan_particles
 
-FEWEST_POOLED = plan_bursts.FEWEST_POOLED
 DEFAULT_BURSTS = 1000
 WITHIN_BURSTS, PER_PARTICLE = "samples within each burst", "one velocity per particle"
 DEFAULTS = {  # of the arguments that only one kind of plan uses; the others have none

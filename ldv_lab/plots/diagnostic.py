@@ -31,7 +31,7 @@ from ldv_lab.lab.one_signal import Analysis
 from ldv_lab.lab.output import at_frequency, with_error
 from ldv_lab.lab.raw import evenly
 from ldv_lab.wave.long_record import phase_average
-from ldv_lab.wave.normal_equations import Series
+from ldv_lab.wave.series import Series
 from ldv_lab.wave.spectrum import highest_frequency, spectrum
 
 PLAIN_STYLE: dict[Any, Any] = STYLE | {

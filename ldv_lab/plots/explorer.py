@@ -18,7 +18,8 @@ from matplotlib.ticker import NullLocator
 from ldv import model
 from ldv.plots.style import BLUE, GREEN, GREY, ORANGE, STYLE
 from ldv.support.checks import Array
-from ldv_lab.lab.planning import FEWEST_POOLED, percent, plan
+from ldv_lab.lab.plan_bursts import FEWEST_POOLED
+from ldv_lab.lab.planning import percent, plan
 from ldv_lab.plots import explorer_scene as scene
 from ldv_lab.plots.explorer_scene import Setting
 

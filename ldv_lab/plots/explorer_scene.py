@@ -18,7 +18,7 @@ import numpy as np
 from ldv import burst_sums, model, paper
 from ldv.bounds import crb, crb_asymptotes, crb_pooled
 from ldv.support.checks import MIN_SAMPLES, Array
-from ldv_lab.lab.planning import FEWEST_POOLED
+from ldv_lab.lab.plan_bursts import FEWEST_POOLED
 from ldv_lab.wave import phasor
 
 # The wave's phase in the middle of the first burst. Here the bound equals its average over phase.

@@ -339,10 +339,11 @@ def _with_free_frequencies(joint: LineFit) -> Solution:
 def fit_waves(series: Series, frequencies: Sequence[float], request: Request) -> list[Wave]:
     """Fit tones at these `frequencies` (Hz), or at the best ones near them, in one joint fit."""
     stated = [float(frequency) for frequency in frequencies]
-    limits = {k: frequency_search.band(series, each, stated) for k, each in enumerate(stated)}
     lines = _candidate_lines(series, stated, request)
     asked = lines[: len(stated) * len(request.orders)]
-    bands = limits if request.refine_frequency and series.turns is None else {}
+    bands: dict[int, Band] = {}
+    if request.refine_frequency and series.turns is None:
+        bands = {k: frequency_search.band(series, each, stated) for k, each in enumerate(stated)}
     candidates = reduce(series, stated, asked if bands else lines)
     _require_lines(series, candidates.only(asked), request)
 
@@ -359,7 +360,7 @@ def fit_waves(series: Series, frequencies: Sequence[float], request: Request) ->
         best, rivals = _search(joint.fit, bands)
         joint = _nearest_tones(joint, best, stated)
     fit = _with_free_frequencies(joint)
-    return [Wave(request, stated, k, joint, fit, rivals.get(k)) for k in limits]
+    return [Wave(request, stated, k, joint, fit, rivals.get(k)) for k in range(len(stated))]
 
 
 def fit_wave(series: Series, frequency: float, request: Request) -> Wave:

@@ -96,7 +96,7 @@ def _of_offset(
     offset = abs(frequency - wave.stated)
     periods = offset * series.duration
     to_zero = max(abs(origin + series.epoch) - series.duration / 2, 0)  # s
-    drift = min(2 * np.pi * (periods / np.sqrt(12) + offset * to_zero), 1)  # rad rms
+    drift = min(series.drift(offset) + 2 * np.pi * offset * to_zero, 1)  # rad rms
     if not _matters_to(wave, amplitude * drift):
         return []
     digits = 4 - int(np.log10(abs(share)))

@@ -102,6 +102,10 @@ class Series:
         is_long = gaps > max(self.duration / 20, 20 * np.median(gaps))
         return self.duration - float(gaps[is_long].sum())
 
+    def drift(self, offset: float) -> float:
+        """The rms in rad by which a tone that is `offset` Hz off strays from its mean phase."""
+        return 2 * np.pi * offset * self.duration / np.sqrt(12)
+
     def cycles(self, frequency: float, part: Any = slice(None), tone: int = 0) -> Array:
         """The phase of a tone at the samples `part`, in cycles from −1/2 to 1/2.
 
