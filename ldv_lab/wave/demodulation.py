@@ -81,7 +81,12 @@ def _demodulate(
 
 
 def track_phase(series: Series, frequency: float, narrowest: float = 0.0) -> Track:
-    """Follow the tone near `frequency` (Hz), with a window of at least `narrowest` s."""
+    """Follow the tone near `frequency` (Hz), with a window of at least `narrowest` s.
+
+    Each round demodulates with the phase found so far, smooths the result, and adds its angle to
+    that phase. The angle's trend goes into the frequency. Where the tone is silent, the angle is
+    interpolated. The rounds end when the correction is lost in the noise.
+    """
     width = max(1 / frequency, 4 * series.duration / len(series.time))  # a period, or 4 samples
     width = min(width, series.duration / 2)
     knots = series.time[0] + (np.arange(max(int(series.duration / width), 2)) + 0.5) * width

@@ -337,7 +337,15 @@ def _with_free_frequencies(joint: LineFit) -> Solution:
 
 
 def fit_waves(series: Series, frequencies: Sequence[float], request: Request) -> list[Wave]:
-    """Fit tones at these `frequencies` (Hz), or at the best ones near them, in one joint fit."""
+    """Fit tones at these `frequencies` (Hz), or at the best ones near them, in one joint fit.
+
+    1. Refuse lines that the samples cannot tell apart.
+    2. If the frequencies are to be refined, move each tone to the best one in its band. A tone that
+       follows a reference has no band, since its phase is measured.
+    3. Fit the tones with those of their harmonics that stand out.
+    4. Add the other tones that stand out in what is left.
+    5. If there are several tones now, repeat the search of step 2 with all of them in the model.
+    """
     stated = [float(frequency) for frequency in frequencies]
     lines = _candidate_lines(series, stated, request)
     asked = lines[: len(stated) * len(request.orders)]

@@ -131,12 +131,13 @@ def _peak_power(fit: Solution, line: Line) -> float:
     return float(sums @ sums) * angular**2
 
 
-def _screened_peaks(found: LineFit, left: Spectrum, stated: Sequence[float]) -> list[float]:
-    """The frequencies in Hz of the peaks in `left`, the residual's periodogram, worth a trial."""
-    fit, step = found.fit, 1 / left.series.duration
-    share = left.series.total_weight / fit.series.total_weight
-    wave = share**2 * min(_peak_power(fit, Line(tone)) for tone in range(found.n_tones))
-    risk = phasor.FALSE_ALARM / len(left.power)
+def _is_high(fit: Solution, left: Spectrum, wave: float) -> Array:
+    """Whether `left`, the residual's periodogram, is too high for noise at each frequency.
+
+    `wave` is the height of the weakest tone that was asked for. What is negligible beside it does
+    not count. Nor does a frequency so near 0 or Nyquist that the record cannot resolve it.
+    """
+    step, risk = 1 / left.series.duration, phasor.FALSE_ALARM / len(left.power)
     in_range = (left.frequency >= FEW_PERIODS * step) & (left.frequency < fit.series.nyquist - step)
     # A peak must stand over the floor around it. In a short record or in few bursts a strong line
     # lifts that floor itself, so the highest peak need only exceed the wave's and white noise.
@@ -144,7 +145,19 @@ def _screened_peaks(found: LineFit, left: Spectrum, stated: Sequence[float]) -> 
     over_white = -np.log(risk) * fit.white * left.series.total_weight
     as_highest = max(left.power[in_range].max(initial=0), wave, over_white)
     is_high = in_range & (left.power >= np.minimum(over_floor, as_highest))
-    is_high &= left.power > NEGLIGIBLE**2 * wave
+    return is_high & (left.power > NEGLIGIBLE**2 * wave)
+
+
+def _screened_peaks(found: LineFit, left: Spectrum, stated: Sequence[float]) -> list[float]:
+    """The frequencies in Hz of the peaks in `left`, the residual's periodogram, worth a trial.
+
+    These are the high peaks that no other line explains, neither a higher peak nor a fitted line.
+    """
+    fit, step = found.fit, 1 / left.series.duration
+    # The periodogram may be of the record's first part only, where a line's peak is lower.
+    share = left.series.total_weight / fit.series.total_weight
+    wave = share**2 * min(_peak_power(fit, Line(tone)) for tone in range(found.n_tones))
+    is_high = _is_high(fit, left, wave)
     if not is_high.any():
         return []
 
