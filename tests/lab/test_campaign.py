@@ -146,7 +146,7 @@ def test_a_rerun_removes_its_own_old_files_and_none_of_the_users():
 
 def test_a_rerun_clears_the_folder_of_a_release():
     Path("out").mkdir()
-    shutil.copy(ROOT / "tests" / "data" / "a74d549_analysis.nc", "out/analysis.nc")
+    shutil.copy(ROOT / "tests" / "data" / "0.2.0_analysis.nc", "out/analysis.nc")
     stem = Path(ldv.open_result("out/analysis.nc").file.item(0)).stem
     for name in (f"{stem}_diagnostic.png", "phase_average.csv", "mine_diagnostic.png"):
         Path("out", name).touch()
@@ -154,7 +154,7 @@ def test_a_rerun_clears_the_folder_of_a_release():
     assert names_in("out") == ["analysis.csv", "analysis.nc", "mine_diagnostic.png"]
 
 
-@pytest.mark.parametrize("name", ["format_1_analysis.nc", "a74d549_analysis.nc"])
+@pytest.mark.parametrize("name", ["0.1.0_analysis.nc", "0.2.0_analysis.nc"])
 def test_the_stored_campaign_of_a_release_is_summarised_and_saved_again(name):
     stored = ldv.open_result(ROOT / "tests" / "data" / name)
     text = ldv.summary(stored)

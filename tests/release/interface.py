@@ -2,7 +2,7 @@
 
 Run this file in the checkout of a release to print its description:
 
-    python tests/release/interface.py > tests/data/interface_NAME.json
+    python tests/release/interface.py > tests/data/interface_VERSION.json
 """
 
 import argparse
@@ -18,14 +18,23 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 import ldv
 from ldv import cli
 
+PACKAGES = ("ldv", "ldv_lab", "ldv_runner")
 CLOCK = {"frequency": 500, "sample_rate": 350e3}
 BOUND = CLOCK | {"amplitude": 0.05, "noise_std": 0.01}
 OPTICS = CLOCK | {"fringe_spacing": 1e-6}
 PLAN = {"frequency": 500, "amplitude": 0.05, "mean_flow": 1, "error": 0.05}
+
+ANALYSES = (
+    "a.nc --column u --frequency 53",
+    "a.nc b.nc --column u --reference drive --frequency 53 --harmonics 3 --phase-bins 4",
+    "a.nc b.nc --channels u,v --reference drive --tones 53,71 --refine-frequency --harmonics 2",
+    "raw.npy --frequency 500 --sample-rate 350e3 --fringe-spacing 1e-6",
+)
 
 
 def _code_cells(root):
@@ -47,13 +56,13 @@ def _programs(root):
 
 
 def imports(root):
-    """Each "module:name" that is imported from ldv, or taken from a module so imported."""
+    """Each "module:name" that is imported from our packages, or taken from such a module."""
     found = {f"ldv:{name}" for name in ldv.__all__}
     found |= {f"ldv.doppler:{name}" for name in ldv.doppler.__all__}
     for program in _programs(root):
         nodes, modules = list(ast.walk(ast.parse(program))), {"ldv": "ldv"}
         for node in nodes:
-            if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "ldv":
+            if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] in PACKAGES:
                 for alias in node.names:
                     found.add(name := f"{node.module}:{alias.name}")
                     if inspect.ismodule(load(name)):
@@ -84,6 +93,8 @@ def signatures(names):
     found = {}
     for name in names:
         value = load(name)
+        if inspect.isclass(value) and issubclass(value, Warning):
+            continue  # it has no signature of its own
         if inspect.isfunction(value) or inspect.isclass(value):
             found[name] = signature(value)
         if inspect.isclass(value):
@@ -97,6 +108,33 @@ def _printed_keys(*arguments):
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         cli.main([*arguments, "--json"])
     return sorted(json.loads(printed.getvalue()))
+
+
+def write_recordings():
+    """Two forced traces that state the probe's position, and a raw record, in the current folder."""
+    rng, time = np.random.default_rng(1), np.arange(2000) / 1000
+    for name, z in (("a.nc", 0.001), ("b.nc", 0.002)):
+        drive = np.cos(2 * np.pi * 53 * time) + np.cos(2 * np.pi * 71 * time) / 2
+        columns = {"u": 2 + drive / 2, "v": drive / 4, "drive": drive}
+        noisy = {key: ("time", rng.normal(values, 0.01)) for key, values in columns.items()}
+        trace = xr.Dataset(noisy, {"time": ("time", time, {"units": "s"})})
+        trace.assign_coords(z=((), z, {"units": "m"})).to_netcdf(name, engine="h5netcdf")
+    wave = {"mean_flow": 0.05, "amplitude": 0.005, "phase": 0.8}
+    np.save("raw.npy", ldv.doppler.simulate_record(6, snr_db=20, seed=1, **wave, **OPTICS).signal)
+
+
+def columns():
+    """The titles of each table that `ldv analyze --out` writes, in their order."""
+    found = {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        write_recordings()
+        for number, arguments in enumerate(ANALYSES):
+            with contextlib.redirect_stdout(io.StringIO()):
+                cli.main(["analyze", *arguments.split(), "--no-diagnostics", f"--out={number}"])
+            for table in sorted(Path(str(number)).glob("*.csv")):
+                titles = table.read_text("utf-8-sig").splitlines()[0]
+                found[f"{table.name} of {arguments}"] = titles.split(",")
+    return found
 
 
 def outputs():
@@ -179,7 +217,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     names = imports(Path.cwd())
     parts = {"modules": modules(), "imports": names, "signatures": signatures(names)}
-    parts |= outputs() | {"flags": flags(), "notebooks": notebooks(Path.cwd())}
+    parts |= outputs() | {"columns": columns(), "flags": flags()}
+    parts["notebooks"] = notebooks(Path.cwd())
     lines = [
         f'"{part}": {json.dumps(content, indent=0)}'
         if isinstance(content, list)

@@ -67,6 +67,15 @@ def test_results_keep_their_variables_and_keys_and_gain_no_dimension(released):
         assert set().union(*new.values()) == set().union(*old.values()), function
 
 
+def test_tables_gain_columns_only_at_their_end():
+    """The order holds from 0.3.0 on, which is the first release that describes it."""
+    now, frozen = interface.columns(), [json.loads(path.read_bytes()) for path in FROZEN]
+    tables = [item for release in frozen for item in release.get("columns", {}).items()]
+    assert tables
+    for table, titles in tables:
+        assert now[table][: len(titles)] == titles, table
+
+
 def test_flags_stay_and_none_becomes_required(released):
     now = interface.flags()
     assert not missing(released["flags"], now)

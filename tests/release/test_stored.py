@@ -15,7 +15,7 @@ DATA = ROOT / "tests" / "data"
 
 
 def test_a_table_of_format_1_opens_whole():
-    stored = ldv.open_result(DATA / "format_1.nc")
+    stored = ldv.open_result(DATA / "0.1.0_tables.nc")
     cell = stored.sel(table="II", quantity="amplitude", snr_db=30, error=0.01)
     assert (cell.published, cell.much_greater) == (0.9, False)
     assert cell.computed == pytest.approx(0.390613, rel=1e-5)
@@ -26,7 +26,7 @@ def test_a_table_of_format_1_opens_whole():
 
 def test_an_analysis_of_format_1_opens_whole():
     """Two simulated raw records of 4 bursts each, and a file that failed."""
-    stored = ldv.open_result(DATA / "format_1_analysis.nc")
+    stored = ldv.open_result(DATA / "0.1.0_analysis.nc")
     assert dict(stored.sizes) == {"file": 3, "burst": 8} and len(stored.variables) == 25
     np.testing.assert_allclose(stored.amplitude, [0.005, 0.005, np.nan], rtol=0.01)
     np.testing.assert_allclose(stored.burst_mean_flow, 0.05, rtol=0.01)
@@ -37,7 +37,7 @@ def test_an_analysis_of_format_1_opens_whole():
 
 def test_an_analysis_with_harmonics_and_phase_bins_opens_whole():
     """Two simulated traces that follow a reference, and a file that failed."""
-    stored = ldv.open_result(DATA / "a74d549_analysis.nc")
+    stored = ldv.open_result(DATA / "0.2.0_analysis.nc")
     assert dict(stored.sizes) == {"file": 3, "harmonic": 2, "phase_bin": 4}
     assert len(stored.variables) == 32
     np.testing.assert_allclose(stored.frequency, [50, 53, np.nan], rtol=1e-6)
@@ -47,7 +47,7 @@ def test_an_analysis_with_harmonics_and_phase_bins_opens_whole():
 
 
 def test_a_study_of_an_own_setup_opens_whole():
-    stored = ldv.open_result(DATA / "a74d549_own_setup.nc")
+    stored = ldv.open_result(DATA / "0.2.0_own_setup.nc")
     assert len(stored.variables) == 30 and stored.n_samples.item() == 99
     assert stored.periods_needed[0, 0, 0] == pytest.approx(0.7971, abs=1e-4)
 
@@ -60,7 +60,7 @@ def test_a_checkpoint_of_format_1_resumes_and_only_for_its_own_settings(tmp_path
 
     def resume(**changes):
         computed.clear()
-        shutil.copytree(DATA / "format_1_checkpoint", tmp_path, dirs_exist_ok=True)
+        shutil.copytree(DATA / "0.1.0_checkpoint", tmp_path, dirs_exist_ok=True)
         return ldv.sweep_grid(checkpoint_dir=tmp_path, **settings | changes)
 
     monkeypatch.setattr(sweep, "project_noise", lambda n, *a: computed.append(n) or project(n, *a))
@@ -72,3 +72,21 @@ def test_a_checkpoint_of_format_1_resumes_and_only_for_its_own_settings(tmp_path
     monkeypatch.setattr(shared_noise, "project_noise", lambda *a: -project(*a))  # another method
     resume()
     assert len(computed) == 2
+
+
+def test_a_campaign_of_channels_and_tones_opens_whole():
+    """Two simulated files with u = 2 + drive/2 and v = drive/4, and a file that failed."""
+    stored = ldv.open_result(DATA / "0.3.0_campaign" / "analysis.nc")
+    sizes = {"file": 3, "channel": 2, "tone": 2, "harmonic": 2, "phase_bin": 4}
+    assert dict(stored.sizes) == sizes and len(stored.variables) == 38
+    np.testing.assert_allclose(stored.gain[:2], [[[0.5, 0.5], [0.25, 0.25]]] * 2, atol=3e-3)
+    np.testing.assert_allclose(stored.z, [0.001, 0.002, np.nan])
+    assert "no such file" in stored.error.values[2, 0]
+
+
+def test_an_analysis_of_a_raw_record_and_the_study_of_the_duct_open_whole():
+    raw = ldv.open_result(DATA / "0.3.0_raw_analysis.nc")
+    assert dict(raw.sizes) == {"file": 1, "burst": 6} and len(raw.variables) == 27
+    np.testing.assert_allclose(raw.burst_mean_flow, 0.05, rtol=0.01)
+    duct = ldv.open_result(DATA / "0.3.0_duct.nc")
+    assert len(duct.variables) == 12 and duct.true_error == pytest.approx(0.1027, abs=1e-4)
