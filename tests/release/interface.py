@@ -111,7 +111,7 @@ def _printed_keys(*arguments):
 
 
 def write_recordings():
-    """Two forced traces that state the probe's position, and a raw record, in the current folder."""
+    """Write two forced traces that state the position of the probe, and a raw record."""
     rng, time = np.random.default_rng(1), np.arange(2000) / 1000
     for name, z in (("a.nc", 0.001), ("b.nc", 0.002)):
         drive = np.cos(2 * np.pi * 53 * time) + np.cos(2 * np.pi * 71 * time) / 2
