@@ -17,7 +17,14 @@ install = $(UV) pip install --python .venv -c requirements.lock -b requirements.
 	|| { echo "uv failed, so pip takes over. This takes a minute or two."; \
 	PIP_CONSTRAINT=requirements.lock $(PIP) install -e "$(1)"; }
 
-.PHONY: reproduce check env lab test test-fast test-long test-lowest test-browser site bench lint lock clean help
+# A .venv that was copied or moved with the checkout still runs the code at its old place.
+# It is then built anew.
+ifneq ($(shell [ -f $(BIN)/activate ] && . $(BIN)/activate && [ ! "$$VIRTUAL_ENV" -ef .venv ] && echo moved),)
+.PHONY: $(BIN)/pip $(BIN)/uv .venv/.ready
+AFRESH := --clear
+endif
+
+.PHONY: reproduce check checksums env lab test test-fast test-long test-lowest test-browser site bench lint lock clean help
 .NOTPARALLEL:
 
 reproduce: .venv/.ready  ## regenerate the results, figures and report, and say if they agree (the default)
@@ -25,6 +32,10 @@ reproduce: .venv/.ready  ## regenerate the results, figures and report, and say 
 
 check: .venv/.ready  ## recompute everything aside, and fail if a committed result differs
 	$(BIN)/ldv reproduce --check
+
+checksums: .venv/.ready  ## list the results as they are in checksums.txt, without running anything
+	@test -e .git || { echo "Only a git checkout may rewrite checksums.txt."; exit 2; }
+	$(BIN)/python -c "from ldv_runner import checksums, runner; checksums.update(runner.SOURCE, runner.STEPS, runner.STEPS)"
 
 env: .venv/.ready  ## only build the pinned environment, .venv
 
@@ -73,7 +84,7 @@ help:  ## list these targets
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ldv needs Python 3.11 or newer: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(AFRESH) .venv
 
 $(BIN)/uv: | $(BIN)/pip
 	-$(PIP) install -c requirements.lock uv

@@ -6,7 +6,7 @@ Nothing here is needed to follow the paper or to analyse data. Read the modules 
   and writes, and `jobs` gives the chosen steps the user's `parameters`.
 - Running it: `runner` takes each job through `cache`, `staging` and `kernel`. `template` makes
   kernels start faster, and `folder` guards the output folder.
-- Judging it: `committed` finds the reference, `agreement` compares two files, and `verdict` says
-  what was found.
+- Judging it: `committed` finds the reference, `checksums` shows that it is the published one,
+  `agreement` compares two files, and `verdict` says what was found.
 - `report` turns the datasets into the companion report, for the last notebook.
 """

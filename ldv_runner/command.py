@@ -24,7 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--check",
         action="store_true",
-        help="recompute aside, change no committed file, and exit with 1 if a result differs",
+        help="recompute aside, change no committed file, and exit with 1 if a result differs, "
+        "or if the published one is not at hand",
     )
     add(
         "--only",
@@ -57,6 +58,7 @@ def _run(options: argparse.Namespace, out: Path | None) -> int:
     from ldv.support import workspace
     from ldv_runner import runner, verdict
 
+    runner.require_own_code(Path.cwd())
     out = runner.output_folder(out, options.quick, options.check)
     presets: dict[str, object] = {"full": True} if options.full else {}
     if options.scheduler:
@@ -79,6 +81,7 @@ def _run(options: argparse.Namespace, out: Path | None) -> int:
     count = sum(ran.values())
     place = "not kept" if options.check and options.out is None else out
     print(f"Steps run: {count}. Up to date: {len(ran) - count}. Output: {place}\n{found}")
+    print(f"Code: {workspace.PACKAGE.parent}")
     if found.differ and out == workspace.SOURCE:
         print("The files that differ are in place of the committed ones.")
-    return 1 if options.check and found.differ else 0
+    return 1 if options.check and (found.differ or found.doubtful) else 0

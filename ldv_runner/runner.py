@@ -8,7 +8,8 @@
 4. The outputs go to the output folder. In a checkout, one that agrees with the reference
    (see `committed`) is left as it was committed, so that a clean tree stays clean.
 
-At the end, `verdict` compares the results with the reference.
+At the end, `verdict` compares the results with the reference, and in a git checkout `checksums`
+lists the new ones.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,13 +22,35 @@ from typing import Any
 from tqdm import tqdm
 
 from ldv.support import parallel, storage
-from ldv.support.workspace import INSTALLED, SOURCE, Workspace
-from ldv_runner import cache, committed, folder, jobs, parameters, staging
+from ldv.support.workspace import INSTALLED, PACKAGE, SOURCE, Workspace
+from ldv_runner import cache, checksums, committed, folder, jobs, parameters, staging
 from ldv_runner.committed import Reference
 from ldv_runner.jobs import Job
 from ldv_runner.kernel import Kernels, NotebookFailed
 from ldv_runner.steps import QUICK, STEPS, Step
 from ldv_runner.verdict import Verdict
+
+
+def _is_checkout(path: Path) -> bool:
+    return (path / "ldv" / "paper.py").is_file()
+
+
+def _is_installed_from(checkout: Path) -> bool:
+    """Whether this ldv is an installed copy with just the code and notebooks of `checkout`."""
+    if not INSTALLED or storage.library_fingerprint(checkout) != storage.library_fingerprint():
+        return False
+    notebooks = [step.path for step in STEPS]
+    return checksums.of_files(checkout, notebooks) == checksums.of_files(SOURCE, notebooks)
+
+
+def require_own_code(here: Path) -> None:
+    """Refuse to run in one checkout with another's code, as the `.venv` of a copied one would."""
+    checkout = next(filter(_is_checkout, (here, *here.parents)), None)
+    if checkout and not checkout.samefile(PACKAGE.parent) and not _is_installed_from(checkout):
+        raise ValueError(
+            f"you are in the checkout {checkout}, but this ldv runs the code in {PACKAGE.parent}: "
+            "run make in the checkout, or install it with pip install -e"
+        )
 
 
 def output_folder(out: Path | None, quick: bool, check: bool = False) -> Path:
@@ -40,8 +63,7 @@ def output_folder(out: Path | None, quick: bool, check: bool = False) -> Path:
         raise ValueError(f"--out must be a folder, got the file {out}")
     if INSTALLED and out == SOURCE:
         raise ValueError(f"--out would overwrite the results that ship with ldv, in {out}")
-    is_checkout = (out / "ldv" / "paper.py").is_file()
-    if (quick or check) and is_checkout:
+    if (quick or check) and _is_checkout(out):
         flag = "--quick" if quick else "--check"
         raise ValueError(
             f"{flag} would overwrite the committed results in {out}; pass another --out, or none"
@@ -173,6 +195,9 @@ def reproduce(
             lambda name: _update(planned[name], kernels, reference, out, in_source, force),
             kernels.stop,
         )
+        if in_source and reference.is_from_git:
+            with_defaults = [step for step in wanted if not planned[step.name].changes]
+            checksums.update(source, steps, with_defaults)
         if verdict is not None:
             for step in wanted:
                 verdict.add(step, planned[step.name].changes, out, reference)

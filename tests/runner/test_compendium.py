@@ -5,13 +5,15 @@ import os
 import re
 import shutil
 import subprocess
+import venv
 
 import pypdf
 import pytest
 from helpers import ROOT, python
 
 import ldv
-from ldv_runner import parameters
+from ldv.support.workspace import SOURCE
+from ldv_runner import committed, parameters
 from ldv_runner.steps import STEPS
 
 OUTPUTS = {name for step in STEPS for name in step.outputs}
@@ -28,10 +30,35 @@ def install(requirement, folder):
     flags = ["--no-deps", "--no-build-isolation", "--no-index", "--target", folder]
     done = python("-m", "pip", "install", *flags, requirement)
     assert done.returncode == 0, done.stderr
-    environment = os.environ | {"PYTHONPATH": str(folder)}
+    environment = os.environ | {"PYTHONPATH": str(folder), "LDV_REAL_DATA": ""}
     where = python("-c", "import ldv; print(ldv.__file__)", env=environment, cwd=folder.parent)
     assert where.stdout.startswith(str(folder))
     return environment
+
+
+def test_the_tests_run_the_code_of_their_own_checkout():
+    assert SOURCE == ROOT, "this environment belongs to another copy of ldv: run make"
+
+
+def planned_by_make(folder, target):
+    """The commands that make would run there."""
+    command = ["make", "--dry-run", "-f", ROOT / "Makefile", target]
+    return subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8").stdout
+
+
+@pytest.mark.skipif(os.name != "posix" or not shutil.which("make"), reason="needs make")
+def test_make_builds_the_environment_of_a_copied_checkout_anew(tmp_path):
+    original = tmp_path / "the original"
+    venv.create(original / ".venv", symlinks=True)
+    for name in ("requirements.lock", "pyproject.toml", ".venv/bin/pip", ".venv/bin/uv"):
+        (original / name).touch()
+    (original / ".venv" / ".ready").touch()
+    copy = shutil.copytree(original, tmp_path / "copy", symlinks=True)
+    assert planned_by_make(original, "check").count(".venv") == 1
+    planned = planned_by_make(copy, "check")
+    assert re.search(r"(?s)venv --clear \.venv.* uv\n.*install .*reproduce --check", planned)
+    cleaning = planned_by_make(copy, "clean")
+    assert ".ldv-cache" in cleaning and committed.KEPT not in cleaning
 
 
 def test_no_committed_output_is_an_orphan():
@@ -62,7 +89,7 @@ def test_a_whole_run_from_a_wheel_and_from_a_git_url(tmp_path):
         )
         assert f"Steps run: {count}." in done.stdout, done.stderr
         assert re.search(r"\nNo verdict.* [1-9]\d* datasets agree", done.stdout), done.stdout
-        assert "full_grid.nc: stored" in done.stdout
+        assert "full_grid.nc: stored" in done.stdout and "may not be" not in done.stdout
 
     study = ldv.open_result(out / "results" / "monte_carlo.nc")
     assert study.n_samples.sel(frequency=4000, burst=2) == 20

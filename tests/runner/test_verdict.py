@@ -5,17 +5,20 @@ The notebook's work is done in this process, as starting kernels would add only 
 
 import dataclasses
 import functools
+import hashlib
+import shutil
 import subprocess
 
 import pytest
 import xarray as xr
+from helpers import ROOT
 from PIL import Image
 from tiny import write_notebook
 
 import ldv
 from ldv.cli import main
-from ldv.support import workspace
-from ldv_runner import cache, committed, kernel, runner
+from ldv.support import storage, workspace
+from ldv_runner import cache, checksums, kernel, runner
 from ldv_runner.steps import Step
 from ldv_runner.verdict import Verdict
 
@@ -60,6 +63,7 @@ def checkout(tmp_path, monkeypatch):
     monkeypatch.setattr(workspace, "SOURCE", root)
     write_notebook(root, "study", "factor: float = 1.0", "")
     made.compute(root, {})
+    checksums.update(root, [STEP], [STEP])
     (root / ".gitignore").write_text(".ldv-cache/\n*.damaged\n", encoding="utf-8")
     return made
 
@@ -109,6 +113,12 @@ def test_deleting_a_dataset_hides_no_change(in_git, check):
     assert status == 1 and "1.01, committed 1" in said
     in_git.git("commit", "-qam", "no dataset")
     status, said = check()
+    assert status == 1 and "Different or missing: gain.nc" in said
+    (in_git.root / checksums.FILE).write_text(
+        f"{checksums.listed(in_git.root)['results/gain.csv']}  results/gain.csv", encoding="utf-8"
+    )
+    in_git.git("commit", "-qam", "no checksum either")
+    status, said = check()
     assert status == 1 and "gain.nc: there is no committed version" in said
 
 
@@ -119,15 +129,17 @@ def test_a_notebook_that_stops_writing_its_dataset_fails_and_changes_nothing(in_
     assert check()[0] == 1 and not in_git.git("status", "--porcelain")
 
 
-@pytest.mark.parametrize("installed", [False, True])
-def test_text_is_compared_in_another_folder_too(in_git, tmp_path, monkeypatch, installed):
+@pytest.mark.parametrize("has_git", [True, False])
+def test_text_is_compared_in_another_folder_too(in_git, tmp_path, monkeypatch, has_git):
     """The table rests on a dataset that agrees only to rounding, and prints all its digits."""
-    monkeypatch.setattr(committed, "INSTALLED", installed)
     write_notebook(in_git.root, "table", "", "")
     (in_git.root / "results" / "table.md").write_text("1.0", encoding="utf-8")
+    steps = [STEP, Step("table", ("results/table.md",), ("results/gain.nc",))]
+    checksums.update(in_git.root, steps, steps)
     in_git.git("add", ".")
     in_git.git("commit", "-qm", "a table")
-    steps = [STEP, Step("table", ("results/table.md",), ("results/gain.nc",))]
+    if not has_git:
+        (in_git.root / ".git").rename(tmp_path / "history")
 
     def run(kernels, name, text, parameters, out):
         work = workspace.Workspace(out)
@@ -143,7 +155,7 @@ def test_text_is_compared_in_another_folder_too(in_git, tmp_path, monkeypatch, i
         found = Verdict()
         runner.reproduce(tmp_path / str(scale), steps=steps, source=in_git.root, verdict=found)
         assert list(found.differ) == differ
-        assert ("ship with ldv" in str(found)) == installed
+        assert ("came with ldv" in str(found)) != has_git
 
 
 def test_a_step_cannot_read_a_dataset_that_it_does_not_declare(checkout, monkeypatch):
@@ -156,8 +168,119 @@ def test_without_git_a_second_run_does_not_launder_a_difference(checkout, check)
     checkout.gain = 1.01
     for options in ({}, {}, {"force": True}):
         said = checkout.run(**options)
-        assert said.startswith("NOT reproduced") and "Reference: the files as found" in said
+        assert said.startswith("NOT reproduced") and "Reference: the files that came with" in said
     assert check()[0] == 1
+
+
+@pytest.mark.parametrize("inside_a_repository", [False, True])
+def test_a_download_gets_a_true_verdict_also_after_cleaning(checkout, check, inside_a_repository):
+    published = (checkout.root / checksums.FILE).read_bytes(), checkout.file.read_bytes()
+    checkout.gain = 2.0
+    checkout.run()
+    if inside_a_repository:  # whose last commit holds the wrong results
+        for command in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
+            checkout.git("-C", "..", *command)
+        checkout.run(force=True)
+    shutil.rmtree(checkout.root / workspace.CACHE)
+    status, said = check()
+    assert status == 1 and "NOT reproduced" in said and "2, committed 1" in said
+    checkout.gain = 1 + 2e-7
+    assert check()[0] == 0 and checkout.run().startswith("Reproduced")
+    assert ((checkout.root / checksums.FILE).read_bytes(), checkout.file.read_bytes()) == published
+
+
+@pytest.mark.parametrize("committed_since", [False, True])
+def test_overwritten_results_never_become_the_reference(checkout, check, committed_since):
+    checkout.gain = 1.01  # too little to show in the table
+    checkout.compute(checkout.root, {})  # as a notebook does that is run by hand
+    if committed_since:
+        for command in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
+            checkout.git(*command)
+    for _ in range(2):
+        status, said = check()
+        assert status == 1 and "Reproduced" not in said and "No verdict" in said
+        assert "Equal to the new results: gain.nc." in said and "do not match" in said
+        assert checkout.run().startswith("No verdict")
+
+
+def test_a_result_that_is_downloaded_again_serves_from_then_on(checkout):
+    published, checkout.gain = checkout.file.read_bytes(), 1.01
+    checkout.compute(checkout.root, {})
+    assert checkout.run().startswith("No verdict")
+    checkout.file.write_bytes(published)
+    for _ in range(2):
+        assert checkout.run().startswith("NOT reproduced")
+
+
+def test_a_download_without_its_checksums_gets_no_verdict(checkout, check):
+    (checkout.root / checksums.FILE).unlink()
+    assert checkout.run().startswith("No verdict") and check()[0] == 1
+    assert not (checkout.root / checksums.FILE).exists()
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "words"),
+    [("GIT_TEST_ASSUME_DIFFERENT_OWNER", "1", "safe.directory"), ("PATH", "", "not installed")],
+)
+def test_a_checkout_that_git_cannot_read_gets_no_verdict(
+    in_git, check, monkeypatch, tmp_path, variable, value, words
+):
+    in_git.gain = 2.0
+    in_git.run()  # its owner's run rewrites the results, and their checksums with them
+    monkeypatch.setenv(variable, value)
+    monkeypatch.setenv("GIT_CONFIG_NOSYSTEM", "1")  # a setting there may trust every folder
+    monkeypatch.setenv("GIT_CONFIG_GLOBAL", str(tmp_path / "none"))
+    status, said = check()
+    assert status == 1 and "No verdict" in said and words in said
+    assert "Equal to the new results: gain.csv, gain.nc." in said
+    listed, in_git.gain = checksums.listed(in_git.root), 3.0
+    assert "Different or missing: gain.csv, gain.nc." in in_git.run(force=True)
+    assert checksums.listed(in_git.root) == listed
+
+
+def test_checksums_follow_the_steps_that_ran_with_their_defaults(in_git):
+    other = Step("other", ("results/other.md",))
+    write_notebook(in_git.root, "other", "", "")
+    (in_git.root / "results" / "other.md").write_bytes(b"a\r\n")
+    checksums.update(in_git.root, [STEP, other], [other])
+    before = checksums.listed(in_git.root)
+    assert before["results/other.md"] == hashlib.sha256(b"a\n").hexdigest()
+    (in_git.root / "results" / "other.md").write_bytes(b"edited")
+    options = {"steps": [STEP, other], "source": in_git.root, "only": ["study"]}
+    runner.reproduce(in_git.root, pairs=[("factor", "2")], **options)
+    assert checksums.listed(in_git.root) == before
+    in_git.gain = 1.01
+    runner.reproduce(in_git.root, **options)
+    new = hashlib.sha256(in_git.file.read_bytes()).hexdigest()
+    assert checksums.listed(in_git.root) == before | {"results/gain.nc": new} != before
+
+
+def test_git_merges_the_checksums_of_neighbouring_results(in_git):
+    for branch, name in (("one", "gain.csv"), ("two", "gain.nc")):
+        in_git.git("checkout", "-qb", branch, "HEAD" if branch == "one" else "HEAD~")
+        (in_git.root / "results" / name).write_bytes(b"new")
+        checksums.update(in_git.root, [STEP], [STEP])
+        in_git.git("commit", "-qam", name)
+    in_git.git("merge", "-qm", "both", "one")
+    assert set(checksums.listed(in_git.root).values()) == {hashlib.sha256(b"new").hexdigest()}
+
+
+@pytest.mark.parametrize("installed", [False, True])
+def test_one_checkout_is_not_judged_with_the_code_of_another(
+    checkout, check, monkeypatch, installed
+):
+    assert f"Code: {ROOT}" in check()[1]
+    for folder in ("ldv", "ldv_lab", "ldv_runner", "notebooks"):
+        shutil.copytree(ROOT / folder, checkout.root / folder, dirs_exist_ok=True)
+    monkeypatch.setattr(runner, "INSTALLED", installed)
+    monkeypatch.setattr(storage, "library_fingerprint", storage.library_fingerprint.__wrapped__)
+    monkeypatch.chdir(checkout.root / "notebooks")
+    assert check()[0] == (0 if installed else 2)  # pip install without -e gives an exact copy
+    for name in ("ldv/paper.py", "notebooks/30_tables.ipynb"):
+        (checkout.root / name).write_text("PHASE = 1.0", encoding="utf-8")
+        status, said = check()
+        assert status == 2 and f"checkout {checkout.root}, but" in said and str(ROOT) in said
+        shutil.copyfile(ROOT / name, checkout.root / name)
 
 
 def test_a_stored_dataset_that_is_not_the_committed_one_is_a_difference(in_git):
@@ -255,9 +378,9 @@ def test_a_step_runs_again_when_a_variable_that_it_reads_changes(checkout, monke
 
 def test_a_deleted_result_is_not_compared_with_itself(checkout):
     checkout.file.unlink()
+    checkout.gain = 1.01
     for _ in range(2):
-        said = checkout.run(force=True)
-        assert said.startswith("NOT reproduced") and "gain.nc: there is no committed" in said
+        assert checkout.run(force=True).startswith("No verdict")
 
 
 @pytest.mark.parametrize("name", ["results/gain.nc", "notebooks/study.ipynb"])
