@@ -89,7 +89,7 @@ $(BIN)/pip:
 $(BIN)/uv: | $(BIN)/pip
 	-$(PIP) install -c requirements.lock uv
 
-.venv/.ready: requirements.lock pyproject.toml | $(BIN)/uv
+.venv/.ready: requirements.lock pyproject.toml ldv/support/release.py | $(BIN)/uv
 	@echo "Installing ldv into .venv"
 	@$(call install,.)
 	@$(BIN)/python -c "import ldv.cli, ldv_runner.command"  # leaves the command's bytecode

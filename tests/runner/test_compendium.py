@@ -12,6 +12,7 @@ import pytest
 from helpers import ROOT, python
 
 import ldv
+from ldv.support.release import VERSION
 from ldv.support.workspace import SOURCE
 from ldv_runner import committed, parameters
 from ldv_runner.steps import STEPS
@@ -50,9 +51,11 @@ def planned_by_make(folder, target):
 def test_make_builds_the_environment_of_a_copied_checkout_anew(tmp_path):
     original = tmp_path / "the original"
     venv.create(original / ".venv", symlinks=True)
-    for name in ("requirements.lock", "pyproject.toml", ".venv/bin/pip", ".venv/bin/uv"):
+    (original / "ldv" / "support").mkdir(parents=True)
+    for name in ("requirements.lock", "pyproject.toml", "ldv/support/release.py"):
         (original / name).touch()
-    (original / ".venv" / ".ready").touch()
+    for name in ("bin/pip", "bin/uv", ".ready"):
+        (original / ".venv" / name).touch()
     copy = shutil.copytree(original, tmp_path / "copy", symlinks=True)
     assert planned_by_make(original, "check").count(".venv") == 1
     planned = planned_by_make(copy, "check")
@@ -74,6 +77,7 @@ def test_a_whole_run_from_a_wheel_and_from_a_git_url(tmp_path):
     source = copy_project(tmp_path / "source")
     built = python("-m", "build", "--no-isolation", "-o", tmp_path, source)
     assert built.returncode == 0, built.stderr
+    assert f"-{VERSION}-" in next(tmp_path.glob("*.whl")).name
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for command in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
         subprocess.run([*git, *command], check=True)
