@@ -1,8 +1,9 @@
 """Where notebooks read and write.
 
 A notebook names its datasets and figures, and a `Workspace` turns the names into files. So one
-notebook serves a reader in JupyterLab, who works in the checkout, and `ldv reproduce`, which gives
-each notebook a temporary staging folder that holds only its declared inputs.
+notebook serves `ldv reproduce`, which gives it a temporary staging folder that holds only its
+declared inputs, and a reader who tries things in the checkout. What the reader's runs write goes to
+`runs/`, which git ignores, so that only `ldv reproduce` replaces a committed result.
 """
 
 import json
@@ -23,6 +24,7 @@ INSTALLED = (PACKAGE / "_shipped").is_dir()
 SOURCE = PACKAGE / "_shipped" if INSTALLED else PACKAGE.parent
 OUT_VARIABLE = "LDV_OUT"
 CACHE = ".ldv-cache"
+SCRATCH = "runs"
 # `ldv reproduce` leaves this file in a staging folder. It lists the parameters that the user has
 # changed, and names a lasting folder for checkpoints.
 STAGING_NOTE = f"{CACHE}/staging.json"
@@ -41,13 +43,22 @@ class Workspace:
     """A folder that holds `results/` and `figures/`.
 
     It is `out_dir` if given, else $LDV_OUT, else the working directory or, from inside
-    `notebooks/`, its parent. So JupyterLab, nbval and papermill agree on it.
+    `notebooks/`, its parent. So JupyterLab, nbval and papermill agree on it. If that default holds
+    the committed results, its subfolder `runs/` stands in for it, and `is_scratch` is true.
     """
 
     def __init__(self, out_dir: str | Path | None = None) -> None:
         here = Path.cwd()
-        fallback = here.parent if here.name == "notebooks" else here
-        self.root = Path(str(out_dir or os.environ.get(OUT_VARIABLE) or fallback)).resolve()
+        home = here.parent if here.name == "notebooks" else here
+        chosen = out_dir or os.environ.get(OUT_VARIABLE)
+        self.is_scratch = not chosen and (home == SOURCE or (home / "ldv" / "paper.py").is_file())
+        self.root = Path(str(chosen or (home / SCRATCH if self.is_scratch else home))).resolve()
+
+    def _target(self, relative_path: str) -> Path:
+        """Where to write a file. A reader who might look among the committed ones is told."""
+        if self.is_scratch:
+            print(f"Writing {SCRATCH}/{relative_path}")
+        return self.root / relative_path
 
     @property
     def staging_note(self) -> dict[str, Any]:
@@ -67,7 +78,7 @@ class Workspace:
         return self.root / CACHE / f"{name}.adopted"
 
     def save(self, name: str, dataset: xr.Dataset, **parameters: Any) -> None:
-        storage.save_result(dataset, self.result_path(name), parameters)
+        storage.save_result(dataset, self._target(f"results/{name}.nc"), parameters)
         self._adoption_mark(name).unlink(missing_ok=True)
 
     def _shipped(self, name: str) -> Path | None:
@@ -101,8 +112,8 @@ class Workspace:
         return self._adoption_mark(name).exists()
 
     def write(self, relative_path: str, text: str) -> None:
-        storage.write_text(self.root / relative_path, text)
+        storage.write_text(self._target(relative_path), text)
 
     def save_figure(self, name: str, figure: "Figure") -> None:
         for suffix in ("pdf", "png"):
-            storage.save_figure(figure, self.root / "figures" / f"{name}.{suffix}")
+            storage.save_figure(figure, self._target(f"figures/{name}.{suffix}"))
