@@ -37,7 +37,7 @@ REFUSED = {
 
 
 @contextmanager
-def _guarded(kind: str) -> Iterator[None]:
+def guarded(kind: str) -> Iterator[None]:
     """Turn any failure of the library for this `kind` of file into a ValueError."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -51,18 +51,18 @@ def _guarded(kind: str) -> Iterator[None]:
 
 def _binary(path: Path, start: bytes, files: ExitStack, log: Log) -> list[Column] | None:
     """The columns of a file that begins with the bytes `start`; None if it is not binary."""
-    with _guarded(".npz" if path.suffix == ".npz" else "a workbook"):  # both are zip archives
+    with guarded(".npz" if path.suffix == ".npz" else "a workbook"):  # both are zip archives
         if start.startswith(OLD_EXCEL) or (start[:4] == ZIP and workbook.is_workbook(path)):
             log.note("workbook")
             return workbook.read_workbook(path, files, log)
     known = [entry for marks, entry in READERS.items() if start.startswith(marks)]
     for kind, reader in [(".mat", matlab.read_classic)] if matlab.is_version_4(start) else known:
         log.note(f"{kind} file")
-        with _guarded(kind):
+        with guarded(kind):
             columns = as_columns(reader(path, files, log), log)
         for column in columns:  # they are read later
-            column.read = _guarded(kind)(column.read)
-            column.exact = column.exact and _guarded(kind)(column.exact)
+            column.read = guarded(kind)(column.read)
+            column.exact = column.exact and guarded(kind)(column.exact)
         return columns
     return None
 

@@ -8,6 +8,7 @@ often out of date: its settings are left aside, and its table is a last choice.
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
@@ -97,8 +98,8 @@ def _table(sheet: str, rows: list[list[Any]], log: Log) -> list[Column]:
     return columns
 
 
-def read_workbook(path: Path, files: ExitStack, log: Log) -> list[Column]:
-    """The columns of all sheets. With several tables, each sheet is a group."""
+def sheets(path: Path, files: ExitStack) -> Iterator[tuple[str, list[list[Any]], bool]]:
+    """Each worksheet's name, its rows of cells from A1 on, and whether it is hidden."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     if zipfile.is_zipfile(path):
@@ -106,10 +107,17 @@ def read_workbook(path: Path, files: ExitStack, log: Log) -> list[Column]:
         for member in archive.namelist():
             _check_size(files.enter_context(archive.open(member)))
     book = CalamineWorkbook.from_filelike(files.enter_context(path.open("rb")))
+    for sheet in book.sheets_metadata:
+        if sheet.typ == SheetTypeEnum.WorkSheet:
+            rows = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+            yield printable(sheet.name), rows, sheet.visible != SheetVisibleEnum.Visible
+
+
+def read_workbook(path: Path, files: ExitStack, log: Log) -> list[Column]:
+    """The columns of all sheets. With several tables, each sheet is a group."""
     tables, settings = {}, []
-    for sheet in (sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet):
-        rows, name = book.get_sheet_by_name(sheet.name).to_python(False), printable(sheet.name)
-        columns, is_hidden = _table(name, rows, log), sheet.visible != SheetVisibleEnum.Visible
+    for name, rows, is_hidden in sheets(path, files):
+        columns = _table(name, rows, log)
         if not columns or columns[0].size < RECORD_ROWS:
             settings += _settings(name, rows, is_hidden, log)
         if columns:

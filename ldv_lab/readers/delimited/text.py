@@ -36,7 +36,7 @@ WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # the lon
 Opener = Callable[[], TextIO]
 
 
-def _encoding(head: bytes) -> str:
+def find_encoding(head: bytes) -> str:
     """By the byte-order mark, or else by the zeros of UTF-16, or else UTF-8 if that is valid."""
     for name in (*WIDE_ENCODINGS, "utf-8"):
         if head.startswith("\ufeff".encode(name)):
@@ -213,7 +213,7 @@ def read_text(path: Path, log: Log) -> list[Column]:
         head = stream.read(HEAD_BYTES)
         stream.seek(max(0, (path.stat().st_size - 64) // 4 * 4))
         end = stream.read()
-    encoding = _encoding(head)
+    encoding = find_encoding(head)
     text, tail = (part.decode(encoding, "replace").strip("\ufeff\0") for part in (head, end))
     if "\0" in text:
         raise ValueError("not a text file, nor a format that ldv reads: export it as a CSV table")
