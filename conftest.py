@@ -67,6 +67,8 @@ class WithoutLab(pytest.Item):
 def pytest_runtest_setup(item):
     """nbval starts a notebook's kernel in this hook, and the kernel inherits our environment."""
     with pytest.MonkeyPatch.context() as patch:
+        if item.path.suffix == ".ipynb":  # with the real files, one would compute for minutes
+            patch.delenv("LDV_REAL_DATA", raising=False)
         if item.path in PAPER_NOTEBOOKS:
             patch.setenv("PYTHONPATH", str(NO_LAB), prepend=os.pathsep)
         return (yield)

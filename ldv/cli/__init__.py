@@ -6,10 +6,11 @@ import io
 import re
 import sys
 from collections.abc import Sequence
-from importlib import import_module, metadata
+from importlib import import_module
 from typing import Any, NoReturn
 
 from ldv.support import _moved
+from ldv.support.release import VERSION
 from ldv.support.warning_types import on_command_line
 
 # Each command's module, which has `add_arguments(parser)` and `run(arguments)`.
@@ -47,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="ldv.spell_out")
     parser = Parser(prog="ldv", description="Acoustic and mean-flow velocity from LDV signals.")
-    parser.add_argument("--version", action="version", version=metadata.version("ldv-compendium"))
+    parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     words = sys.argv[1:] if arguments is None else arguments
     # Only the command that is asked for is loaded. The general help lists them all.

@@ -16,16 +16,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from ldv.support.release import VERSION
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
-PACKAGES = ("ldv-compendium", "numpy", "scipy", "xarray", "pandas", "sympy", "matplotlib", "typst")
+PACKAGES = ("numpy", "scipy", "xarray", "pandas", "sympy", "matplotlib", "typst")
 
 
 def package_versions() -> dict[str, str]:
     """Versions of Python and of the packages that can change a result."""
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "ldv-compendium": VERSION}
     for name in PACKAGES:
         try:
             versions[name] = metadata.version(name)

@@ -1,6 +1,8 @@
 """A dataset stored by a release opens whole. A later format adds files here, and leaves these."""
 
+import json
 import shutil
+from importlib import metadata
 
 import numpy as np
 import pytest
@@ -8,8 +10,10 @@ import xarray as xr
 from helpers import ROOT
 
 import ldv
+from ldv.cli import main
 from ldv.studies import shared_noise, sweep
 from ldv.support import storage
+from ldv.support.release import VERSION
 
 DATA = ROOT / "tests" / "data"
 
@@ -90,3 +94,15 @@ def test_an_analysis_of_a_raw_record_and_the_study_of_the_duct_open_whole():
     np.testing.assert_allclose(raw.burst_mean_flow, 0.05, rtol=0.01)
     duct = ldv.open_result(DATA / "0.3.0_duct.nc")
     assert len(duct.variables) == 12 and duct.true_error == pytest.approx(0.1027, abs=1e-4)
+
+
+def test_a_dataset_names_the_code_that_made_it_not_what_was_once_installed(
+    tmp_path, monkeypatch, capsys
+):
+    """An editable installation keeps its old metadata when its checkout is updated."""
+    monkeypatch.setattr(metadata, "version", lambda name: "0.0.1")
+    storage.save_result(xr.Dataset(), tmp_path / "new.nc", {})
+    versions = json.loads(ldv.open_result(tmp_path / "new.nc").package_versions)
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert versions["ldv-compendium"] == capsys.readouterr().out.strip() == VERSION
