@@ -312,6 +312,10 @@ def compile_report(work: Workspace, numbers: dict[str, Any]) -> None:
     """Write paper/facts.json and paper/report.pdf. Only Typst's own fonts are used."""
     work.write("paper/facts.json", json.dumps(numbers, indent=1, ensure_ascii=False) + "\n")
     source = (SOURCE / "paper" / "report.typ").read_bytes()
+    if work.is_scratch:  # a reader has drawn only some figures; the others are the committed ones
+        for path in (SOURCE / "figures").glob("*.pdf"):
+            if not (work.root / "figures" / path.name).exists():
+                storage.write_bytes(work.root / "figures" / path.name, path.read_bytes())
     drawn = " ".join(path.stem for path in (work.root / "figures").glob("*.pdf"))
     # The text's length varies with its data. Take a size that leaves no nearly empty page.
     for size in TEXT_SIZES:
