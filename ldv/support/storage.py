@@ -71,7 +71,7 @@ def atomic(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_bytes(path: Path, content: bytes | memoryview) -> None:
+def write_bytes(path: Path, content: bytes) -> None:
     """Write a file whole or not at all, and make its folder if need be."""
     with atomic(path) as scratch:
         scratch.write_bytes(content)
@@ -114,8 +114,9 @@ def save_result(dataset: xr.Dataset, path: Path, parameters: Mapping[str, Any]) 
         seed=str(parameters.get("seed", "none")),
         package_versions=json.dumps(package_versions()),
     )
-    # HDF5 crashes the interpreter on a full disk, so it only gets to write to memory.
-    write_bytes(path, stamped.to_netcdf(engine="h5netcdf"))
+    # HDF5 crashes the interpreter on a full disk, so it only gets to write to memory. The bytes are
+    # copied, since a traceback would keep xarray's view alive, and its buffer could not be closed.
+    write_bytes(path, bytes(stamped.to_netcdf(engine="h5netcdf")))
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
