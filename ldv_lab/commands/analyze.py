@@ -5,7 +5,6 @@ import json
 import sys
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from ldv_lab.commands.drawing import DrawingQueue
 from ldv_lab.commands.progress import progress_bar
 from ldv_lab.lab import dataset, output
 from ldv_lab.lab.analysis import Outcome, examine_signals
-from ldv_lab.lab.options import Options
+from ldv_lab.lab.options import TYPES, Options
 from ldv_lab.lab.sources import Source, load_reference
 from ldv_lab.plots.results import FolderWriter
 from ldv_lab.readers.table import printable
@@ -180,7 +179,7 @@ class _Batch:
 
 def run(arguments: argparse.Namespace) -> int:
     """Analyse the files, printing each result as it comes. Returns the exit status."""
-    options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
+    options = Options(**{name: getattr(arguments, name) for name in TYPES})
     batch = _Batch(arguments, options)
     try:
         with progress_bar(batch.n_signals) as bar:

@@ -210,30 +210,9 @@ def analyze(
     >>> print(f"{result.amplitude:.2f} m/s, {result.phase:.2f} rad")
     0.50 m/s, 0.80 rad
     """
-    options = Options(
-        frequency=frequency,
-        column=column,
-        time_column=time_column,
-        time_unit=time_unit,
-        sample_rate=sample_rate,
-        fringe_spacing=fringe_spacing,
-        carrier=carrier,
-        keep_outliers=keep_outliers,
-        transit_weighting=transit_weighting,
-        transit_column=transit_column,
-        transit_unit=transit_unit,
-        harmonics=harmonics,
-        refine_frequency=refine_frequency,
-        phase_bins=phase_bins,
-        reference=reference,
-        phase_column=phase_column,
-        unit=unit,
-        reference_file=reference_file,
-        start=start,
-        stop=stop,
-        channels=channels,
-        tones=tones,
-    )
+    arguments = dict(locals())  # it comes first, so that it holds the arguments and nothing else
+    del arguments["path"]
+    options = Options(**arguments)
     is_list = isinstance(path, list | tuple)
     if is_list:
         sources = [Source.of(item, number) for number, item in enumerate(path, 1)]

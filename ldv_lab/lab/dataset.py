@@ -9,7 +9,7 @@ deal with a list of single results.
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -22,44 +22,73 @@ from ldv_lab.wave.fit import describe_wave
 CAMPAIGN_DIMS = ("file", "channel", "tone")
 POSITION = ("x", "y", "z")
 ESTIMATES = ["mean_flow", "mean_flow_std", "amplitude", "amplitude_std", "phase", "phase_std"]
-# The fields of every row of results, with what stands there if the analysis failed.
-FIELDS: dict[str, Any] = (
-    dict.fromkeys([*ESTIMATES, "amplitude_limit", "residual_rms"], np.nan)
-    | dict.fromkeys(["tone_detected", "amplitude_resolved"], False)
-    | dict.fromkeys(["n_samples", "n_dropped", "n_outliers", "n_bursts"], 0)
-    | dict.fromkeys(["unit", "reading", "warnings", "error", "phase_zero"], "")
-)
-# A row has these fields only if they were asked for, or if the file states them.
-OPTIONAL_FIELDS = (
-    *("fitted_frequency", "fitted_frequency_std"),
-    *("reference_amplitude", "reference_amplitude_std", "reference_unit", "gain", "gain_std"),
-    *POSITION,
-)
-# The tones of one signal are fitted together, and share these variables.
-SHARED_BY_TONES = {
-    *("mean_flow", "mean_flow_std", "residual_rms"),
-    *("n_samples", "n_dropped", "n_outliers", "n_bursts"),
-    *("unit", "reference_unit", "reading", "warnings", "error", "phase_zero"),
-}
 
-DESCRIPTIONS = {
+
+class Field(NamedTuple):
+    """How one scalar of a single result is reported."""
+
+    # What stands in a row that lacks it, as after an error. With None, the row goes without it.
+    blank: Any = None
+    is_shared: bool = False  # by the tones of a signal, which are fitted together
+    # (units, long_name), unless `describe_wave` knows them or the name ends in "_std". The units
+    # may be those of the {signal}, the {reference} or the {gain}.
+    meaning: tuple[str, str] | None = None
+
+
+# Every scalar of a result, in the order of the columns of analysis.csv. A new one goes at the end.
+FIELDS = {
+    "mean_flow": Field(np.nan, is_shared=True),
+    "mean_flow_std": Field(np.nan, is_shared=True),
+    "amplitude": Field(np.nan),
+    "amplitude_std": Field(np.nan),
+    "phase": Field(np.nan),
+    "phase_std": Field(np.nan),
+    "amplitude_limit": Field(np.nan),
+    "residual_rms": Field(
+        np.nan,
+        is_shared=True,
+        meaning=("{signal}", "root mean square of the velocity less the fit"),
+    ),
+    "tone_detected": Field(False),
+    "amplitude_resolved": Field(False),
+    "n_samples": Field(0, is_shared=True),
+    "n_dropped": Field(0, is_shared=True, meaning=("1", "rows dropped for lack of a number")),
+    "n_outliers": Field(0, is_shared=True, meaning=("1", "points, or Doppler events, set aside")),
+    "n_bursts": Field(0, is_shared=True),
+    "unit": Field("", is_shared=True, meaning=("1", "unit of the mean flow and the amplitude")),
+    "reading": Field(
+        "", is_shared=True, meaning=("1", "how the file was read, a line for each note")
+    ),
+    "warnings": Field(
+        "", is_shared=True, meaning=("1", "warnings about the result, a line for each")
+    ),
+    "error": Field("", is_shared=True, meaning=("1", "why the file could not be analysed")),
+    "phase_zero": Field(
+        "", is_shared=True, meaning=("1", "the instant at which the phase is given")
+    ),
+    "fitted_frequency": Field(),
+    "fitted_frequency_std": Field(),
+    "reference_amplitude": Field(meaning=("{reference}", "amplitude of the reference")),
+    "reference_amplitude_std": Field(),
+    "reference_unit": Field(is_shared=True, meaning=("1", "unit of the reference's amplitude")),
+    "gain": Field(meaning=("{gain}", "amplitude over that of the reference")),
+    "gain_std": Field(),
+    **{axis: Field(meaning=("m", f"position of the probe along {axis}")) for axis in POSITION},
+    "frequency": Field(np.nan),
+}
+# (units, long_name) of the variables that are no columns: the grid, and the lists in a result.
+OTHER_MEANINGS = {
     "file": ("1", "file analysed"),
     "channel": ("1", "signal analysed"),
     "tone": ("Hz", "frequency that was asked for"),
-    "unit": ("1", "unit of the mean flow and the amplitude"),
-    "reference_unit": ("1", "unit of the reference's amplitude"),
-    "n_dropped": ("1", "rows dropped for lack of a number"),
-    "n_outliers": ("1", "points, or Doppler events, set aside"),
-    "reading": ("1", "how the file was read, a line for each note"),
-    "warnings": ("1", "warnings about the result, a line for each"),
-    "error": ("1", "why the file could not be analysed"),
-    "phase_zero": ("1", "the instant at which the phase is given"),
     "phase_bin": ("rad", "phase of the forcing at the middle of the bin"),
+    "phase_bin_mean": ("{signal}", "mean in the bin"),
+    "phase_bin_rms": ("{signal}", "root mean square about that mean"),
     "phase_bin_count": ("1", "samples in the bin"),
     "burst_mean_flow": ("m/s", "mean flow of this burst"),
     "burst_file": ("1", "file that the burst is from"),
     "burst_channel": ("1", "channel that the burst is from"),
-} | {axis: ("m", f"position of the probe along {axis}") for axis in POSITION}
+}
 
 
 def gain_unit(unit: str, reference_unit: str) -> str:
@@ -77,22 +106,20 @@ def _common_unit(dataset: xr.Dataset, name: str) -> str | None:
 
 def describe(dataset: xr.Dataset, options: Options) -> xr.Dataset:
     """Give each variable its `units` and `long_name`, and store the `options` with them."""
-    unit, reference_unit = (_common_unit(dataset, name) for name in ("unit", "reference_unit"))
-    of_gain = "see the variables 'unit' and 'reference_unit'"
-    if unit and reference_unit:
-        of_gain = gain_unit(unit, reference_unit)
-    unit = unit or "see the variable 'unit'"
-    reference_unit = reference_unit or "see the variable 'reference_unit'"
-    described = describe_wave(
-        dataset,
-        unit,
-        residual_rms=(unit, "root mean square of the velocity less the fit"),
-        phase_bin_mean=(unit, "mean in the bin"),
-        phase_bin_rms=(unit, "root mean square about that mean"),
-        reference_amplitude=(reference_unit, "amplitude of the reference"),
-        gain=(of_gain, "amplitude over that of the reference"),
-        **DESCRIPTIONS,
-    )
+    for name, variable in dataset.data_vars.items():
+        if not variable.dims and name not in FIELDS:
+            raise KeyError(f"{name} would reach no output: add it to FIELDS")
+    signal, reference = (_common_unit(dataset, name) for name in ("unit", "reference_unit"))
+    units = {
+        "signal": signal or "see the variable 'unit'",
+        "reference": reference or "see the variable 'reference_unit'",
+        "gain": "see the variables 'unit' and 'reference_unit'",
+    }
+    if signal and reference:
+        units["gain"] = gain_unit(signal, reference)
+    meanings = OTHER_MEANINGS | {name: f.meaning for name, f in FIELDS.items() if f.meaning}
+    meanings = {name: (unit.format(**units), text) for name, (unit, text) in meanings.items()}
+    described = describe_wave(dataset, units["signal"], **meanings)
     return described.assign_attrs(parameters=storage.as_json(options.parameters()))
 
 
@@ -113,10 +140,12 @@ def failures(
 def as_row(single: xr.Dataset) -> dict[str, Any]:
     """The scalars of a single result as plain Python values. `frequency` is NaN if unknown."""
     scalars = {name: each.values.item() for name, each in single.variables.items() if not each.ndim}
+    scalars.setdefault("frequency", scalars.get("tone", np.nan))
     row: dict[str, Any] = {name: scalars[name] for name in ("file", "channel") if name in scalars}
-    row |= {name: scalars.get(name, blank) for name, blank in FIELDS.items()}
-    row |= {name: scalars[name] for name in OPTIONAL_FIELDS if name in scalars}
-    return row | {"frequency": scalars.get("frequency", scalars.get("tone", np.nan))}
+    for name, field in FIELDS.items():
+        if name in scalars or field.blank is not None:
+            row[name] = scalars.get(name, field.blank)
+    return row
 
 
 def has_failed(single: xr.Dataset) -> bool:
@@ -191,8 +220,9 @@ def combine(singles: Sequence[xr.Dataset], options: Options) -> xr.Dataset:
     coords: dict[str, Any] = _grid(singles)
     sizes = {dim: len(ticks) for dim, ticks in coords.items()}
     variables = _stack_all(singles, sizes)
-    for name in SHARED_BY_TONES & set(variables):
-        variables[name] = variables[name].isel(tone=0, missing_dims="ignore")
+    for name in variables:
+        if name in FIELDS and FIELDS[name].is_shared:
+            variables[name] = variables[name].isel(tone=0, missing_dims="ignore")
     for axis in POSITION:
         if axis in variables:  # fmax skips the NaN of a channel that failed
             by_file = variables.pop(axis).values.reshape(sizes["file"], -1)

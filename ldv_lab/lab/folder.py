@@ -89,11 +89,15 @@ def _write_table(table: pd.DataFrame, path: Path) -> None:
 def _main_table(singles: Sequence[xr.Dataset]) -> pd.DataFrame:
     """A row for each single result, with columns such as `harmonic_2_amplitude` for harmonics."""
     rows = output.flat_rows(singles)
+    names = list(rows[0])
     for row, single in zip(rows, singles, strict=True):
         for harmonic in output.along(single, "harmonic").to_dict("records")[1:]:
             prefix = f"harmonic_{harmonic.pop('harmonic')}"
             row |= {name.replace("harmonic", prefix): value for name, value in harmonic.items()}
-    return pd.DataFrame(rows).drop(columns="reading")
+    table = pd.DataFrame(rows).drop(columns="reading")
+    # A column keeps its place for ever. Those after the frequency came later than the harmonics.
+    later = [name for name in names[names.index("frequency") + 1 :] if name != "channel"]
+    return table[[*table.columns.drop(later), *later]]
 
 
 def _phase_table(singles: Sequence[xr.Dataset]) -> pd.DataFrame:

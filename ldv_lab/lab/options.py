@@ -1,9 +1,14 @@
-"""The arguments of `analyze` as one object, checked before any file is opened."""
+"""The arguments of `analyze` as one object, checked before any file is opened.
+
+A new option is a field of `Options`, an argument of `analyze` and a flag of `ldv analyze`, all of
+one name. The code and the tests fail if one of the three is missing. The field's type says how
+`checked` treats it, and how a table of runs reads it.
+"""
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, get_type_hints
 
 import numpy as np
 import xarray as xr
@@ -68,40 +73,9 @@ class Options:
     tones: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        for name, value in self._checked_values().items():
-            object.__setattr__(self, name, value)  # how a frozen dataclass sets its own fields
+        for name in TYPES:  # this is how a frozen dataclass sets its own fields
+            object.__setattr__(self, name, checked(name, getattr(self, name)))
         self._check_combination()
-        check_units(self.time_unit, self.transit_unit, self.unit)
-
-    def _checked_values(self) -> dict[str, Any]:
-        """Each argument that was given, as a plain Python value within its range."""
-        for name in ("keep_outliers", "transit_weighting"):
-            checks.flag(name, getattr(self, name))
-        values: dict[str, Any] = {
-            "carrier": checks.scalar("carrier", self.carrier),
-            "harmonics": self.request().harmonics,
-        }
-        for name in filter(self._is_given, ("frequency", "sample_rate", "fringe_spacing")):
-            values[name] = checks.positive_scalar(name, getattr(self, name))
-        for name in filter(self._is_given, ("start", "stop")):
-            values[name] = checks.scalar(name, getattr(self, name))
-        if self.phase_bins is not None:
-            bins = values["phase_bins"] = checks.count("phase_bins", self.phase_bins, 2)
-            checks.require(bins <= MOST_PHASE_BINS, "phase_bins", bins, f"2 to {MOST_PHASE_BINS}")
-        if not isinstance(self.reference, str | int | np.integer | xr.DataArray | None):
-            raise ValueError(
-                "reference must be a column's name or number, or a DataArray along 'time', got "
-                f"the type {type(self.reference).__name__}"
-            )
-        if self.reference_file is not None:
-            values["reference_file"] = str(storage.as_path("reference_file", self.reference_file))
-        if self.channels is not None:
-            values["channels"] = _distinct_items("channels", self.channels)
-        if self.tones is not None:
-            values["tones"] = _distinct_items(
-                "tones", checks.positive("tones", self.tones).tolist()
-            )
-        return values
 
     def _is_given(self, name: str) -> bool:
         value = getattr(self, name)
@@ -150,7 +124,7 @@ class Options:
 
     def parameters(self) -> dict[str, Any]:
         """The arguments as they are stored with a result. Data in memory is only mentioned."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {name: getattr(self, name) for name in TYPES}
         if isinstance(self.reference, xr.DataArray):
             values["reference"] = IN_MEMORY
         return values
@@ -175,3 +149,40 @@ class Options:
             "is_raw": self.fringe_spacing is not None,
             "needs_transit": self.transit_weighting,
         }
+
+
+TYPES = get_type_hints(Options)  # of each option, by its name
+
+
+def checked(name: str, value: Any) -> Any:
+    """The `value` of the option `name` as a plain Python value within its range."""
+    if TYPES[name] is bool:
+        checks.flag(name, value)
+        return bool(value)
+    if value is None and getattr(Options, name) is None:
+        return None
+    match name:
+        case "frequency" | "sample_rate" | "fringe_spacing":
+            return checks.positive_scalar(name, value)
+        case "carrier" | "start" | "stop":
+            return checks.scalar(name, value)
+        case "harmonics":
+            return Request(value).harmonics
+        case "phase_bins":
+            bins = checks.count(name, value, 2)
+            checks.require(bins <= MOST_PHASE_BINS, name, bins, f"2 to {MOST_PHASE_BINS}")
+            return bins
+        case "channels":
+            return _distinct_items(name, value)
+        case "tones":
+            return _distinct_items(name, checks.positive(name, value).tolist())
+        case "reference_file":
+            return str(storage.as_path(name, value))
+        case "time_unit" | "transit_unit" | "unit":
+            check_units(**{"time_unit": None, "transit_unit": None, "unit": None, name: value})
+        case "reference" if not isinstance(value, str | int | np.integer | xr.DataArray):
+            raise ValueError(
+                "reference must be a column's name or number, or a DataArray along 'time', got "
+                f"the type {type(value).__name__}"
+            )
+    return value

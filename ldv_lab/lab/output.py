@@ -218,10 +218,10 @@ def summary(result: xr.Dataset) -> str:
 def flat_rows(singles: Sequence[xr.Dataset]) -> list[Row]:
     """A row for each single result. All rows have the same keys, and several have `channel`."""
     rows = [as_row(single) for single in singles]
-    # The fullest row gives the order of the keys.
-    keys = [key for row in [max(rows, key=len), *rows] for key in row]
-    if len(rows) > 1:
-        keys.append("channel")
+    present = {key for row in rows for key in row}
+    keys = [key for key in ("file", "channel", *dataset.FIELDS) if key in present]
+    if len(rows) > 1 and "channel" not in present:
+        keys.insert(keys.index("frequency") + 1, "channel")
     return [{key: row.get(key) for key in keys} for row in rows]
 
 
