@@ -8,6 +8,8 @@ singular, and the paper's formulas lose all their digits. So this module writes 
 terms of the sums of `ldv.burst_sums`. The notebook 02_inversion proves that both forms are equal.
 """
 
+from __future__ import annotations  # keeps `ArrayLike` short in help()
+
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from ldv.support.checks import Array
 from ldv.support.labels import Frame, common_unit, describe, in_unit, unlabel
 
 PARAMETERS = ["mean_flow", "amplitude", "phase"]
+VELOCITIES = ("amplitude", "noise_std", "flow_scatter")  # in any unit, if it is the same for all
 
 
 def _setting(**arguments: Any) -> tuple[dict[str, Any], Frame]:
@@ -28,10 +31,11 @@ def _setting(**arguments: Any) -> tuple[dict[str, Any], Frame]:
     Returns them by name, with the burst length as `n`, the velocities' `unit` and, if a phase was
     given, the `direction` exp(iβ). The frame holds their shape and labels, for the result.
     """
-    values, frame = unlabel(**arguments)
+    values, frame = unlabel(*VELOCITIES, **arguments)
     given = dict(zip(arguments, values, strict=True))
     frequency, sample_rate = checks.below_nyquist(given["frequency"], given["sample_rate"])
-    n = checks.at_least("n_samples", given["n_samples"], checks.MIN_SAMPLES)
+    n = checks.finite("n_samples", given["n_samples"])
+    checks.require(n >= checks.MIN_SAMPLES, "n_samples", n, "at least 3, or NaN to skip that cell")
     checks.require(
         (frequency <= burst_sums.WHOLE_SAMPLES_ABOVE * sample_rate) | (n == np.rint(n)),
         "n_samples",
@@ -49,7 +53,7 @@ def _setting(**arguments: Any) -> tuple[dict[str, Any], Frame]:
     if given.get("phase") is not None:  # exp(iβ), β of eq. 23
         middle = burst_sums.middle_rotation(n, first_sample, frequency, sample_rate)
         checked["direction"] = middle * np.exp(1j * checks.finite("phase", given["phase"]))
-    velocities = {name: arguments.get(name) for name in ("amplitude", "noise_std", "flow_scatter")}
+    velocities = {name: arguments.get(name) for name in VELOCITIES}
     return given | checked | {"unit": common_unit(**velocities)}, frame
 
 
@@ -81,12 +85,14 @@ def crb(
     Parameters
     ----------
     n_samples
-        Burst length, at least 3. It may be fractional up to frequency = 0.4·sample_rate.
+        Burst length, at least 3. It may be fractional up to frequency = 0.4·sample_rate. A particle
+        gives √2·probe_length·sample_rate/mean_flow samples (eq. 36).
     frequency, sample_rate
         In Hz, with 0 < frequency < sample_rate/2.
     amplitude, noise_std
         In m/s, at least 0. If one is a DataArray with other `units`, both and the result are in
-        those.
+        those. On any other argument, a unit such as kHz is refused. From an SNR in dB,
+        noise_std = amplitude/√2 · 10^(−snr_db/20) (eq. 24).
     phase
         In rad at t = 0. None gives the mean of the one-burst bounds over all phases.
     first_sample
@@ -96,7 +102,7 @@ def crb(
     -------
     xarray.Dataset
         `mean_flow_var` and `amplitude_var` in (m/s)², and `phase_var` in rad². All arguments
-        broadcast.
+        broadcast, and NaN in one gives NaN in that cell.
 
     Notes
     -----
@@ -165,14 +171,19 @@ def crb_asymptotes(
 
     Notes
     -----
-    With f = frequency/sample_rate, eqs. 57–59 and 66–68 of Simon et al. (2008) are
+    With f = frequency/sample_rate, a short burst has (eqs. 57–59 of Simon et al. 2008)
 
     .. math::
 
-        \text{short:} \quad \operatorname{var} v_c &= \frac{45\,\sigma^2}{\pi^4 f^4 N^5},
-            & \operatorname{var} V &= \tfrac{1}{2} \operatorname{var} v_c \\
-        \text{long:} \quad \operatorname{var} v_c &= \frac{\sigma^2}{N},
-            & \operatorname{var} V &= 2 \operatorname{var} v_c
+        \operatorname{var} v_c = \frac{45\,\sigma^2}{\pi^4 f^4 N^5}, \qquad
+        \operatorname{var} V = \frac{45\,\sigma^2}{2 \pi^4 f^4 N^5}
+
+    and a long one has (eqs. 66–68)
+
+    .. math::
+
+        \operatorname{var} v_c = \frac{\sigma^2}{N}, \qquad
+        \operatorname{var} V = \frac{2\sigma^2}{N}
 
     In both, the variance of the phase is that of the amplitude over V². The short limit also needs
     many samples: it is 5 % too low at N = 10.
@@ -256,8 +267,6 @@ def fisher_matrix(
     >>> print(result.fisher.values.diagonal().round())
     [100.  50. 450.]
     """
-    checks.positive("noise_std", noise_std)
-    checks.finite("phase", phase)
     setting, frame = _setting(
         n_samples=n_samples,
         frequency=frequency,
@@ -267,6 +276,8 @@ def fisher_matrix(
         phase=phase,
         first_sample=first_sample,
     )
+    checks.real("phase", setting["phase"])  # None will not do here
+    noise_var = checks.positive("noise_std", setting["noise_std"]) ** 2
     burst = burst_sums.sums(setting["n"], setting["frequency"], setting["sample_rate"])
     cos, sin, size = setting["direction"].real, setting["direction"].imag, setting["amplitude"]
     # How far each parameter moves the signal along each of the three orthogonal directions.
@@ -275,20 +286,13 @@ def fisher_matrix(
         (burst.even, [0, cos, -size * sin]),
         (burst.odd, [0, sin, size * cos]),
     ]
-    matrix = np.zeros((*frame.shape, 3, 3))
+    matrix = np.zeros((*np.broadcast(burst.n, cos, size, noise_var).shape, 3, 3))
     for row, column in np.ndindex(3, 3):
         total = sum(norm * slope[row] * slope[column] for norm, slope in slopes)
-        matrix[..., row, column] = total / setting["noise_std"] ** 2
-    dataset = xr.Dataset(
-        {"fisher": ((*frame.dims, "row", "column"), matrix)},
-        frame.coords | {"row": PARAMETERS, "column": PARAMETERS},
-    )
-    return describe(
-        dataset,
-        fisher=("1/(unit of row · unit of column)", "Fisher information"),
-        row=("1", "parameter"),
-        column=("1", "parameter"),
-    )
+        matrix[..., row, column] = total / noise_var
+    meaning = ("1/(unit of row · unit of column)", "Fisher information")
+    result = frame.dataset({"fisher": (["row", "column"], matrix)}, fisher=meaning)
+    return describe(result.assign_coords(row=PARAMETERS, column=PARAMETERS))
 
 
 def crb_pooled(

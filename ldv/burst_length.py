@@ -4,6 +4,8 @@ A bound falls as the burst grows, but it has no closed inverse. So the length at
 the target is found by bisection, between limits that follow from the bound's long-burst form.
 """
 
+from __future__ import annotations  # keeps `ArrayLike` short in help()
+
 from collections.abc import Callable
 
 import numpy as np

@@ -1,12 +1,14 @@
 """Simulated velocity bursts: the paper's model plus white Gaussian noise, always from a seed."""
 
+from __future__ import annotations  # keeps `ArrayLike` short in help()
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ldv import model
 from ldv.support import checks
-from ldv.support.labels import describe, unlabel
+from ldv.support.labels import common_unit, unlabel
 
 Seed = int | np.random.SeedSequence | np.random.Generator
 
@@ -39,7 +41,8 @@ def simulate_velocity(
     frequency, sample_rate
         In Hz, with 0 < frequency < sample_rate/2.
     mean_flow, amplitude, noise_std
-        In m/s. The last two are at least 0.
+        In m/s. The last two are at least 0. If one is a DataArray with other `units`, all three
+        and the result are in those.
     phase
         In rad at t = 0.
     first_sample
@@ -74,13 +77,9 @@ def simulate_velocity(
     tone, rate = checks.below_nyquist(
         checks.scalar("frequency", frequency), checks.scalar("sample_rate", sample_rate)
     )
-    (flow, size, angle, noise, first), frame = unlabel(
-        mean_flow=mean_flow,
-        amplitude=amplitude,
-        phase=phase,
-        noise_std=noise_std,
-        first_sample=first_sample,
-    )
+    speeds = {"mean_flow": mean_flow, "amplitude": amplitude, "noise_std": noise_std}
+    values, frame = unlabel(*speeds, **speeds, phase=phase, first_sample=first_sample)
+    flow, size, noise, angle, first = values
     # The phasor at each burst's first sample.
     start = (
         checks.at_least("amplitude", size, 0)
@@ -88,9 +87,10 @@ def simulate_velocity(
         * model.rotation(tone, checks.sample_index("first_sample", first), rate)
     )
     wave = model.rotation(tone, np.arange(n), rate)
-    velocity = generator(seed).standard_normal((*frame.shape, n))
+    velocity = generator(seed).standard_normal((*np.broadcast(*values).shape, n))
     velocity *= checks.at_least("noise_std", noise, 0)[..., None]
     # Each burst is a weighted sum of the same three rows, so one matrix product adds them all.
     weights = np.broadcast_arrays(checks.finite("mean_flow", flow), start.real, -start.imag)
     velocity += np.stack(weights, axis=-1) @ np.stack([np.ones(n), wave.real, wave.imag])
-    return describe(xr.Dataset({"velocity": ((*frame.dims, "sample"), velocity)}, frame.coords))
+    meaning = (common_unit(**speeds), "particle velocity")
+    return frame.dataset({"velocity": (["sample"], velocity)}, velocity=meaning)

@@ -6,6 +6,8 @@ and what the projections leave of the samples' energy gives the noise. The priva
 that for many bursts at once, in blocks and on several cores.
 """
 
+from __future__ import annotations  # keeps `ArrayLike` short in help()
+
 from typing import Any
 
 import numpy as np
@@ -155,7 +157,7 @@ def fit(
     0.0503 ± 0.0005 m/s
     """
     samples = checks.real("velocity", velocity)
-    require_samples_last("velocity", velocity, checks.positive("sample_rate", sample_rate))
+    require_samples_last("velocity", velocity, checks.real("sample_rate", sample_rate))
     n = samples.shape[-1] if samples.ndim else 1
     checks.require(n >= checks.MIN_SAMPLES, "velocity", n, "at least 3 samples on its last axis")
     (row, tone, rate, first), frame = unlabel(

@@ -3,6 +3,7 @@
 A check takes the argument's name and value, and returns the value in the form that the code uses.
 """
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,23 @@ Array = NDArray[Any]
 
 MIN_SAMPLES = 3  # one for each unknown
 LARGEST_INDEX = 2.0**52  # float64 holds every half-integer up to here
+
+# The arguments that have a fixed unit, in every function. Counts have none, and data keep theirs.
+ARGUMENTS_IN = {
+    "Hz": "frequency frequencies sample_rate data_rate carrier tones",
+    "m/s": "amplitude amplitudes mean_flow noise_std velocity_rms flow_scatter cross_flow",
+    "m": "probe_length fringe_spacing",
+    "s": "time duration integral_time start stop",
+    "rad": "phase",
+    "dB": "snr_db spl_db",
+    "1": "error coverage velocity_ratio velocity_ratios turbulence brightness_spread",
+}
+UNIT_OF_ARGUMENT = {name: unit for unit, names in ARGUMENTS_IN.items() for name in names.split()}
+# The spellings of those units, and of their squares.
+PLAIN_SI = re.compile(
+    r"\(?(1?|dimensionless|dB( SPL| re .*)?|[Hh](z|ertz)|rad(ian)?s?|s|sec(ond)?s?|m|met(er|re)s?"
+    r"|(1|S|Sa|samples|m|met(er|re)s?) ?/ ?s(ec|econd)?|(m[ .·]?)?s(\^|\*\*)?(-1|⁻¹))\)?(\^2)?"
+)
 
 
 def require(valid: ArrayLike, name: str, value: ArrayLike, expected: str) -> None:
@@ -24,6 +42,30 @@ def require(valid: ArrayLike, name: str, value: ArrayLike, expected: str) -> Non
     raise ValueError(f"{name} must be {expected}, got {values[index]:.12g}{where}")
 
 
+def unit_of(values: Any, default: str) -> str:
+    """The `units` attribute of a DataArray that has one, or the unit of a quantity."""
+    if hasattr(values, "attrs"):
+        return str(values.attrs.get("units", default))
+    return str(getattr(values, "units", getattr(values, "unit", default)))
+
+
+def require_si(name: str, value: Any, unit: str | None = None) -> None:
+    """Refuse a `value` that states a unit such as kHz, degrees or %, where `unit` is needed.
+
+    By default, `unit` follows from the argument's name. Nothing is converted, because xarray
+    keeps a label through arithmetic: 1000 times a frequency in kHz still says "kHz". For the same
+    reason any plain SI label passes, such as the "s" on one over a period.
+    """
+    unit = unit or UNIT_OF_ARGUMENT.get(name)
+    for item in value if unit and isinstance(value, list | tuple) else [value]:
+        if unit and not PLAIN_SI.fullmatch(stated := unit_of(item, "")):
+            expected = "a plain ratio" if unit == "1" else f"in {unit}"
+            raise ValueError(
+                f"{name} must be {expected}, got units {stated!r}: convert its values, and then "
+                "correct or drop its `units`"
+            )
+
+
 def _filled(value: Any) -> Any:
     """Masked entries as NaN, also inside lists, where numpy would drop the masks."""
     if isinstance(value, list | tuple) and not set(map(type, value)) <= {float, int}:
@@ -32,7 +74,8 @@ def _filled(value: Any) -> Any:
 
 
 def real(name: str, value: Any) -> Array:
-    """`value` as float64, with masked entries as NaN."""
+    """`value` as float64, with masked entries as NaN. A unit that it states must be SI."""
+    require_si(name, value)
     try:
         array = np.asarray(_filled(value))
         if value is None or array.dtype.kind in "cmM":

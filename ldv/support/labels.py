@@ -1,17 +1,20 @@
 """Labelled input and output, so that the numerical code can work on plain numpy arrays.
 
 `unlabel` lines up arguments by the names of their dimensions and strips their labels. The `Frame`
-that it returns puts those labels on the results. `describe` gives each variable of a result its
-`units` and `long_name`, from one table of the project's quantities.
+that it returns puts those labels on the results, and NaN wherever an argument was NaN. `describe`
+gives each variable of a result its `units` and `long_name`, from one table of the quantities.
 """
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
+
+from ldv.support import checks
+from ldv.support.checks import unit_of
 
 # name: (units, long_name). Names that end in a suffix below are derived from their stem.
 QUANTITIES = {
@@ -31,6 +34,9 @@ QUANTITIES = {
     "n_periods": ("1", "acoustic periods in a burst"),
     "n_bursts": ("1", "number of bursts"),
     "burst": ("1", "burst label"),
+    "parameter": ("1", "parameter"),
+    "row": ("1", "parameter"),
+    "column": ("1", "parameter"),
     "case": ("1", "case label"),
     "burst_time": ("s", "time of the burst's centre"),
     "burst_start": ("1", "index of the burst's first sample"),
@@ -85,11 +91,6 @@ def describe(dataset: xr.Dataset, **quantities: tuple[str, str]) -> xr.Dataset:
     return dataset
 
 
-def unit_of(values: Any, default: str) -> str:
-    """The `units` attribute of a DataArray that has one."""
-    return str(getattr(values, "attrs", {}).get("units", default))
-
-
 def common_unit(**signals: Any) -> str:
     """The unit that the DataArrays among `signals` state, else m/s. Plain numbers share it."""
     # A noise level computed from an SNR inherits that array's label, "dB", from xarray. Such
@@ -110,36 +111,60 @@ def in_unit(unit: str) -> dict[str, tuple[str, str]]:
 
 @dataclass(frozen=True)
 class Frame:
-    """The shape and labels that a set of arguments broadcasts to."""
+    """The shape and labels that a set of arguments broadcasts to, and where one of them is NaN."""
 
     shape: tuple[int, ...]
     dims: tuple[Hashable, ...]
     coords: dict[Hashable, xr.Variable]
+    missing: checks.Array
+
+    def _spread(self, values: checks.Array, n_own: int) -> checks.Array:
+        """`values` in every cell, and blank in the missing ones. Its last `n_own` axes stay."""
+        shape = self.shape + values.shape[values.ndim - n_own :]
+        if self.missing.any():
+            blank: Any = {"b": False, "U": ""}.get(values.dtype.kind, np.nan)
+            is_missing = self.missing.reshape(self.missing.shape + (1,) * n_own)
+            values = np.where(is_missing, blank, values if values.size else blank)
+        return values if values.shape == shape else np.broadcast_to(values, shape).copy()
 
     def dataset(self, variables: dict[str, Any], **quantities: tuple[str, str]) -> xr.Dataset:
-        """The variables, broadcast and described. They displace coordinates of the same name."""
-        known = QUANTITIES | quantities
-        renamed: dict[Hashable, str] = {dim: f"{dim}_in" for dim in self.dims if dim in variables}
-        dims = [renamed.get(dim, dim) for dim in self.dims]
+        """The variables, broadcast and described.
+
+        One with further dimensions is given as (their names, values), with those axes last. A
+        label of the arguments that is named like any of these gets the suffix `_in`.
+        """
+        pairs = {name: v if isinstance(v, tuple) else ([], v) for name, v in variables.items()}
+        taken = {*pairs, *(dim for own, _ in pairs.values() for dim in own)}
+
+        def free(labels: Iterable[Hashable]) -> list[Hashable]:
+            return [f"{label}_in" if label in taken else label for label in labels]
+
         data = {}
-        for name, values in variables.items():
-            if np.shape(values) != self.shape:
-                values = np.broadcast_to(values, self.shape).copy()
-            units, long_name = _quantity(name, known)
-            data[name] = xr.Variable(dims, values, {"units": units, "long_name": long_name})
-        coords = {
-            f"{name}_in" if name in variables else name: (
-                [renamed.get(dim, dim) for dim in coord.dims],
-                coord.data,
-                coord.attrs,
-            )
-            for name, coord in self.coords.items()
-        }
-        return xr.Dataset(data, coords)
+        for name, (own, values) in pairs.items():
+            units, long_name = _quantity(name, QUANTITIES | quantities)
+            spread = self._spread(np.asarray(values), len(own))
+            data[name] = (free(self.dims) + own, spread, {"units": units, "long_name": long_name})
+        coords = [(free(coord.dims), coord.data, coord.attrs) for coord in self.coords.values()]
+        return xr.Dataset(data, dict(zip(free(self.coords), coords, strict=True)))
 
 
-def unlabel(**arguments: Any) -> tuple[list[Any], Frame]:
-    """Line arguments up for numpy: DataArrays by dimension name, plain arrays by position."""
+def _without_gaps(value: Any, missing: checks.Array) -> checks.Array:
+    """An argument with its value in the first complete cell copied into the `missing` ones.
+
+    The checks and formulas then meet no NaN. If no cell is complete, they get no cell at all.
+    """
+    complete = np.broadcast_to(value, missing.shape)[~missing]
+    return np.where(missing, complete[0], value) if complete.size else complete
+
+
+def unlabel(*in_any_unit: str, **arguments: Any) -> tuple[list[Any], Frame]:
+    """Line arguments up for numpy: DataArrays by dimension name, plain arrays by position.
+
+    A stated unit must be SI, except on the arguments that are named `in_any_unit`. A cell in which
+    any argument is NaN is not checked, and `Frame.dataset` leaves it blank.
+    """
+    for name in arguments.keys() - in_any_unit:
+        checks.require_si(name, arguments[name])
     labelled = [value for value in arguments.values() if isinstance(value, xr.DataArray)]
     if len(labelled) > 1:
         xr.align(*labelled, join="exact", copy=False)
@@ -159,4 +184,9 @@ def unlabel(**arguments: Any) -> tuple[list[Any], Frame]:
         raise ValueError(f"shapes must broadcast together, got {listed}") from None
     spare = (f"dim_{k}" for k in range(2 * len(shape)) if f"dim_{k}" not in dims)
     leading = tuple(next(spare) for _ in range(len(shape) - len(dims)))
-    return values, Frame(shape, leading + dims, coords)
+    missing = np.zeros(shape, bool)
+    for name, value in zip(arguments, values, strict=True):
+        missing |= value is not None and np.isnan(checks.real(name, value))
+    if missing.any():
+        values = [value if value is None else _without_gaps(value, missing) for value in values]
+    return values, Frame(shape, leading + dims, coords, missing)

@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from ldv.sine_fit import RESOLVED_SIGMAS
-from ldv.support import storage
+from ldv.support import checks, storage
 from ldv.support.warning_types import option
 from ldv_lab.lab.plan_bursts import FEWEST_POOLED
 from ldv_lab.lab.planning import DEFAULTS, PER_PARTICLE, percent, plan
@@ -21,6 +21,7 @@ FLAGS: dict[str, list[tuple[str, str, str]]] = {
     "an instrument that reports one velocity per particle": [
         ("data_rate", "HZ", "particles a second; it selects this kind of plan"),
         ("velocity_rms", "M/S", "their scatter about the wave: turbulence and noise"),
+        ("noise_std", "M/S", "the white part of that scatter"),
         ("integral_time", "S", "of the turbulence"),
         ("duration", "S", "of the record"),
     ],
@@ -54,6 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the answer").add_argument
     add("--error", type=share, metavar="E", help="target relative error: 0.01 or 1%%")
+    text = "plan for `ldv analyze --whiten`; needs --noise-std and --integral-time"
+    add("--whiten", action="store_true", help=text)
     text = "standard deviations in an error (default 2)"
     add("--coverage", type=float, default=2, metavar="K", help=text)
     add("--json", action="store_true", help="print one object")
@@ -88,16 +91,17 @@ def _particle_lines(result: xr.Dataset, options: argparse.Namespace) -> list[str
     mean_flow_error = f"{row['mean_flow_absolute_error']:.3g} m/s"
     if options.mean_flow:
         mean_flow_error = f"{percent(row['mean_flow_error'])} ({mean_flow_error})"
+    fit = "whitened" if options.whiten else "least-squares"
     lines = [
         f"The record: {_time(row['duration'])}, {row['n_particles']:.3g} particles",
-        f"Errors of a least-squares fit, as {options.coverage:g} standard deviations:",
+        f"Errors of a {fit} fit, as {options.coverage:g} standard deviations:",
         f"  mean flow  {mean_flow_error}",
         *_wave_lines(row, options.coverage),
     ]
     if options.error is not None:
         needed = _time(row["duration_needed"])
         lines.append(f"For an error of {percent(options.error)} in the amplitude: record {needed}")
-    if not options.integral_time:
+    if not options.integral_time and options.noise_std != options.velocity_rms:
         lines.append(f"Turbulence adds to these errors: give its {option('integral_time')}.")
     return lines
 
@@ -171,6 +175,8 @@ def _as_json(variable: xr.DataArray) -> Any:
 
 def run(options: argparse.Namespace) -> int:
     arguments = {key: value for key, value in vars(options).items() if key not in ("json", "run")}
+    for name, value in arguments.items():  # NaN masks a cell of a grid, and a command has no grid
+        checks.finite(name, value or 0)
     result = plan(**arguments)
     if options.json:
         print(json.dumps({name: _as_json(result[name]) for name in result.data_vars}, indent=2))

@@ -6,6 +6,7 @@ target error, the bounds are solved for one setting at a time: the burst's lengt
 mean flow or the number of bursts.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from ldv.support.warning_types import option
 # The short-burst limit of the bounds is within about 10 % below the first number of periods in a
 # burst, and the long-burst limit from the second on.
 SHORT_UP_TO, LONG_FROM = 0.2, 0.85
+REGIMES = np.array(["short", "intermediate", "long"])
 FEWEST_POOLED = 20  # fewer bursts cover the period too unevenly for the pooled bound
 LONGEST_BURST = 1e12  # samples
 SCAN_POINTS = 2001  # two scans of this many flows find a limit to 1 part in 100,000
@@ -41,41 +43,27 @@ DESCRIPTIONS = {
 }
 
 
-def _regime(n_periods: float) -> str:
-    if n_periods < SHORT_UP_TO:
-        return "short"
-    return "intermediate" if n_periods < LONG_FROM else "long"
-
-
-def _require_burst(mean_flow: float, samples_at_unit_speed: float) -> None:
+def _require_burst(mean_flow: Array, samples_at_unit_speed: Array) -> None:
     """Refuse a mean flow (m/s) that leaves a burst too few samples, or no end."""
-    slowest = samples_at_unit_speed / LONGEST_BURST
-    fastest = samples_at_unit_speed / checks.MIN_SAMPLES
-    if slowest <= abs(mean_flow) <= fastest:
-        return
-    remedy = "Without a flow a burst has no end"
-    if abs(mean_flow) > fastest:
-        remedy = f"A higher {option('sample_rate')} or {option('probe_length')} gives it more"
-    raise ValueError(
-        f"mean_flow must be from {slowest:.3g} to {fastest:.3g} m/s in size, since a burst needs "
-        f"{checks.MIN_SAMPLES} samples, got {mean_flow:.12g}. {remedy}. If your instrument reports "
-        f"one velocity per particle, give {option('data_rate')} and {option('velocity_rms')}"
-    )
+    for flow, samples in np.broadcast(mean_flow, samples_at_unit_speed):
+        slowest, fastest = samples / LONGEST_BURST, samples / checks.MIN_SAMPLES
+        if slowest <= abs(flow) <= fastest:
+            continue
+        remedy = "Without a flow a burst has no end"
+        if abs(flow) > fastest:
+            remedy = f"A higher {option('sample_rate')} or {option('probe_length')} gives it more"
+        skip = ". To skip a cell, set it to NaN" if mean_flow.ndim else ""
+        raise ValueError(
+            f"mean_flow must be from {slowest:.3g} to {fastest:.3g} m/s in size, since a burst "
+            f"needs {checks.MIN_SAMPLES} samples, got {flow:.12g}. {remedy}{skip}. If your "
+            f"instrument reports one velocity per particle, give {option('data_rate')} and "
+            f"{option('velocity_rms')}"
+        )
 
 
-def _relative_std(
-    quantity: str, flows: Array, samples_at_unit_speed: float, setting: dict[str, float]
-) -> Array:
-    """The bound on one burst's relative standard deviation of `quantity`, at these flows (m/s)."""
-    n_samples = np.maximum(samples_at_unit_speed / flows, checks.MIN_SAMPLES)
-    if setting["frequency"] / setting["sample_rate"] > burst_sums.WHOLE_SAMPLES_ABOVE:
-        n_samples = np.floor(n_samples)  # near the Nyquist frequency only whole samples make sense
-    std = np.sqrt(crb(n_samples, **setting)[f"{quantity}_var"].values)
-    return std / (flows if quantity == "mean_flow" else setting["amplitude"])
-
-
+@partial(np.vectorize, otypes=[float, float])
 def _usable_flows(
-    quantity: str, allowed_std: float, samples_at_unit_speed: float, setting: dict[str, float]
+    quantity: str, allowed_std: float, samples_at_unit_speed: float, **setting: float
 ) -> tuple[float, float]:
     """The slowest and the fastest flow (m/s) at which one burst meets a relative `allowed_std`.
 
@@ -85,9 +73,14 @@ def _usable_flows(
     """
 
     def scan(start: float, stop: float) -> tuple[Array, Array]:
+        """Flows from `start` to `stop`, and the indices of those that meet the target."""
         flows = np.geomspace(start, stop, SCAN_POINTS)
-        std = _relative_std(quantity, flows, samples_at_unit_speed, setting)
-        return flows, np.flatnonzero(std <= allowed_std)
+        n_samples = np.maximum(samples_at_unit_speed / flows, checks.MIN_SAMPLES)
+        if setting["frequency"] / setting["sample_rate"] > burst_sums.WHOLE_SAMPLES_ABOVE:
+            n_samples = np.floor(n_samples)  # near Nyquist only whole samples make sense
+        std = np.sqrt(crb(n_samples, **setting)[f"{quantity}_var"].values)
+        value = flows if quantity == "mean_flow" else setting["amplitude"]
+        return flows, np.flatnonzero(std / value <= allowed_std)
 
     flows, usable = scan(
         samples_at_unit_speed / LONGEST_BURST, samples_at_unit_speed / checks.MIN_SAMPLES
@@ -107,65 +100,65 @@ def _usable_flows(
 
 def plan_bursts(
     *,
-    frequency: float,
-    amplitude: float,
-    mean_flow: float,
-    snr_db: float,
-    probe_length: float,
-    sample_rate: float,
-    n_bursts: int,
-    error: float | None,
-    coverage: float,
+    frequency: Array,
+    amplitude: Array,
+    mean_flow: Array,
+    snr_db: Array,
+    probe_length: Array,
+    sample_rate: Array,
+    n_bursts: Array,
+    error: Array | None,
+    coverage: Array,
 ) -> dict[str, Any]:
     """The variables of `ldv.plan` for samples within each burst. See there for the arguments."""
-    sample_rate = checks.positive_scalar("sample_rate", sample_rate)
-    checks.below_nyquist(frequency, sample_rate)
-    snr_db = checks.scalar("snr_db", snr_db)
+    frequency, sample_rate = checks.below_nyquist(frequency, sample_rate)
     checks.require(abs(snr_db) <= 300, "snr_db", snr_db, "from -300 to 300")
-    n_bursts = checks.count("n_bursts", n_bursts, 1)
-    probe_length = checks.positive_scalar("probe_length", probe_length)
+    is_count = (checks.finite("n_bursts", n_bursts) >= 1) & (n_bursts == np.rint(n_bursts))
+    checks.require(is_count, "n_bursts", n_bursts, "a whole number, at least 1")
+    probe_length = checks.positive("probe_length", probe_length)
     samples_at_unit_speed = model.transit_time(1, probe_length) * sample_rate
     _require_burst(mean_flow, samples_at_unit_speed)
 
     speed = abs(mean_flow)
     clock = {"frequency": frequency, "sample_rate": sample_rate}
     setting = clock | {"amplitude": amplitude, "noise_std": model.noise_from_snr(amplitude, snr_db)}
-    n_samples = round(samples_at_unit_speed / speed)
+    n_samples = np.rint(samples_at_unit_speed / speed).astype(int)
     n_periods = n_samples * frequency / sample_rate
     bound = crb(n_samples, **setting)
-    mean_flow_error = coverage * bound.mean_flow_var.item() ** 0.5 / speed
-    amplitude_error = coverage * bound.amplitude_var.item() ** 0.5 / amplitude
+    mean_flow_error = coverage * bound.mean_flow_var.values**0.5 / speed
+    amplitude_error = coverage * bound.amplitude_var.values**0.5 / amplitude
     # The pooled error is this one over the square root of the number of bursts.
-    pooled_var = crb_pooled(n_samples, n_bursts=1, **setting).amplitude_var.item()
+    pooled_var = crb_pooled(n_samples, n_bursts=1, **setting).amplitude_var.values
     error_per_burst = coverage * pooled_var**0.5 / amplitude
-    pooled_error = error_per_burst / n_bursts**0.5 if n_bursts >= FEWEST_POOLED else np.nan
+    pooled_error = np.where(n_bursts >= FEWEST_POOLED, error_per_burst / n_bursts**0.5, np.nan)
     variables = {
         "n_samples": n_samples,
         "n_periods": n_periods,
-        "regime": _regime(n_periods),
+        "regime": REGIMES[np.digitize(n_periods, [SHORT_UP_TO, LONG_FROM])],
         "mean_flow_error": mean_flow_error,
         "amplitude_error": amplitude_error,
-        "phase_error": coverage * bound.phase_var.item() ** 0.5,
-        "n_bursts": n_bursts,
+        "phase_error": coverage * bound.phase_var.values**0.5,
+        "n_bursts": n_bursts.astype(int) if np.all(n_bursts < 2**63) else n_bursts,
         "pooled_amplitude_error": pooled_error,
     }
     if error is None:
         return variables
 
-    errors = np.array([mean_flow_error, amplitude_error])
     periods = min_periods(
         error, snr_db=snr_db, velocity_ratio=amplitude / speed, coverage=coverage, **clock
     )
-    flows = np.array(
-        [_usable_flows(q, error / coverage, samples_at_unit_speed, setting) for q in QUANTITIES]
-    )
-    to_pool = max(np.ceil((error_per_burst / error) ** 2), FEWEST_POOLED)
-    return variables | {
-        "quantity": ("quantity", QUANTITIES),
-        "target_met": ("quantity", errors <= error),
-        "periods_needed": ("quantity", [periods[name].item() for name in QUANTITIES]),
-        "snr_db_needed": ("quantity", snr_db + model.decibels((errors / error) ** 2)),
-        "slowest_flow": ("quantity", flows[:, 0]),
-        "fastest_flow": ("quantity", flows[:, 1]),
-        "bursts_needed": 1.0 if amplitude_error <= error else to_pool,
+    errors = [mean_flow_error, amplitude_error]
+    flows = [
+        _usable_flows(q, error / coverage, samples_at_unit_speed, **setting) for q in QUANTITIES
+    ]
+    for_each_quantity = {
+        "target_met": [reached <= error for reached in errors],
+        "periods_needed": [periods[name].values for name in QUANTITIES],
+        "snr_db_needed": [snr_db + model.decibels((reached / error) ** 2) for reached in errors],
+        "slowest_flow": [slowest for slowest, _ in flows],
+        "fastest_flow": [fastest for _, fastest in flows],
     }
+    for name, pair in for_each_quantity.items():
+        variables[name] = (["quantity"], np.stack(pair, axis=-1))
+    to_pool = np.maximum(np.ceil((error_per_burst / error) ** 2), FEWEST_POOLED)
+    return variables | {"bursts_needed": np.where(amplitude_error <= error, 1.0, to_pool)}

@@ -1,11 +1,19 @@
+import itertools
 import json
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import ldv
 from ldv.cli import main
-from ldv_lab.studies.duct import Duct, analyze_particles, simulate_particles
+from ldv_lab.studies.duct import (
+    Duct,
+    analyze_particles,
+    design_matrix,
+    generalised_least_squares,
+    simulate_particles,
+)
 
 SETUP = {"frequency": 500, "amplitude": 0.005, "mean_flow": 0.5, "snr_db": 10}
 FLAGS = ["plan", "--frequency", "500", "--amplitude", "0.005", "--mean-flow", "0.5"]
@@ -130,6 +138,16 @@ def test_without_a_mean_flow_its_error_is_given_in_metres_a_second(capsys):
         ([*PARTICLE_FLAGS, "--duration", "1", "--integral-time", "1"], "must be at least 5 s"),
         ([*PARTICLE_FLAGS, "--error", "1%", "--integral-time", "-1"], "must be at least 0"),
         ([*PARTICLE_FLAGS, "--error", "1%", "--velocity-rms", "1e200"], "in SI units"),
+        ([*PARTICLE_FLAGS, "--error", "nan"], "error must be finite"),
+        ([*FLAGS, "--whiten"], "--whiten is for one velocity per particle"),
+        ([*FLAGS, "--noise-std", "1"], "--noise-std is for one velocity per particle"),
+        ([*PARTICLE_FLAGS, "--error", "1%", "--whiten"], "--whiten needs --noise-std"),
+        ([*PARTICLE_FLAGS, "--error", "1%", "--noise-std", "2"], "from 0 to --velocity-rms"),
+        ([*PARTICLE_FLAGS, "--error", "1%", "--noise-std", "-1"], "from 0 to --velocity-rms"),
+        (
+            [*PARTICLE_FLAGS, "--error", "1%", "--whiten", "--noise-std", "1"],
+            "--integral-time must be above 0 to whiten",
+        ),
     ],
 )
 def test_a_refusal_names_the_way_out(flags, way_out, capsys):
@@ -140,3 +158,86 @@ def test_a_refusal_names_the_way_out(flags, way_out, capsys):
 def test_in_python_a_refusal_names_keywords():
     with pytest.raises(ValueError, match="give data_rate and velocity_rms"):
         ldv.plan(frequency=1000, spl_db=110, mean_flow=30)
+
+
+WHITENED = PARTICLES | {"amplitude": 1, "integral_time": 5e-3, "noise_std": 0.3, "whiten": True}
+
+
+@pytest.mark.parametrize("setup", [SETUP, WHITENED], ids=["bursts", "particles"])
+def test_each_cell_of_a_grid_is_the_plan_of_that_set_up(setup):
+    axes = {"frequency": [200, 900], "mean_flow": [0.05, np.nan, -2]}
+    labelled = {name: xr.DataArray(values, {name: values}) for name, values in axes.items()}
+    grid = ldv.plan(**setup | labelled, error=0.02)
+    for frequency, flow in itertools.product([200, 900], [0.05, -2]):
+        cell = {"frequency": frequency, "mean_flow": flow}
+        xr.testing.assert_allclose(grid.sel(cell, drop=True), ldv.plan(**setup | cell, error=0.02))
+    blank = grid.isel(mean_flow=1).drop_vars("instrument")
+    for name, variable in blank.items():
+        assert (np.isnan(variable) if variable.dtype == float else ~variable.astype(bool)).all(), (
+            name
+        )
+    assert ldv.plan(**setup | {"frequency": np.nan}, error=0.02).amplitude_error.isnull()
+
+
+def test_a_plan_takes_another_plans_results_and_a_row_of_levels():
+    flows = ldv.plan(**SETUP, error=0.05).fastest_flow
+    assert ldv.plan(**SETUP | {"mean_flow": flows}, error=0.05).target_met.dims == (
+        "quantity_in",
+        "quantity",
+    )
+    levels = xr.DataArray([100, 120], dims="level", attrs={"units": "dB"})
+    needed = ldv.plan(**PARTICLES, spl_db=levels, error=0.05).duration_needed
+    assert needed.isel(level=0) / needed.isel(level=1) == pytest.approx(100)
+
+
+def whitened_and_exact(rate, frequency, white_share, duration, seed):
+    """Errors of the mean flow and the amplitude: as planned, and the bound for random arrivals.
+
+    The velocities scatter by 1 m/s, and the integral time is 1 s.
+    """
+    setup = {"frequency": frequency, "amplitude": 1, "mean_flow": 1, "data_rate": rate}
+    setup |= {"integral_time": 1, "duration": duration}
+    noise = white_share**0.5
+    planned = ldv.plan(**setup, velocity_rms=1, noise_std=noise, whiten=True, coverage=1)
+    duct = Duct(**setup, turbulence_rms=(1 - white_share) ** 0.5, noise_rms=noise)
+    time, velocity = simulate_particles(duct, np.random.default_rng(seed))
+    _, covariance = generalised_least_squares(duct, time, design_matrix(time, frequency), velocity)
+    return [planned.mean_flow_error, planned.amplitude_error], np.diag(covariance)[:2] ** 0.5
+
+
+@pytest.mark.parametrize("rate", [0.03, 1, 10, 300])
+@pytest.mark.parametrize("white_share", [0.01, 0.2, 0.9])
+def test_a_whitened_plan_is_the_exact_bound(rate, white_share):
+    """10,000 particles and 100 integral times leave the bound of one record within about 2 %."""
+    for seed, frequency in enumerate([0.1, 1, 10, 1000]):
+        duration = max(1e4 / rate, 100)
+        planned, exact = whitened_and_exact(rate, frequency, white_share, duration, seed)
+        np.testing.assert_allclose(planned, exact, rtol=0.05)
+
+
+def test_a_whitened_plan_without_any_noise():
+    np.testing.assert_allclose(*whitened_and_exact(10, 10, 0, 1000, seed=1), rtol=0.05)
+
+
+def test_a_whitened_plan_agrees_with_a_dense_covariance_matrix():
+    time = np.random.default_rng(1).uniform(0, 0.2, 1000)
+    turbulence = (1.5**2 - 0.3**2) * np.exp(-abs(time - time[:, None]) / 5e-3)
+    columns = design_matrix(time, 1000)
+    information = columns.T @ np.linalg.solve(turbulence + 0.3**2 * np.eye(1000), columns)
+    planned = ldv.plan(**WHITENED, duration=0.2, coverage=1)
+    found = [planned.mean_flow_absolute_error, planned.amplitude_error, planned.phase_error]
+    np.testing.assert_allclose(found, np.diag(np.linalg.inv(information)) ** 0.5, rtol=0.06)
+
+
+@pytest.mark.parametrize("integral_time", [0, 1e-9, 1, 1e9])
+def test_whitening_gains_nothing_in_white_noise(integral_time):
+    setup = WHITENED | {"noise_std": 1.5, "integral_time": integral_time, "duration": 1e10}
+    xr.testing.assert_allclose(ldv.plan(**setup), ldv.plan(**setup | {"whiten": False}), 2e-3, 0)
+
+
+def test_the_white_part_of_the_scatter_is_no_turbulence():
+    setup = WHITENED | {"whiten": False, "duration": 1, "coverage": 1}
+    duct = Duct(1000, 1, 30, (1.5**2 - 0.3**2) ** 0.5, 5e-3, 0.3, 5000, 1)
+    planned = ldv.plan(**setup)
+    found = [planned.mean_flow_absolute_error, planned.amplitude_error, planned.phase_error]
+    np.testing.assert_allclose(found, duct.predicted_std())

@@ -89,8 +89,8 @@ def test_no_wave_has_no_phase():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"n_samples": 2}, "n_samples must be at least 3, got 2"),
-        ({"n_samples": [5, np.nan]}, "n_samples must be finite.* at index 1"),
+        ({"n_samples": 2}, "n_samples must be at least 3, or NaN to skip that cell, got 2"),
+        ({"n_samples": [5, np.nan, np.inf]}, "n_samples must be finite.* at index 2"),
         ({"n_samples": 4.5, "frequency": 170e3}, "n_samples must be a whole number"),
         ({"frequency": 0}, "frequency must be above 0 and below .*175000 Hz, got 0"),
         ({"frequency": 175e3}, "Nyquist.*got 175000"),

@@ -1,8 +1,11 @@
 """Labels, masks and units on an argument are heeded."""
 
+import inspect
+
 import numpy as np
 import pytest
 import xarray as xr
+from astropy import units
 
 import ldv
 
@@ -62,8 +65,6 @@ def test_plan_takes_one_number_in_a_list():
     xr.testing.assert_identical(
         ldv.plan(mean_flow=[1], **setting), ldv.plan(mean_flow=1, **setting)
     )
-    with pytest.raises(ValueError, match="mean_flow must be one number"):
-        ldv.plan(mean_flow=[1, 2], **setting)
 
 
 def trace(time, **attrs):
@@ -108,3 +109,85 @@ def test_times_that_contradict_the_arguments_are_named(velocity, message):
     with pytest.warns(ldv.ReadingWarning, match=message) as caught:
         ldv.fit(velocity, frequency=50, sample_rate=1000)
     assert caught[0].filename == __file__
+
+
+WAVE = CLOCK | {"amplitude": 0.05, "noise_std": 0.01}
+RAW = {"frequency": 500, "sample_rate": 2e5, "fringe_spacing": 1e-5}
+# A valid call of each public function that takes numbers with a unit.
+CALLS = {
+    "crb": WAVE | {"n_samples": 50, "phase": 1, "first_sample": 2},
+    "crb_asymptotes": WAVE | {"n_samples": 50},
+    "crb_pooled": WAVE | {"n_samples": 50, "n_bursts": 30, "flow_scatter": 0.1},
+    "fisher_matrix": WAVE | {"n_samples": 50, "phase": 1, "first_sample": 2},
+    "min_periods": CLOCK | {"error": 0.1, "snr_db": 10, "velocity_ratio": 0.1, "coverage": 2},
+    "fit": CLOCK | {"velocity": RUNS[:, 0], "first_sample": 2},
+    "simulate_velocity": WAVE | {"n_samples": 5, "mean_flow": 1, "phase": 1, "seed": 1},
+    "plan": CLOCK | {"amplitude": 1, "mean_flow": 1, "probe_length": 0.1, "error": 0.1},
+    "sweep_grid": {"frequencies": [50], "amplitudes": [1], "velocity_ratios": [1], "seed": 1}
+    | {"sample_rate": 1e5, "probe_length": 1e-4, "phase": 1, "n_bursts": 2},
+    "fit_bursts": {"time": TIME, "velocity": RUNS[:, 0], "burst": 0 * TIME, "frequency": 50},
+    "analyze": CLOCK | {"path": {"u": RUNS[:, 0]}, "start": 0, "stop": 1},
+    "fit_doppler": RAW | {"signal": np.ones(5000), "carrier": 1e4},
+}
+NOT_SI = {"frequency": "kHz", "frequencies": "rad/s", "sample_rate": "MHz", "carrier": "kHz"}
+NOT_SI |= {"phase": "deg", "error": "%", "velocity_ratio": "%", "velocity_ratios": "percent"}
+NOT_SI |= {"probe_length": "mm", "fringe_spacing": "µm", "time": "ms", "start": "ms", "stop": "min"}
+NOT_SI |= {"amplitudes": "mm/s", "snr_db": "Np"}
+
+
+@pytest.mark.parametrize("function", CALLS)
+def test_a_unit_that_is_not_si_is_refused(function):
+    call = CALLS[function]
+    stated = NOT_SI | ({"amplitude": "mm/s", "mean_flow": "km/h"} if function == "plan" else {})
+    for name in stated.keys() & call.keys():
+        labelled = xr.DataArray(call[name], attrs={"units": stated[name]})
+        with pytest.raises(ValueError, match=f"{name} must be .* got units '{stated[name]}'"):
+            getattr(ldv, function)(**call | {name: labelled})
+
+
+def test_units_on_quantities_and_inside_lists_are_seen():
+    for frequency in (0.05 * units.kHz, [50, xr.DataArray(0.05, attrs={"units": "kHz"})]):
+        with pytest.raises(ValueError, match="frequency must be in Hz, got units 'kHz'"):
+            ldv.crb(**CALLS["crb"] | {"frequency": frequency})
+
+
+@pytest.mark.parametrize("unit", ["Hz", "hertz", "1/s", "s-1", "s", "m s-1", ""])
+def test_si_passes_also_where_arithmetic_has_carried_a_label_over(unit):
+    labelled = xr.DataArray(50, attrs={"units": unit})
+    found = ldv.crb(**CALLS["crb"] | {"frequency": labelled, "n_samples": labelled})
+    xr.testing.assert_identical(found, ldv.crb(**CALLS["crb"]))
+
+
+def test_simulated_bursts_are_in_the_unit_of_their_settings():
+    call = CALLS["simulate_velocity"] | {"mean_flow": xr.DataArray(1, attrs={"units": "mm/s"})}
+    assert ldv.simulate_velocity(**call).velocity.units == "mm/s"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("function", list(CALLS)[:7])
+def test_nan_in_a_setting_gives_nan_in_that_cell(function):
+    call, run = CALLS[function], getattr(ldv, function)
+    fixed = ["n_samples", "seed", *CLOCK] if function == "simulate_velocity" else ["velocity"]
+    for name in call.keys() - fixed:
+        full = xr.DataArray([call[name]] * 3, dims="cell")
+        whole, masked = (run(**call | {name: row}) for row in (full, full.where([0, 1, 0])))
+        xr.testing.assert_allclose(masked.isel(cell=1), whole.isel(cell=1))
+        for blank in (masked.isel(cell=[0, 2]), run(**call | {name: np.nan})):
+            assert blank.keys() == whole.keys()
+            for variable in blank.values():
+                assert (~variable if variable.dtype == bool else variable.isnull()).all(), name
+
+
+def test_a_masked_cell_is_not_checked_but_the_others_are():
+    lengths = xr.DataArray([2, 50, 1], dims="cell")
+    rates = xr.DataArray([1, 1000, 1000], dims="cell")
+    bound = ldv.crb(lengths.where(lengths >= 3), **WAVE | {"sample_rate": rates})
+    assert bound.amplitude_var.notnull().values.tolist() == [False, True, False]
+    with pytest.raises(ValueError, match="got 1 at index 2"):
+        ldv.crb(lengths.where(lengths != 2), **WAVE)
+
+
+@pytest.mark.parametrize("function", list(CALLS)[:9])
+def test_help_opens_with_a_readable_signature(function):
+    signature = inspect.signature(getattr(ldv, function))
+    assert len(str(signature)) < 60 * len(signature.parameters)
