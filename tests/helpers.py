@@ -18,10 +18,10 @@ MIN_TRIALS = 100
 
 def real_file(name):
     """One of other people's measurements, which the repository may not hold."""
-    path = Path(os.environ.get("LDV_REAL_DATA", ROOT.parent / "shared" / "data")) / name
-    if not path.is_file():
+    folder = os.environ.get("LDV_REAL_DATA")
+    if not folder or not Path(folder, name).is_file():
         pytest.skip(f"{name} is third-party data; point LDV_REAL_DATA at a folder that holds it")
-    return path
+    return Path(folder, name)
 
 
 def variance_interval(dof, comparisons=1):
