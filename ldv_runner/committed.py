@@ -115,7 +115,7 @@ def reference(source: Path, steps: Sequence[Step], out: Path) -> Iterator[Refere
                 doubtful = set(checksums.judged(steps))
                 doubt = f"git cannot read this checkout ({failure})"
             else:
-                description = f"the files that came with ldv, verified by {checksums.FILE}"
+                description = f"the files that came with ldv, checked against {checksums.FILE}"
                 doubtful = _not_as_listed(folder, checksums.listed(source), steps)
                 doubt = f"they do not match {checksums.FILE}; download ldv again"
         yield Reference(folder, description, tolerances, doubtful, doubt, is_from_git=bool(commit))

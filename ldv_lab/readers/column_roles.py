@@ -116,7 +116,7 @@ def _goes_by(column: Column, name: str, fold: Callable[[str], str] = str.casefol
     Letter case does not count, unless `fold` keeps it.
     """
     own = column.header.removeprefix(".".join(column.group) + ".") if column.group else ""
-    wholes = [(*column.group, leaf) for leaf in (own, column.name) if leaf]
+    wholes = [(*column.group, leaf) for leaf in (own, column.name) if leaf] + column.aliases
     paths = [mark.join(whole[k:]) for whole in wholes for k in range(len(whole)) for mark in "./"]
     return fold(name.removeprefix("/")) in map(fold, (column.header, column.name, *paths))
 
@@ -131,13 +131,14 @@ def _find(choice: str | int, argument: str, table: list[Column], log: Log) -> Co
             log.warn(f"{said} is taken as a number: {column}, not {found[0]}")
         return column
     found = prefer(found, lambda c: _goes_by(c, wanted, fold=str))
-    found = prefer(found, lambda c: wanted == c.header)
+    found = prefer(found, lambda c: wanted == c.header or (wanted,) in c.aliases)
     found = prefer(found, lambda c: c.size >= RECORD_ROWS and not c.is_auxiliary)
     if len({column.group for column in found}) == len(found) > 1:
         log.warn(f"{said} is taken as {found[0]}, not {found[1]}")
     elif len(found) != 1:
         remedy = f"a name or a number from 1 to {len(table)}"
-        raise ask(f"{said} matches {len(found)} columns", remedy, table)
+        left_out = "".join(f" ({note})" for note in log.notes if "left out" in note)
+        raise ask(f"{said} matches {len(found)} columns{left_out}", remedy, table)
     return found[0]
 
 

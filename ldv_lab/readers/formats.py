@@ -5,27 +5,37 @@ also where a column is loaded later, and no library's own warnings reach the use
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ldv_lab.readers.binary import hdf5, matlab, netcdf, numpy_files, tdms, wav, workbook
-from ldv_lab.readers.binary.variables import as_columns
+from ldv_lab.readers.binary.variables import Variable, as_columns
 from ldv_lab.readers.delimited.text import read_text
 from ldv_lab.readers.memory import is_data, read_memory
 from ldv_lab.readers.table import Column, Log, check_size
 
-# The first bytes of each format, with its name and its reader.
+
+class Format(NamedTuple):
+    """A binary format that holds named arrays."""
+
+    name: str  # for messages
+    read: Callable[[Path, ExitStack, Log], list[Variable]]
+
+
+HDF5 = Format("NetCDF or HDF5", hdf5.read_hdf5)
+CLASSIC_MAT = Format(".mat", matlab.read_classic)
+# Each format, by the first bytes that its files may have.
 READERS = {
-    (b"\x93NUMPY",): (".npy", numpy_files.read_npy),
-    (b"PK\x03\x04",): (".npz", numpy_files.read_npz),
-    (b"CDF\x01", b"CDF\x02"): ("NetCDF", netcdf.read_netcdf),
-    (b"\x89HDF",): ("NetCDF or HDF5", hdf5.read_hdf5),
-    (b"MATLAB 5.0 MAT",): (".mat", matlab.read_classic),
-    (b"MATLAB 7.3 MAT", b"MATLAB 7.0 MAT"): (".mat", matlab.read_version_7_3),
-    (b"RIFF", b"RIFX", b"RF64"): ("WAV", wav.read_wav),
-    (b"TDSm",): ("TDMS", tdms.read_tdms),
+    (b"\x93NUMPY",): Format(".npy", numpy_files.read_npy),
+    (b"PK\x03\x04",): Format(".npz", numpy_files.read_npz),
+    (b"CDF\x01", b"CDF\x02"): Format("NetCDF", netcdf.read_netcdf),
+    (b"\x89HDF",): HDF5,
+    (b"MATLAB 5.0 MAT",): CLASSIC_MAT,
+    (b"MATLAB 7.3 MAT", b"MATLAB 7.0 MAT"): Format(".mat", matlab.read_version_7_3),
+    (b"RIFF", b"RIFX", b"RF64"): Format("WAV", wav.read_wav),
+    (b"TDSm",): Format("TDMS", tdms.read_tdms),
 }
 OLD_EXCEL, ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 REFUSED = {
@@ -49,22 +59,32 @@ def guarded(kind: str) -> Iterator[None]:
         raise ValueError(f"cannot be read as {kind}: {cause}") from None
 
 
+def _format(path: Path, start: bytes) -> Format | None:
+    """The format of a file that begins with the bytes `start`; None if it has none of these."""
+    if matlab.is_version_4(start):
+        return CLASSIC_MAT
+    for marks, found in READERS.items():
+        if start.startswith(marks):
+            return found
+    return HDF5 if hdf5.has_user_block(path) else None
+
+
 def _binary(path: Path, start: bytes, files: ExitStack, log: Log) -> list[Column] | None:
     """The columns of a file that begins with the bytes `start`; None if it is not binary."""
     with guarded(".npz" if path.suffix == ".npz" else "a workbook"):  # both are zip archives
         if start.startswith(OLD_EXCEL) or (start[:4] == ZIP and workbook.is_workbook(path)):
             log.note("workbook")
             return workbook.read_workbook(path, files, log)
-    known = [entry for marks, entry in READERS.items() if start.startswith(marks)]
-    for kind, reader in [(".mat", matlab.read_classic)] if matlab.is_version_4(start) else known:
-        log.note(f"{kind} file")
-        with guarded(kind):
-            columns = as_columns(reader(path, files, log), log)
-        for column in columns:  # they are read later
-            column.read = guarded(kind)(column.read)
-            column.exact = column.exact and guarded(kind)(column.exact)
-        return columns
-    return None
+    if (found := _format(path, start)) is None:
+        return None
+    log.note(f"{found.name} file")
+    with guarded(found.name):
+        columns = as_columns(found.read(path, files, log), log)
+    for column in columns:  # their values are read later, when they are used
+        column.read = guarded(found.name)(column.read)
+        if column.exact:
+            column.exact = guarded(found.name)(column.exact)
+    return columns
 
 
 def _file(path: Path, files: ExitStack, log: Log) -> list[Column]:

@@ -28,7 +28,9 @@ def check_units(time_unit: str | None, transit_unit: str | None, unit: str | Non
         raise ValueError(f"{option('unit')} must be a text such as mm/s, got {unit!r}")
 
 
-def _reference(roles: Roles, log: Log, shared: tuple[Rows, TimeAxis] | None = None) -> Channel:
+def _reference(
+    roles: Roles, log: Log, is_beside_signal: bool, shared: tuple[Rows, TimeAxis] | None = None
+) -> Channel:
     """The reference's channel. `shared` is the rows and the axis of a signal on the same clock."""
     column, own = roles.signal[0], Log(warnings=log.warnings)
     time_factor = timing.time_factor(roles, own)
@@ -39,7 +41,8 @@ def _reference(roles: Roles, log: Log, shared: tuple[Rows, TimeAxis] | None = No
     else:
         axis = timing.find_axis(roles, time_factor, rows, own)
         log.notes += [f"reference, {note}" for note in own.notes]
-    (unit, factor), samples = values.reference_unit(column), column.values.real[rows]
+    unit, factor = values.reference_unit(column, is_beside_signal, log)
+    samples = column.values.real[rows]
     return Channel(samples if factor == 1 else samples * factor, unit, column.name, axis, dropped)
 
 
@@ -49,7 +52,8 @@ def read_reference(table: list[Column], log: Log, **options: Any) -> Channel:
     The `options` are those of `ldv.analyze`: reference, time_column, time_unit and sample_rate.
     """
     finder = RoleFinder(table, log, options)
-    return _reference(finder.roles([finder.lone_reference()], is_reference=True), log)
+    roles = finder.roles([finder.lone_reference()], is_reference=True)
+    return _reference(roles, log, is_beside_signal=False)
 
 
 def read_recording(table: list[Column], log: Log, **options: Any) -> Recording:
@@ -84,7 +88,9 @@ def read_recording(table: list[Column], log: Log, **options: Any) -> Recording:
     if "reference" in finder.chosen:
         own = finder.beside(finder.chosen["reference"], roles)
         shared = (rows, axis) if own.timed is first else None
-        found.reference = _reference(own, log, shared).on_clock_of(signal)
+        found.reference = _reference(own, log, is_beside_signal=True, shared=shared).on_clock_of(
+            signal
+        )
     if roles.angle:
         found.angle = angle.read_angle(roles.angle, rows, log)
     if roles.transit:

@@ -48,6 +48,7 @@ class Column:
     metadata: list[Entry] = field(default_factory=list)
     number: int = 0  # from 1; `open_table` sets it
     group: tuple[str, ...] = ()  # the struct, HDF5 group or sheet that holds it
+    aliases: list[tuple[str, ...]] = field(default_factory=list)  # other paths that lead to it
     dimension: str = ""  # its name, if the format has dimensions
     # Gives the first value exactly, and all values less that one, where floats would lose digits.
     exact: Callable[[], tuple[Fraction, Array]] | None = None

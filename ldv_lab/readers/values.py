@@ -6,6 +6,7 @@ the end of a short channel, and those between the samples of a slow one.
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -90,6 +91,12 @@ def usable_rows(roles: Roles, has_times: bool, needs_transit: bool, log: Log) ->
     return (np.flatnonzero(usable) if kept < size else slice(0, size)), size - kept
 
 
+def _warn_of_scaling(column: Column, log: Log) -> None:
+    """Name any gain or offset that the source gives for the column, since none is applied."""
+    for entry in header_keys.nearest(column.metadata, "scaling"):
+        log.warn(entry.warning)
+
+
 def signal_unit(parts: list[Column], chosen: str | None, log: Log) -> tuple[str, float, bool]:
     """(the unit of the results, the factor that converts to it, whether it is only assumed).
 
@@ -99,9 +106,8 @@ def signal_unit(parts: list[Column], chosen: str | None, log: Log) -> tuple[str,
     column = parts[0]
     if np.iscomplexobj(column.head):
         raise ValueError(f"{column} is complex: pass {option('fringe_spacing')} for an I/Q record")
-    for entry in header_keys.nearest(column.metadata, "scaling"):
-        log.warn(entry.warning)
-    given = printable(chosen or column_metadata.signal_unit(column, log))
+    _warn_of_scaling(column, log)
+    given = printable(chosen or column_metadata.value_unit(column, f"pass {option('unit')}", log))
     if not given:
         is_velocity = not column.name or units.VELOCITY_NAME.fullmatch(column.name)
         has_brackets = re.search(r"[(\[]", REMARK.sub("", column.header))
@@ -119,10 +125,28 @@ def signal_unit(parts: list[Column], chosen: str | None, log: Log) -> tuple[str,
     return unit, factor, False
 
 
-def reference_unit(column: Column) -> tuple[str, float]:
-    """(unit, the factor that converts to it). Of a file's general units, it can share volts."""
-    general = [str(entry.value) for entry in header_keys.nearest(column.metadata, "unit")]
-    given = column.unit or next((each for each in general if units.same_quantity(each, "V")), "")
+def _may_be_shared(unit: str, reference: Column) -> bool:
+    """Whether a unit that a file gives for its signal and its reference alike can be the latter's.
+
+    An oscilloscope's volts can. A velocity's unit can only if the reference is named like one.
+    """
+    if units.same_quantity(unit, "m/s"):
+        return bool(units.VELOCITY_NAME.fullmatch(reference.name))
+    return units.same_quantity(unit, "V")
+
+
+def reference_unit(column: Column, is_beside_signal: bool, log: Log) -> tuple[str, float]:
+    """(unit, the factor that converts to it), found as for a signal."""
+    if is_beside_signal:
+        general = [e for e in column.metadata if e.quantity == "unit" and e.distance]
+        of_signal = [entry for entry in general if not _may_be_shared(str(entry.value), column)]
+        column = replace(column, metadata=[e for e in column.metadata if e not in of_signal])
+    _warn_of_scaling(column, log)
+    try:
+        given = column_metadata.value_unit(column, "give it one unit, in its title", log)
+    except ValueError as contradiction:  # no option settles it, and the phase does not depend on it
+        log.warn(str(contradiction))
+        given = column.unit
     return units.lookup(given) or (printable(given) or "a.u.", 1.0)
 
 

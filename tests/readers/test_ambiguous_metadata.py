@@ -1,5 +1,7 @@
 """A key that could mean something else needs corroboration, and the more definite source holds."""
 
+import warnings
+
 import numpy as np
 import pytest
 from samples import EVEN, assert_is_even, even
@@ -32,20 +34,37 @@ CARRIERS = {
         ({"fs": 1000, "T_start": 21.3}, None),
         ({"fs": 1000, "x_origin": 0.0125}, None),
         ({"dt": 0.001, "xStart": 0.0125}, None),
-        ({"fs": 1000, "x0": 0.0125}, None),
+        ({"fs": 1000, "t_0": 20.5}, None),
+        ({"dt": 0.001, "HOffset": 0.0125}, None),
         ({"fs": 1000, "t0": 0.0125}, 0.0125),
         ({"dt": 0.001, "t0": 20.5}, 20.5),
         ({"fs": 1000, "T0_ms": 12.5}, 0.0125),
         ({"fs": 1000, "start_time": 20.5}, 20.5),
         ({"XIncrement": 0.001, "XOrigin": -0.0125}, -0.0125),
         ({"Tinterval": 0.001, "Tstart": -0.0125}, -0.0125),
+        ({"tInc": 0.001, "Tstart": 0.005}, 0.005),
     ],
     ids=str,
 )
 def test_a_start_needs_corroboration(read, carrier, keys, start):
-    data = read(CARRIERS[carrier](keys))
+    data = read(CARRIERS[carrier](keys), "left aside" if start is None else None)
     assert_is_even(data, start or 0)
-    assert any("left aside" in note for note in data.log.notes) == (start is None)
+
+
+@pytest.mark.parametrize("step", ["fs = 1000", "dt = 0.001", "Delta_X = 0.001", "tInc = 0.001"])
+def test_a_start_that_release_0_2_used_is_used_still_or_draws_a_warning(save, step):
+    keys = "t0 T0 T_0 Tstart t_start XStart TimeStart StartTime wf_start_offset XOrigin XOrg XZERO"
+    for key in [*keys.split(), "HOffset"]:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            first = ldv.read(save(even(f"{step}\n{key} = 0.25\nu\n", "{v}"))).time[0]
+        assert (first == 0.25) != any(key in str(each.message) for each in caught), key
+
+
+@pytest.mark.parametrize("key", ["x0", "start"])
+def test_a_place_or_an_index_draws_only_a_note(read, key):
+    data = read({"u": EVEN, "fs": 1000, key: 12})
+    assert_is_even(data)
+    assert any(f"left aside: {key}" in note for note in data.log.notes)
 
 
 @pytest.mark.parametrize("carrier", CARRIERS)
@@ -99,13 +118,15 @@ def test_a_rate_that_changes_the_customary_unit_of_time_says_so(read):
     ],
 )
 def test_a_unit_for_the_whole_file_must_fit_the_signal(read, name, general, unit):
-    assert_is_even(read(even(f"# units: {general}\nt,{name}\n", "{t},{v}")), unit=unit)
-    assert_is_even(read(netcdf({"time": T, name: EVEN}, units=general)), unit=unit)
+    warns = None if unit == general else f"left aside: units = {general}"
+    assert_is_even(read(even(f"# units: {general}\nt,{name}\n", "{t},{v}"), warns), unit=unit)
+    assert_is_even(read(netcdf({"time": T, name: EVEN}, units=general), warns), unit=unit)
 
 
 def test_a_title_outranks_the_unit_for_the_whole_file(read):
     assert_is_even(read(even("Units,mm/s\nt,u [m/s]\n", "{t},{v}"), "although Units = mm/s"))
-    assert_is_even(read(hdf5({"t": T, "u": (EVEN, {"position_units": "mm"})})))
+    assert_is_even(read(hdf5({"t": T, "u": (EVEN, {"units": "m/s", "position_units": "mm"})})))
+    assert_is_even(read(hdf5({"t": T, "u": (EVEN, {"probe_units": "Pa"})}), "Pa is not applied"))
 
 
 @pytest.mark.parametrize("title", ["T", "T [°C]", "T1"])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from samples import EVEN, assert_is_even
+from samples import EVEN, assert_is_even, even
 from writers import hdf5, mat, netcdf, npz, tdms, xlsx
 
 from ldv_lab.readers.formats import open_table
@@ -118,6 +118,46 @@ def test_a_reference_is_read_alone(save):
         with pytest.raises(ValueError, match="2 columns could be the reference: pass reference"):
             read_reference(table, Log())
         np.testing.assert_array_equal(read_reference(table, Log(), reference="mic").values, MIC)
+
+
+@pytest.mark.parametrize("general", ["kPa", "mV", "mm/s"])
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda unit: even(f"Unit\t{unit}\n\n", "2024-03-05\t10:15:0{t}\t{v}"),
+        lambda unit: even(f"# Units: {unit}\nt,drive\n", "{t},{v}"),
+        lambda unit: netcdf({"time": T, "drive": EVEN}, units=unit),
+        lambda unit: mat({"drive": EVEN, "fs": 1e3, "units": unit}),
+    ],
+    ids=["untitled", "titled", "netcdf", "mat"],
+)
+def test_a_reference_in_its_own_file_is_read_as_a_signal_is(save, write, general):
+    with open_table(save(write(general)), Log()) as table:
+        reference, signal = read_reference(table, Log()), read_recording(table, Log()).signal
+    assert reference.unit == signal.unit == {"mV": "V", "mm/s": "m/s"}.get(general, general)
+    np.testing.assert_array_equal(reference.values, signal.values)
+
+
+@pytest.mark.parametrize(
+    ("general", "name", "unit", "factor"),
+    [("mm/s", "mic", "a.u.", 1), ("mm/s", "w", "m/s", 1e-3), ("mV", "mic", "V", 1e-3)],
+)
+def test_a_reference_shares_the_signals_unit_only_if_that_fits(read, general, name, unit, factor):
+    content = netcdf({"time": T, "u": EVEN, name: MIC}, units=general)
+    reference = read(content, column="u", reference=name).reference
+    assert reference.unit == unit
+    np.testing.assert_allclose(reference.values, factor * MIC)
+
+
+@pytest.mark.parametrize(
+    ("name", "attrs", "message"),
+    [
+        ("mic", {"gain": 0.01}, "gain = 0.01 is not applied"),
+        ("mic_V", {"units": "mV"}, "two units"),
+    ],
+)
+def test_a_doubt_about_the_size_of_a_reference_is_named(read, name, attrs, message):
+    read(hdf5({"t": T, "u": EVEN, name: (np.int16(1e3 * MIC), attrs)}), message, reference="mic")
 
 
 def test_a_table_gives_the_same_signal_at_every_reading(save):

@@ -1,5 +1,7 @@
 """One recording, saved in every way that people save files, must give one result."""
 
+import os
+import sys
 from contextlib import nullcontext
 
 import h5py
@@ -8,6 +10,7 @@ import pytest
 import xarray as xr
 from samples import DANTEC, EVEN, PLAIN, SPEED, TIME, TSI, assert_is_the_recording, text
 from scipy import io
+from writers import hdf5, netcdf, wav
 
 import ldv
 
@@ -104,3 +107,14 @@ def test_even_traces(analyze, content, options, unit):
         [result.mean_flow, result.amplitude, result.phase], [0.25, 0.5, 1], rtol=1e-6
     )
     assert result.amplitude.units == unit
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux allows any bytes in a name")
+@pytest.mark.parametrize(
+    "content",
+    [wav(EVEN), hdf5({"u": EVEN, "fs": 1e3}), netcdf({"u": EVEN}, "scipy", fs=1e3)],
+    ids=["wav", "hdf5", "netcdf"],
+)
+def test_a_name_in_latin_1_is_no_obstacle(tmp_path, content):
+    (path := tmp_path / os.fsdecode("düse.wav".encode("latin-1"))).write_bytes(content)
+    assert ldv.analyze(path, frequency=50).amplitude == pytest.approx(0.5)

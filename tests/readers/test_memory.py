@@ -127,3 +127,14 @@ def test_a_part_of_a_channel_keeps_its_times(read, clock):
     data = read({"u": EVEN} | clock)
     assert_is_even(data.take(data.signal.axis.between(0.1, 0.3)), rows=slice(100, 301))
     assert_is_even(data.take(np.array([3, 7, 9])), rows=[3, 7, 9])
+
+
+@pytest.mark.parametrize("labelled", [(), ("time",), ("time", "x", "y")])
+def test_an_array_of_three_dimensions_is_refused_with_its_shape(read, labelled):
+    coords = {"time": T, "x": np.cos(np.arange(5)), "y": np.arange(6.0)}
+    array = xr.DataArray(np.ones((400, 5, 6)), {k: coords[k] for k in labelled}, list(coords), "u")
+    for data in (array, array.to_dataset(), bytes(array.to_netcdf(engine="h5netcdf"))):
+        with pytest.raises(ValueError, match=r"for their shape: u \(400, 5, 6\)"):
+            read(data)
+    with pytest.raises(ValueError, match=r"matches 0 columns.*shape: u \(400, 5, 6\)"):
+        read(array.to_dataset().assign(w=("time", EVEN)), column="u")

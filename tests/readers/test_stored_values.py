@@ -7,6 +7,7 @@ import zipfile
 import h5py
 import numpy as np
 import pytest
+import xarray as xr
 from samples import EVEN, assert_is_even
 from writers import hdf5, npz, tdms_segments, xlsx
 
@@ -110,3 +111,17 @@ def test_a_sheet_is_as_large_as_its_values(read, corner):
     assert_is_even(read(with_far_cell(b'<c r="XFD1048576" s="0"/>', dimension)))
     with pytest.raises(ValueError, match="as far as column 16384 and row 1048576"):
         read(with_far_cell(b'<c r="XFD1048576"><v>1</v></c>', dimension))
+
+
+@pytest.mark.parametrize(("stored", "meant", "word"), [("u2", "i2", "false"), ("i2", "u2", "true")])
+@pytest.mark.parametrize("order", "<>")
+def test_unsigned_decides_the_sign_as_in_xarray(read, stored, meant, word, order):
+    bits = (np.arange(400) * 163).astype("u2")
+    attrs = {"_Unsigned": word, "scale_factor": 0.5, "_FillValue": bits.view(stored)[300]}
+    decoded = xr.decode_cf(xr.Dataset({"u": ("time", bits.view(stored), attrs)})).u.values
+    assert np.isnan(decoded[300]) and (np.nanmin(decoded) < 0) == (meant == "i2")
+    values = bits.view(stored).astype(order + stored)
+    for mark in (bits.view(stored)[300], int(bits.view("i2")[300]), int(bits[300])):
+        content = hdf5({"t": T, "u": (values, attrs | {"_FillValue": mark})})
+        found = read(content, "1 values .* are missing").signal.values
+        np.testing.assert_array_equal(found, np.delete(decoded, 300))

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from samples import EVEN, SPEED, TIME, assert_is_the_recording
+from samples import EVEN, SPEED, TIME, assert_is_even, assert_is_the_recording
 
 
 def test_a_lost_sample_keeps_its_place(analyze):
@@ -55,3 +55,32 @@ def test_particles_that_share_a_tick_are_no_damage(read, data_rate):
 def test_the_resolution_of_short_times_is_their_own(read):
     times = np.round(np.arange(400) * 1.23e-9, 10)
     assert read({"t": times, "u": EVEN}).signal.axis.resolution == 1e-10
+
+
+@pytest.mark.parametrize("start", [0.0, -0.2, 86.4])
+@pytest.mark.parametrize("lost", [[], [0, 7, 8, 250]])
+@pytest.mark.parametrize("title", ["t", "clock [s]"])
+def test_a_sample_rate_rebuilds_a_column_of_rounded_times(read, start, lost, title):
+    """The times have a tick of ten steps, and as many are rounded up as down."""
+    true = start + 0.0005 + np.arange(400) / 1000
+    values = np.where(np.isin(np.arange(400), lost), np.nan, EVEN)
+    warns = "4 values" if lost else None
+    signal = read({title: np.round(true, 2), "u": values}, warns, sample_rate=1000).signal
+    found = float(signal.axis.origin) + signal.time
+    # Each lost row takes its rounding error, of at most 5 ms, out of the mean.
+    slack = 1e-12 + len(lost) * 0.005 / len(found)
+    np.testing.assert_allclose(found, np.delete(true, lost), rtol=0, atol=slack)
+    assert signal.axis.grid.is_exact and signal.axis.resolution == 0
+
+
+def test_a_sample_rate_that_contradicts_the_times_holds_with_a_warning(read):
+    times = 3 + np.arange(400) / 1000
+    signal = read(
+        {"t_s": times, "u": EVEN}, "1050.* does not fit column 1", sample_rate=1050
+    ).signal
+    np.testing.assert_allclose(np.diff(signal.time), 1 / 1050)
+    assert float(signal.axis.origin) + signal.time.mean() == pytest.approx(times.mean())
+
+
+def test_times_of_an_unknown_unit_yield_to_a_sample_rate(read):
+    assert_is_even(read({"t": 5000 + 8.0 * np.arange(400), "u": EVEN}, sample_rate=1000))

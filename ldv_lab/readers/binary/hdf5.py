@@ -2,8 +2,10 @@
 
 Every dataset in every group becomes a variable, and is read only as far as it is used. Nothing is
 ever read from another file: a link to one is left out, and a dataset that draws on one is refused.
+A soft link adds no variable, but another name by which the user can choose one.
 """
 
+import posixpath
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -18,6 +20,36 @@ from ldv_lab.readers.binary.variables import Group, Variable, as_text, of_attrib
 from ldv_lab.readers.table import Log, printable
 
 LINKS = {"DIMENSION_LIST", "REFERENCE_LIST", "MATLAB_fields"}  # attributes that hold no value
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def has_user_block(path: Path) -> bool:
+    """Whether an HDF5 file starts after a header of its user's, of 512 bytes times a power of 2."""
+    with path.open("rb") as stream:
+        offset = 512
+        while offset < path.stat().st_size:
+            stream.seek(offset)
+            if stream.read(len(SIGNATURE)) == SIGNATURE:
+                return True
+            offset *= 2
+    return False
+
+
+def open_file(path: Path) -> Any:
+    """The file, for reading. It is opened without a lock, which a logger may be holding.
+
+    If this process has it open already, HDF5 demands the way of locking that was chosen then. It
+    does not tell which one that was.
+    """
+    import h5py
+
+    for locking in (False, True, "best-effort"):
+        try:
+            return h5py.File(path, locking=locking)
+        except OSError as error:
+            if "flag values don't match" not in str(error):
+                raise
+    return h5py.File(path)
 
 
 def _attributes(node: Any) -> dict[str, Any]:
@@ -75,22 +107,48 @@ def _dataset(group: Group, name: str, node: Any, is_netcdf: bool) -> Iterator[Va
         yield unpacked(found, is_netcdf)
 
 
-def _walk(node: Any, group: Group, seen: set, log: Log) -> Iterator[Variable]:
-    """The variables in and below this group. `seen` guards against a group that holds itself."""
+def _walk(
+    node: Any, group: Group, seen: set, soft_links: dict[str, str], log: Log
+) -> Iterator[Variable]:
+    """The variables in and below this group. `seen` guards against a group that holds itself.
+
+    The path of each soft link is added to `soft_links`, with the path that it points to.
+    """
     import h5py
 
     seen.add(node.id)
+    here = posixpath.join("/", *group)
+    for name in node:
+        if isinstance(link := node.get(name, getlink=True), h5py.SoftLink):
+            target = posixpath.normpath(posixpath.join(here, link.path))
+            soft_links[posixpath.join(here, name)] = target
     yield from of_attributes(group, _attributes(node))
     for name, member in members(node, log):
         if isinstance(member, h5py.Dataset):
             yield from _dataset(group, name, member, "_NCProperties" in node.file.attrs)
         elif isinstance(member, h5py.Group) and member.id not in seen:
-            yield from _walk(member, (*group, name), seen, log)
+            yield from _walk(member, (*group, name), seen, soft_links, log)
+
+
+def _aliases(variable: Variable, soft_links: dict[str, str]) -> list[Group]:
+    """The other paths to a variable, by links to it or to a group around it, each used once.
+
+    Only the paths are compared. To follow a link could lead into another file.
+    """
+    paths = [posixpath.join("/", *variable.group, variable.name)]
+    unused = dict(soft_links)
+    for path in paths:  # the list grows, as a link may lead to a link
+        for link, target in list(unused.items()):
+            if f"{path}/".startswith(f"{target}/"):
+                paths.append(link + path.removeprefix(unused.pop(link)))
+    return [tuple(path.split("/")[1:]) for path in paths[1:]]
 
 
 def read_hdf5(path: Path, files: ExitStack, log: Log) -> list[Variable]:
     """All datasets, and the attributes of all groups."""
-    import h5py
-
-    file = files.enter_context(h5py.File(path, locking=False))
-    return coordinates_last(list(_walk(file, (), set(), log)))
+    file = files.enter_context(open_file(path))
+    soft_links: dict[str, str] = {}
+    variables = list(_walk(file, (), set(), soft_links, log))
+    for variable in variables:
+        variable.aliases = _aliases(variable, soft_links)
+    return coordinates_last(variables)

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy
 
-from ldv_lab.readers.binary.hdf5 import members
+from ldv_lab.readers.binary.hdf5 import members, open_file
 from ldv_lab.readers.binary.variables import Group, Variable, as_text, in_memory
 from ldv_lab.readers.metadata import header_keys
 from ldv_lab.readers.table import Log, check_size, printable
@@ -164,8 +164,6 @@ def _stored(group: Group, name: str, node: Any, log: Log, depth: int = 0) -> Ite
 
 def read_version_7_3(path: Path, files: ExitStack, log: Log) -> list[Variable]:
     """All variables of a file of version 7.3. Names with "#" hold the contents of cells."""
-    import h5py
-
-    file = files.enter_context(h5py.File(path, locking=False))
+    file = files.enter_context(open_file(path))
     own = [(name, node) for name, node in members(file, log) if not name.startswith("#")]
     return [variable for name, node in own for variable in _stored((), name, node, log)]

@@ -1,9 +1,10 @@
 """Decode stored values by their attributes, as the CF conventions for NetCDF lay down.
 
-A value is stored·scale_factor + add_offset. It is missing if it equals `_FillValue` or
-`missing_value`, or lies beyond `valid_range`, `valid_min` or `valid_max`. Such an attribute is
-applied in full, also if it is written as text or has a number for each column. One that cannot be
-applied makes the variable unusable, since its values would be wrong without it.
+A value is stored·scale_factor + add_offset, and `_Unsigned` says whether a stored integer has a
+sign. A value is missing if it equals `_FillValue` or `missing_value`, or lies beyond `valid_range`,
+`valid_min` or `valid_max`. Such an attribute is applied in full, also if it is written as text or
+has a number for each column. One that cannot be applied makes the variable unusable, since its
+values would be wrong without it.
 """
 
 import re
@@ -41,27 +42,42 @@ def _spread(numbers: Array, shape: tuple[int, ...]) -> Array:
     return np.broadcast_to(numbers, shape)
 
 
+def _with_stated_sign(stored: Array, attrs: dict[str, Any]) -> Array:
+    """The stored integers as signed or unsigned ones, if `_Unsigned` says which they are."""
+    kind = {"true": "u", "false": "i"}.get(as_text(attrs.get("_Unsigned", "")).lower())
+    if kind is None or stored.dtype.kind == "f":
+        return stored
+    return stored.view(stored.dtype.str.replace(stored.dtype.kind, kind))
+
+
 def _decode(variable: Variable, found: dict[str, Array], index: Any) -> Array:
     """The unpacked values at `index`, with the missing ones masked."""
-    values = packed = stored = np.asanyarray(variable.read(index))
-    kind = stored.dtype.kind
-    as_stored = stored.dtype.type if kind == "f" else np.asarray  # 0.1 differs between widths
-    missing = stored == as_stored(FLOAT_FILL) if kind == "f" else np.zeros(stored.shape, bool)
-    for mark in (*found.get("fillvalue", []), *found.get("missingvalue", [])):
-        missing |= stored == as_stored(mark)
-    if kind == "i" and as_text(variable.attrs.get("_Unsigned", "")).lower() == "true":
-        values = packed = stored.view(stored.dtype.str.replace("i", "u"))
+    stored = np.asanyarray(variable.read(index))
+    is_float = stored.dtype.kind == "f"
+    values = packed = _with_stated_sign(stored, variable.attrs)
     for key, apply in SCALES.items():
         if key in found:
             values = apply(values, found[key][index], dtype=float)
+
+    def as_packed(number: Any) -> Any:
+        """An attribute's number in the type of `packed`. 0.1 differs between widths of floats."""
+        is_stored_type = number.dtype.name == stored.dtype.name
+        return number.astype(packed.dtype) if is_float or is_stored_type else number
+
+    missing = np.zeros(stored.shape, bool)
+    if is_float:
+        missing |= stored == as_packed(np.float64(FLOAT_FILL))
+    for mark in (*found.get("fillvalue", []), *found.get("missingvalue", [])):
+        missing |= packed == as_packed(mark)
+        if packed is not stored:  # a mark of another type may have either sign
+            missing |= stored == mark
     span = found.get("validrange", np.zeros(0))
     for key, ends, beyond in (("validmin", span[:1], np.less), ("validmax", span[1:], np.greater)):
         for bound in found.get(key, ends):
-            if kind != "f" and bound.dtype.kind == "f":  # it has the type of the unpacked values
+            if not is_float and bound.dtype.kind == "f":  # it has the type of the unpacked values
                 missing |= beyond(values, bound)
             else:
-                same = bound.dtype == stored.dtype
-                missing |= beyond(packed, bound.astype(packed.dtype) if same else as_stored(bound))
+                missing |= beyond(packed, as_packed(bound))
     return np.ma.masked_array(values, missing) if missing.any() else values
 
 

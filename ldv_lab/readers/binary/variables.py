@@ -43,6 +43,7 @@ class Variable:
     segments: dict[int, dict[str, Any]] = field(default_factory=dict)
     refusal: str = ""  # see Column
     is_auxiliary: bool = False
+    aliases: list[Group] = field(default_factory=list)  # see Column
 
     @property
     def path(self) -> str:
@@ -103,14 +104,14 @@ def _own_entries(variable: Variable, place: int, log: Log) -> list[Entry]:
     for label, value in () if nearest(found, "unit") else variable.attrs.items():
         if re.fullmatch(rf"(?i){re.escape(variable.name)}_units?", label):
             found += _entries("units", value)
-        elif not recognise(label):
-            _warn_if_unit(f"{label} of {variable.path}", label, as_text(value), log)
+        elif not recognise(label) and (units.is_unit(text := as_text(value)) or not text):
+            _warn_if_unit(f"{label} of {variable.path}", label, text, log)
     return found
 
 
 def _warn_if_unit(subject: str, label: str, text: str, log: Log) -> None:
-    """Warn of a key such as "probe_units" that would convert the values, if it were about them."""
-    if re.fullmatch(r"(?i)(.*_)?units?", label) and (units.lookup(text) or not text):
+    """Warn of a key such as "probe_units" that may give the unit of the values."""
+    if re.fullmatch(r"(?i)(.*_)?units?", label):
         log.warn(f"{subject} = {text or 'a list'} is not applied: if due, pass {option('unit')}")
 
 
@@ -128,8 +129,8 @@ class _Scalars:
         for variable in variables:
             if math.prod(variable.shape) != 1:
                 _warn_if_unit(variable.path, variable.name, "", log)
-            elif not self._add(variable):
-                _warn_if_unit(variable.path, variable.name, as_text(variable.read(...)) or "?", log)
+            elif not self._add(variable) and units.lookup(text := as_text(variable.read(...))):
+                _warn_if_unit(variable.path, variable.name, text, log)
 
     def _add(self, scalar: Variable) -> bool:
         """File the scalar under the variable that it names, or else under its group, if known."""
@@ -213,6 +214,7 @@ def _column(variable: Variable, place: int, scalars: _Scalars, log: Log) -> Colu
     column.exact = partial(_exact, variable, place) if kind in "iumM" else None
     column.refusal, column.is_auxiliary = variable.refusal, variable.is_auxiliary
     column.is_flag = kind == "b"
+    column.aliases = [(*path[:-1], path[-1] + suffix) for path in variable.aliases]
     return column
 
 
@@ -222,7 +224,9 @@ def as_columns(variables: list[Variable], log: Log) -> list[Column]:
     arrays = [v for v in variables if v.dtype.kind in "iufc" and math.prod(v.shape) > 1]
     if unfit := [f"{printable(v.path) or 'an array'} {v.shape}" for v in arrays if not v.length]:
         log.note(f"left out for their shape: {', '.join(unfit[:8])}")
-    if not vectors:
+    # Where the data are left out, their coordinates must not be taken for the signal.
+    channels = [v for v in vectors if not v.is_auxiliary and v.dimensions != (v.path,)]
+    if not vectors or (unfit and not channels):
         problem = f"no vector of numbers, nor a matrix of up to {MOST_COLUMNS} columns, found"
         raise ValueError("; ".join(map(str, [problem, *log.notes[1:], *log.warnings])))
     scalars = _Scalars(variables, log)

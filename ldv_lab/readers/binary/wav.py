@@ -51,15 +51,21 @@ def _read_wide_wav(path: Path, log: Log) -> list[Variable]:
     return _as_variables(rate, len(data), channels.dtype, [c.__getitem__ for c in channels])
 
 
+def _for_soundfile(path: Path) -> Path | bytes | int:
+    """The file in a form that soundfile can open, whatever its name."""
+    # It takes any name that ends in .raw for samples without a header, so it must not see that one.
+    if path.suffix.lower() == ".raw":
+        return os.open(path, os.O_RDONLY)
+    # It cannot encode a name that is not UTF-8. Windows has none such, and needs the name as text.
+    return path if os.name == "nt" else os.fsencode(path)
+
+
 def read_wav(path: Path, files: ExitStack, log: Log) -> list[Variable]:
     """The sample rate and all channels. A file that is cut off keeps its whole samples."""
     import soundfile
 
-    # A path works on Windows, where a file descriptor does not. But soundfile takes any name that
-    # ends in .raw for samples without a header, so such a WAV file must reach it without its name.
-    source = os.open(path, os.O_RDONLY) if path.suffix.lower() == ".raw" else path
     try:
-        sound = files.enter_context(soundfile.SoundFile(source))
+        sound = files.enter_context(soundfile.SoundFile(_for_soundfile(path)))
     except soundfile.LibsndfileError as error:
         if "unimplemented" in error.error_string:
             return _read_wide_wav(path, log)

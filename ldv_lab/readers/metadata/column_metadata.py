@@ -3,7 +3,7 @@
 Three rules decide.
 
 1. The entries nearest to the column hold: its own before its group's, and those before the file's.
-2. A key that could mean something else needs corroboration, or is left aside with a note.
+2. A key that could mean something else needs corroboration, or is left aside with a warning.
 3. Of two entries that disagree, the more definite one holds, with a warning. If neither is more
    definite, that is an error.
 """
@@ -23,8 +23,10 @@ from ldv_lab.readers.time_axis.stamps import DAY
 # in these pairs with a step, as instruments write them. A capital "T0" is in none of the pairs.
 START_AND_STEP = re.compile(
     r"t_?0 (dt|deltat|tinc)"
-    r"|(?i:t.?start tinterval|start increment|x.* (deltax|xinc.*)|h.?offset hresolution)"
+    r"|(?i:t.?start t(interval|inc)|start increment|x.* (deltax|xinc.*)|h.?offset hresolution)"
 )
+# Without their step, these two are nearly always a place or an index, and draw only a note.
+SELDOM_TIMES = ("x0", "start")
 COLDEST_ROOM = 10  # °C: a bare "t0" below this is a time, and above it may be a temperature
 
 
@@ -43,11 +45,11 @@ class Rate(NamedTuple):
         return bool(VAGUE_KEYS.fullmatch(self.entry.key)), self.entry.quantity == "step"
 
 
-def _one_unit(found: list[Entry], column: Column, argument: str, log: Log) -> str:
+def _one_unit(found: list[Entry], column: Column, remedy: str, log: Log) -> str:
     """The first of these units. Another that differs is an error, unless it is outranked."""
     if not found:
         return ""
-    first, remedy = found[0], option(argument)
+    first = found[0]
     for other in found[1:]:
         one, two = str(first.value), str(other.value)
         if (units.lookup(one) or one.casefold()) == (units.lookup(two) or two.casefold()):
@@ -55,8 +57,8 @@ def _one_unit(found: list[Entry], column: Column, argument: str, log: Log) -> st
         # A channel that was scaled to m/s often keeps the label "Volts" of its raw signal.
         is_old_label = bool(first.key) != bool(other.key) and not units.same_quantity(one, two)
         if other.distance == first.distance and not is_old_label:
-            raise ValueError(f"{column} has two units, {one} and {two}: pass {remedy}")
-        log.warn(f"{column} is taken to be in {one}, although {other.source}: else pass {remedy}")
+            raise ValueError(f"{column} has two units, {one} and {two}: {remedy}")
+        log.warn(f"{column} is taken to be in {one}, although {other.source}: else {remedy}")
     log.warn(first.warning)
     return str(first.value)
 
@@ -71,17 +73,21 @@ def _fits_name(entry: Entry, column: Column) -> bool:
     return not units.VELOCITY_NAME.fullmatch(column.name)
 
 
-def signal_unit(column: Column, log: Log) -> str:
-    """The unit of the column's values as the source writes it; empty if it gives none."""
+def value_unit(column: Column, remedy: str, log: Log) -> str:
+    """The unit of the column's values as the source writes it; empty if it gives none.
+
+    `remedy` tells the user how to settle a doubt.
+    """
     entries = [entry for entry in column.metadata if entry.quantity == "unit"]
     # A unit of time that is given for a whole file is that of its clock.
     entries = [e for e in entries if not (e.distance and units.seconds(str(e.value)))]
     found = nearest([entry for entry in entries if _fits_name(entry, column)], "unit")
     if not found:
-        log.notes += [f"left aside: {e.source}, which may not be about {column}" for e in entries]
+        for entry in entries:
+            log.warn(f"left aside: {entry.source}; if it is about {column}, {remedy}")
     elif column.is_text:  # the lines above a table may contradict its titles
         found += [e for e in entries if units.same_quantity(str(e.value), str(found[0].value))]
-    return _one_unit(found, column, "unit", log)
+    return _one_unit(found, column, remedy, log)
 
 
 def axis_unit(signal: Column, log: Log) -> str:
@@ -91,15 +97,16 @@ def axis_unit(signal: Column, log: Log) -> str:
             raise ValueError(f"it holds a spectrum, not a record in time: {entry.source}")
     general = [e for e in signal.metadata if e.quantity == "time_unit" or e.distance]
     found = nearest([e for e in general if units.seconds(str(e.value))], "time_unit", "unit")
+    remedy = f"pass {option('time_unit')}"
     if found and found[0].quantity == "unit" and units.seconds(str(found[0].value)) != 1:
-        log.warn(f"{found[0].source} is taken as the unit of time: else pass {option('time_unit')}")
-    return _one_unit(found, signal, "time_unit", log)
+        log.warn(f"{found[0].source} is taken as the unit of time: else {remedy}")
+    return _one_unit(found, signal, remedy, log)
 
 
 def time_unit(time: Column, signal: Column, log: Log) -> str:
     """The unit of a column of times: its own, or else the one given for the signal's times."""
     own = [entry for entry in time.metadata if entry.quantity == "unit" and not entry.distance]
-    return _one_unit(own, time, "time_unit", log) or axis_unit(signal, log)
+    return _one_unit(own, time, f"pass {option('time_unit')}", log) or axis_unit(signal, log)
 
 
 def _in_seconds(entries: list[Entry], signal: Column) -> list[tuple[Fraction, Entry]]:
@@ -165,7 +172,7 @@ def starts(signal: Column, is_rate_given: bool, log: Log) -> dict[int, tuple[Fra
             times.append(entry)
         elif entry.value:
             remark = f"left aside: {entry.source}; if it is the first time in s, name it start_time"
-            log.note(remark, is_warning=entry.label == "t0")
+            log.note(remark, is_warning=entry.key not in SELDOM_TIMES)
     found: dict[int, tuple[Fraction, Entry]] = {}
     for value, entry in _in_seconds(nearest(times, "start"), signal):
         value -= _whole_date(entry)

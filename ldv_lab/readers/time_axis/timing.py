@@ -5,6 +5,7 @@ Whatever is overruled draws a warning. The two sources also help each other: a r
 with the column can show its unit, and can restore the digits of times that were rounded.
 """
 
+import math
 import re
 from datetime import timedelta
 from fractions import Fraction
@@ -23,25 +24,43 @@ from ldv_lab.readers.time_axis import clock
 from ldv_lab.readers.time_axis.stamps import DAY
 
 RATE_SLACK = 1e-3  # by which the spacing of a column of times may differ from the metadata's rate
+UNIT_SLACK = 0.02  # the same, where a rate has only to show the column's unit
+
+
+def _rows_per_unit(time: Column) -> float:
+    """The mean rate of a column of times, in its own unit; NaN if it does not advance."""
+    known = np.flatnonzero(np.isfinite(time.head))
+    if not len(known):
+        return math.nan
+    first, last = known[0], known[-1]
+    advance = np.subtract(time.head.real[last], time.head.real[first], dtype=float)
+    return (last - first) / advance if advance > 0 else math.nan
 
 
 def _unit_by_rate(time: Column, signal: Column) -> str:
     """The unit in which a column of times advances at the metadata's sample rate, if any."""
-    known = np.flatnonzero(np.isfinite(time.head))
-    advance = np.subtract(*time.head.real[known[[-1, 0]]], dtype=float) if len(known) else 0
+    rows_per_unit = _rows_per_unit(time)
     for rate, unit in product(column_metadata.rates(signal), ("s", "ms", "us", "ns")):
-        if advance > 0 and rate.agrees(np.ptp(known) / advance / units.KNOWN[unit][1], 0.02):
+        if rate.agrees(rows_per_unit / units.KNOWN[unit][1], UNIT_SLACK):
             return unit
     return ""
 
 
+def _is_plain_time(time: Column) -> bool:
+    """Whether its title makes seconds the custom, as "time" does but "arrival time" does not."""
+    has_brackets = re.search(r"[(\[]\w", time.header)
+    return time.name.casefold() in ("t", "time", "x_value") and not has_brackets
+
+
 def _assumed_factor(time: Column, roles: Roles, has_odd_unit: bool, log: Log) -> float | None:
-    """The unit in s of times that have none, or None if an angle makes them unnecessary."""
-    remedy, signal = option("time_unit"), roles.timed
-    # Seconds are the custom for "time", but not for a burst processor's arrival times.
-    is_plain = time.name.casefold() in ("t", "time", "x_value")
-    is_plain = is_plain and not re.search(r"[(\[]\w", time.header)
-    if not has_odd_unit and (unit := _unit_by_rate(time, signal)):
+    """The unit in s of times that have none, or None if a rate or an angle makes them needless."""
+    remedy, signal, is_plain = option("time_unit"), roles.timed, _is_plain_time(time)
+    if roles.sample_rate:
+        # If the rate bears out the custom, the times still say where t = 0 is.
+        fits = math.isclose(_rows_per_unit(time), roles.sample_rate, rel_tol=UNIT_SLACK)
+        if has_odd_unit or not (is_plain and fits):
+            return None
+    elif not has_odd_unit and (unit := _unit_by_rate(time, signal)):
         remark = f"time: {time}, in {unit}, as the sample rate shows (else pass {remedy})"
         log.note(remark, is_warning=is_plain and unit != "s")
         return units.seconds(unit)
@@ -71,7 +90,7 @@ def time_factor(roles: Roles, log: Log) -> float | None:
     if factor := units.seconds(unit):
         log.note(f"time: {time}, in {printable(unit)}")
         return factor
-    return None if sample_rate else _assumed_factor(time, roles, bool(unit), log)
+    return _assumed_factor(time, roles, has_odd_unit=bool(unit), log=log)
 
 
 def _places(counter: Column | None, rows: Rows, log: Log) -> Array | None:
@@ -120,7 +139,7 @@ def _use_times(axis: TimeAxis, time: Column, roles: Roles, log: Log) -> None:
 def _override_times(axis: TimeAxis, time: Column, rate: float, log: Log) -> None:
     """Put the caller's `rate` (Hz) in place of the stamps. Their mean stays where it is."""
     low, high = clock.off_grid(axis, 1 / rate)
-    if high - low > 0.01 * axis.size / rate:
+    if high - low > 0.01 * axis.size / rate + clock.resolution(axis.time):
         log.warn(f"{option('sample_rate', rate)} does not fit {time}, and overrides it")
     axis.origin += Fraction(axis.time.mean() - clock.centre(axis) / rate)
     axis.set_rate(rate)
