@@ -90,10 +90,13 @@ def _directly_above(above: list[str], body: Body, dialect: Dialect) -> Titles | 
     return _titles_and_units(above, dialect, width, needed)
 
 
-def _is_metadata(line: str, dialect: Dialect) -> bool:
+def _is_metadata(line: str, dialect: Dialect, width: int) -> bool:
     """Whether it is a setting such as "Horizontal Units,s", and not a row labelled "Units"."""
-    entry = header_keys.parse(*dialect.split(line)[:2] or [""])
-    return entry is not None and entry.key not in ("unit", "units")
+    cells = dialect.split(line)
+    if len(cells) < 2 or (entry := header_keys.parse(cells[0], cells[1])) is None:
+        return False
+    is_one_value = len(cells) == 2 and width > 2
+    return is_one_value or entry.key not in ("unit", "units")
 
 
 def find_titles(above: list[str], body: Body, dialect: Dialect) -> Titles:
@@ -108,8 +111,8 @@ def find_titles(above: list[str], body: Body, dialect: Dialect) -> Titles:
         above = [*above[: opening[-2]], " ".join(above[opening[-2] :])]
     for remarks in range(min(len(above), MOST_REMARKS + 1)):
         lines = above[: len(above) - remarks][-2:]
-        if not _is_metadata(lines[-1], dialect):
-            lines = [line for line in lines if not _is_metadata(line, dialect)]
+        if not _is_metadata(lines[-1], dialect, width):
+            lines = [line for line in lines if not _is_metadata(line, dialect, width)]
             found = _directly_above(lines, body, dialect)
             if found and (not remarks or units.any_known(found[0] + found[1])):
                 return found
