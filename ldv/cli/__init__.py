@@ -1,8 +1,12 @@
-"""The `ldv` command. Exit status: 0 done, 1 a run failed, 2 bad input, 130 interrupted."""
+"""The `ldv` command. Exit status: 0 done, 1 a run failed, 2 bad input, 130 interrupted.
+
+If its output is piped into a program that stops reading, it ends quietly with 141, as is usual.
+"""
 
 import argparse
 import codecs
 import io
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -60,7 +64,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = parser.parse_args(arguments)
         with on_command_line():
-            return options.run(options)
+            status = options.run(options)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        return 141
     except (ValueError, OSError) as error:
         print(f"ldv: {' '.join(str(error).split())}", file=sys.stderr)
         return 2

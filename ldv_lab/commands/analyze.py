@@ -3,21 +3,19 @@
 import argparse
 import json
 import sys
-from collections.abc import Callable
-from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import xarray as xr
 from tqdm import tqdm
 
-from ldv_lab.commands.drawing import DrawingQueue
 from ldv_lab.commands.progress import progress_bar
 from ldv_lab.lab import dataset, output
-from ldv_lab.lab.analysis import Outcome, examine_signals
+from ldv_lab.lab.analysis import examine_runs
 from ldv_lab.lab.options import TYPES, Options
-from ldv_lab.lab.sources import Source, load_reference
-from ldv_lab.plots.results import FolderWriter
+from ldv_lab.lab.sources import Run, Source
+from ldv_lab.plots.results import writing
 from ldv_lab.readers.table import printable
 
 EXAMPLES = """\
@@ -109,84 +107,62 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-diagnostics", action="store_true", help="leave out the figure for each file")
 
 
-class _Batch:
-    """The results of one run of the command, which are printed and drawn as they come."""
+def _runs(arguments: argparse.Namespace) -> list[Run]:
+    """What the command is asked to analyse."""
+    options = Options(**{name: getattr(arguments, name) for name in TYPES})
+    return [Run(Source.of(path), options) for path in arguments.files]
 
-    def __init__(self, arguments: argparse.Namespace, options: Options) -> None:
-        self.arguments, self.options = arguments, options
-        self.n_signals = len(arguments.files) * len(options.channel_labels)
-        self.writer = (
-            FolderWriter(arguments.files, options, arguments.out) if arguments.out else None
-        )
-        self.drawing = None
-        if self.writer and not arguments.no_diagnostics:
-            self.drawing = DrawingQueue(self.writer, self.n_signals)
-        # With --json, standard output holds nothing else.
-        self.text = sys.stderr if arguments.json else sys.stdout
-        self.results: list[xr.Dataset] = []  # the single results of the files that are done
-        self.is_all_written = True
 
-    def _attempt(self, what: str, write: Callable[..., None], *arguments: Any) -> None:
-        """Call `write`. A fault is one line, and costs no other result."""
-        try:
-            write(*arguments)
-        except (OSError, MemoryError, ValueError, BrokenExecutor) as error:
-            reason = printable(str(error) or "out of memory")
-            tqdm.write(f"ldv: {what} could not be written: {reason}", sys.stderr)
-            self.is_all_written = False
+def _analyze(
+    runs: list[Run], results: list[list[xr.Dataset]], arguments: argparse.Namespace
+) -> None:
+    """Fill the `results` of each run, print them as they come, and write the folder."""
+    n_signals = sum(len(run.options.channel_labels) for run in runs)
+    with ExitStack() as stack:
+        hooks: dict[str, Any] = {}
+        if arguments.out:
+            files = [run.source.data for run in runs]
+            others = [run.options.reference_file for run in runs]
+            inputs = [Path(name) for name in others if name]
+            draw = stack.enter_context(writing(arguments.out, results, files, inputs))
+            if not arguments.no_diagnostics:
+                hooks["look"] = draw
+        bar = stack.enter_context(progress_bar(n_signals))
+        for outcome in examine_runs(runs, report=bar.set_description_str, **hooks):
+            results[outcome.number] += outcome.results
+            if outcome.error and n_signals == 1:
+                raise ValueError(outcome.error)
+            if outcome.error:
+                tqdm.write(f"ldv: {outcome.error}", sys.stderr)
+            else:
+                gap = "\n" if n_signals * len(outcome.results) > 1 else ""
+                tqdm.write(output.signal_summary(outcome.results) + gap, _text_stream(arguments))
+            bar.update(len(dataset.signals(outcome.results)))
 
-    def _print(self, signal: Outcome) -> None:
-        if signal.error and self.n_signals == 1:
-            raise ValueError(signal.error)
-        if signal.error:
-            tqdm.write(f"ldv: {signal.error}", sys.stderr)
-            return
-        gap = "\n" if self.n_signals * len(signal.results) > 1 else ""
-        tqdm.write(output.signal_summary(signal.results) + gap, self.text)
 
-    def analyze_files(self, bar: tqdm) -> None:
-        """Analyse one file after the other, and show on the `bar` how far that has come."""
-        reference, report = load_reference(self.options), bar.set_description_str
-        for number, path in enumerate(self.arguments.files):
-            of_file = []
-            for signal in examine_signals(Source.of(path), self.options, reference, report):
-                of_file += signal.results
-                self._print(signal)
-                if self.drawing:
-                    report("drawing")
-                    self._attempt("a figure", self.drawing.add, signal.analyses, number)
-                signal.analyses.clear()  # frees the samples before the next ones are read
-                bar.update(len(signal.results) // len(self.options.tone_labels))
-            self.results += of_file
+def _text_stream(arguments: argparse.Namespace) -> TextIO:
+    """Where the text for a person goes. With --json, standard output holds nothing else."""
+    return sys.stderr if arguments.json else sys.stdout
 
-    def finish(self) -> None:
-        """Write the folder and print the table, unless there is not one estimate."""
-        if self.drawing:
-            while self.drawing.pending:
-                self._attempt("a figure", self.drawing.wait_for_one)
-            self.drawing.close()
-        if all(map(dataset.has_failed, self.results)):
-            if self.writer and self.results:
-                note = f"ldv: every analysis failed, so {self.arguments.out} is left as it was"
-                print(printable(note), file=sys.stderr)
-            return
-        if self.writer:
-            self._attempt("the overview", self.writer.draw_overview, self.results)
-            self._attempt("the results", self.writer.save, self.results)
-        if len(self.results) > 1:
-            print(output.compact_table(self.results), file=self.text)
+
+def _print_all(results: dataset.ByRun, arguments: argparse.Namespace) -> None:
+    """The table of several results, and the JSON if it is asked for and no run is missing."""
+    singles = dataset.flat(results)
+    if len(singles) > 1 and not all(map(dataset.has_failed, singles)):
+        print(output.compact_table(singles), file=_text_stream(arguments))
+    if arguments.json and all(results):
+        objects = output.as_json(singles)
+        print(json.dumps(objects if len(objects) > 1 else objects[0], indent=2))
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Analyse the files, printing each result as it comes. Returns the exit status."""
-    options = Options(**{name: getattr(arguments, name) for name in TYPES})
-    batch = _Batch(arguments, options)
+    runs = _runs(arguments)
+    results: list[list[xr.Dataset]] = [[] for _ in runs]
     try:
-        with progress_bar(batch.n_signals) as bar:
-            batch.analyze_files(bar)
-    finally:  # also after Ctrl-C, to keep the files that are done
-        batch.finish()
-    if arguments.json:
-        objects = output.as_json(batch.results)
-        print(json.dumps(objects if len(objects) > 1 else objects[0], indent=2))
-    return 0 if batch.is_all_written and not any(map(dataset.has_failed, batch.results)) else 2
+        _analyze(runs, results, arguments)
+    except (OSError, KeyboardInterrupt):  # what was found is worth having even so
+        _print_all(results, arguments)
+        raise
+    _print_all(results, arguments)
+    return 2 if any(map(dataset.has_failed, dataset.flat(results))) else 0

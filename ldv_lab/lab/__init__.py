@@ -7,6 +7,7 @@ An analysis passes through these modules, which are best read in this order:
 - `one_signal`: fits one recording, through `velocity` or `raw`, at the phases from `forcing`.
 - `data_checks`: the warnings about its samples.
 - `dataset`, `output` and `folder`: the results as one dataset, as text, and as files.
+- `staging`: how those files come into their folder without harm to what is there.
 
 `planning` predicts the errors, through `plan_bursts` or `plan_particles`. `example` writes a
 simulated file to try all this on.

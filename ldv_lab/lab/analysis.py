@@ -1,111 +1,127 @@
 """`analyze`: the mean flow and the acoustic wave from files or from data in memory.
 
 The work runs one way. `sources` reads a source into recordings, `one_signal` fits each and makes
-its single results, and `dataset` combines those. This module leads each signal through these steps,
-so that one which fails costs no other.
+its single results, and `dataset` combines those. `examine_runs` leads each signal through these
+steps, so that one which fails costs no other. It is the one loop behind the functions, the command
+and the figures.
 """
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import xarray as xr
 
 from ldv.support.warning_types import DataWarning, LdvWarning, issue
-from ldv_lab.lab import dataset, output
+from ldv_lab.lab import dataset
 from ldv_lab.lab.one_signal import Analysis, analyze_recording
 from ldv_lab.lab.options import Options
 from ldv_lab.lab.sources import (
-    Inputs,
-    SeparateReference,
+    References,
+    Run,
+    Signals,
     Source,
     errors_named,
-    load_reference,
     load_signals,
     part_to_fit,
 )
 from ldv_lab.readers.column_roles import Choice
-from ldv_lab.readers.table import printable
+from ldv_lab.readers.table import Log, printable
+
+Look = Callable[[int, Analysis], object]  # gets the number of a run, and one of its analyses
 
 
 class Outcome(NamedTuple):
-    """What became of one signal, or of all those in a source that could not be opened."""
+    """What became of one signal, or of all those of a run whose source could not be opened."""
 
+    number: int  # of the run, from 0
     results: list[xr.Dataset]  # a single result for each tone, also after an error
-    analyses: list[Analysis]  # empty after an error
+    warnings: list[LdvWarning]  # each names the signal
     error: str = ""
 
 
-def _quietly(step: str) -> None:
-    """Report no progress."""
+def _ignore(*arguments: Any) -> None:
+    """Stands in for a function that the caller has no use for."""
 
 
-def examine_signals(
-    source: Source,
-    options: Options,
-    reference: SeparateReference | None,
-    report: Callable[[str], object] = _quietly,
-) -> Iterator[Outcome]:
-    """Analyse each signal that `options` ask of `source`, with the `reference` if it is separate.
+def _failure(number: int, run: Run, channels: Sequence[str | None], error: str) -> Outcome:
+    singles = dataset.failures(run.source.name, channels, run.options, error)
+    results = [single.assign_coords(run.labels) for single in singles]
+    return Outcome(number, results, [DataWarning(f"{error}; it has no estimates")], error)
 
-    `report` is told each step of the work as it begins.
-    """
 
-    def failure(channels: Sequence[str | None], error: ValueError) -> Outcome:
-        return Outcome(dataset.failures(source.name, channels, options, str(error)), [], str(error))
-
-    report(f"reading {source.name}")
+def _fit_next(
+    signals: Signals, references: References, number: int, run: Run, channel: str | None, look: Look
+) -> Outcome:
+    """Take the first of the `signals` and fit it. Its samples are freed on return."""
+    name = run.name if channel is None else printable(f"{run.name}, channel {channel}")
+    recording, read = signals.popleft()
+    log = Log(list(read.notes), list(read.warnings))  # other runs may share what was read
     try:
-        with errors_named(source.name):
-            signals = load_signals(source, options)
+        with errors_named(name):
+            if isinstance(recording, str):
+                raise ValueError(recording)
+            recording = part_to_fit(recording, references.load(run.options), run.options, log)
+            analyses = analyze_recording(recording, run.options, log, run.source.name, channel)
     except ValueError as error:
-        yield failure(options.channel_labels, error)
-        return
-    for channel in options.channel_labels:
-        name = source.name if channel is None else f"{source.name}, channel {channel}"
-        report(printable(f"fitting {name}"))
-        recording, log = signals.pop(0)
+        return _failure(number, run, [channel], str(error))
+    for analysis in analyses:
+        analysis.result = analysis.result.assign_coords(run.labels)
+        look(number, analysis)
+    found = [type(each)(printable(f"{name}: {each}")) for each in analyses[0].warnings]
+    return Outcome(number, [analysis.result for analysis in analyses], found)
+
+
+def examine_runs(
+    runs: Sequence[Run], look: Look = _ignore, report: Callable[[str], object] = _ignore
+) -> Iterator[Outcome]:
+    """Analyse each signal of each run, with only one source in memory at a time.
+
+    An outcome holds no samples. To draw those, pass `look`, which sees each analysis while they
+    are at hand. `report` is told each step of the work as it begins.
+    """
+    references = References(runs)
+    for _, group in groupby(range(len(runs)), lambda number: runs[number].source.identity):
+        neighbours = {number: runs[number] for number in group}
+        name = runs[min(neighbours)].source.name
+        report(f"reading {name}")
         try:
             with errors_named(name):
-                if isinstance(recording, ValueError):
-                    raise recording
-                recording = part_to_fit(recording, reference, options, log)
-                analyses = analyze_recording(recording, options, log, source.name, channel)
+                signals = load_signals(list(neighbours.values()))
         except ValueError as error:
-            yield failure([channel], error)
-        else:
-            yield Outcome([analysis.result for analysis in analyses], analyses)
+            for number, run in neighbours.items():
+                yield _failure(number, run, run.options.channel_labels, str(error))
+            continue
+        for number, run in neighbours.items():
+            report(f"fitting {run.name}")
+            for channel in run.options.channel_labels:
+                yield _fit_next(signals, references, number, run, channel, look)
+
+
+def results_of(runs: Sequence[Run], found: list[LdvWarning], look: Look = _ignore) -> dataset.ByRun:
+    """The single results of the `runs`, whose warnings are added to `found`. Raises if all fail."""
+    results: list[list[xr.Dataset]] = [[] for _ in runs]
+    for outcome in examine_runs(runs, look):
+        results[outcome.number] += outcome.results
+        found += outcome.warnings
+    if all(map(dataset.has_failed, dataset.flat(results))):
+        raise ValueError(results[0][0].error.item())
+    return results
 
 
 def examine(path: Any, options: Options) -> Analysis:
     """`analyze` for one signal and one tone, keeping the samples. Warnings are only stored."""
-    signal = next(examine_signals(Source.of(path), options, load_reference(options)))
-    if signal.error:
-        raise ValueError(signal.error)
-    return signal.analyses[0]
+    analyses: list[Analysis] = []
+    results_of([Run(Source.of(path), options)], [], lambda _, each: analyses.append(each))
+    return analyses[0]
 
 
-def _analyze_all(
-    sources: list[Source], options: Options
-) -> tuple[list[xr.Dataset], list[LdvWarning]]:
-    """(the single results of all sources, their warnings). Raises only if all of them fail."""
-    singles: list[xr.Dataset] = []
-    found: list[LdvWarning] = []
-    reference = load_reference(options)
-    for source in sources:
-        for signal in examine_signals(source, options, reference):
-            singles += signal.results
-            if signal.error:
-                found.append(DataWarning(f"{signal.error}; it has no estimates"))
-                continue
-            name = output.name_of(signal.results[0])
-            for warning in signal.analyses[0].warnings:
-                found.append(type(warning)(printable(f"{name}: {warning}")))
-            signal.analyses.clear()  # frees the samples before the next ones are read
-    if all(map(dataset.has_failed, singles)):
-        raise ValueError(singles[0].error.item())
-    return singles, found
+def with_data_in_memory(result: xr.Dataset, runs: Sequence[Run]) -> xr.Dataset:
+    """The `result`, with what `Run.behind` needs to find the samples that no file holds."""
+    if any(run.is_in_memory for run in runs):
+        result.encoding["runs"] = runs
+    return result
 
 
 def analyze(
@@ -141,7 +157,7 @@ def analyze(
     path
         A file of delimited text, Excel, .npy, .npz, NetCDF, HDF5, .mat, TDMS or WAV. Or data in
         memory: a DataArray along "time", a Dataset, a DataFrame or a dict of arrays. A list of
-        these adds the dimension `file`.
+        these adds the dimension `file`. To give each its own options, see `analyze_runs`.
     frequency
         Of the forcing, in Hz, above 0. With a reference or an angle it may be left out.
     column, time_column, transit_column
@@ -181,11 +197,11 @@ def analyze(
     xarray.Dataset
         `mean_flow`, `amplitude` and `phase` (of a cosine, at `phase_zero`), each with `*_std`;
         `tone_detected`, `amplitude_limit`, `amplitude_resolved`, `residual_rms`; `n_samples`,
-        `n_dropped`, `n_outliers`; and the texts `unit`, `reading` and `warnings`, the last also
-        issued as warnings. A reference that is no trigger adds `reference_amplitude` and `gain`,
-        each with `*_std`. A file that states the probe's position adds `x`, `y` and `z` in m. If
-        asked for: `harmonic_amplitude`, `harmonic_phase` and `fitted_frequency`, each with `*_std`;
-        `phase_bin_mean`, `phase_bin_rms` and `phase_bin_count`.
+        `n_dropped`, `n_outliers`; and the texts `unit`, `settings`, `reading` and `warnings`, the
+        last also issued as warnings. A reference that is no trigger adds `reference_amplitude` and
+        `gain`, each with `*_std`. A file that states the probe's position adds `x`, `y` and `z` in
+        m. If asked for: `harmonic_amplitude`, `harmonic_phase` and `fitted_frequency`, each with
+        `*_std`; `phase_bin_mean`, `phase_bin_rms` and `phase_bin_count`.
 
         Among several files or channels, one that fails draws a warning, and has NaN for its
         estimates and the cause in `error`. If all fail, a ValueError is raised.
@@ -220,16 +236,14 @@ def analyze(
         sources = [Source.of(path)]
     if not sources:
         raise ValueError("path must hold at least one file, got an empty list")
-    singles, found = _analyze_all(sources, options)
+    runs, found = [Run(source, options) for source in sources], list[LdvWarning]()
+    results = results_of(runs, found)
     issue(found)
 
     if is_list:
-        result = dataset.combine(singles, options)
+        result = dataset.combine(results)
     elif options.channels or options.tones:
-        result = dataset.combine(singles, options).squeeze("file")
+        result = dataset.combine(results).squeeze("file")
     else:
-        result = singles[0]
-    in_memory = {name: data for name, data in sources if not isinstance(data, Path)}
-    if in_memory or isinstance(reference, xr.DataArray):
-        result.encoding["inputs"] = Inputs(options, in_memory)
-    return result
+        result = results[0][0]
+    return with_data_in_memory(result, runs)

@@ -1,17 +1,18 @@
 """The dataset that `analyze` returns: its variables, and how many results become one and back.
 
-A *single result* belongs to one file, one channel and one tone, and its estimates are scalars. A
-campaign is a grid of single results along the dimensions `file`, `channel` and `tone`. `combine`
-builds that grid and `split` takes it apart, so that texts, tables and figures only ever have to
-deal with a list of single results.
+A *single result* belongs to one run, one channel and one tone, and its estimates are scalars. A
+campaign is a grid of single results along the dimensions `file` (or `run`, for a table of runs),
+`channel` and `tone`. `combine` builds that grid and `split` takes it apart, so that texts, tables
+and figures only ever have to deal with single results. Each of those carries the `settings` that
+made it, so it can be repeated however it was selected or joined to others.
 """
 
-import math
+import json
 from collections.abc import Sequence
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ldv.support import storage
@@ -19,7 +20,9 @@ from ldv_lab.lab.options import Options
 from ldv_lab.readers.table import printable
 from ldv_lab.wave.fit import describe_wave
 
-CAMPAIGN_DIMS = ("file", "channel", "tone")
+ByRun = Sequence[Sequence[xr.Dataset]]  # the single results of each run
+WITHIN_RUN = ("channel", "tone")
+LIST_DIMS = ("harmonic", "phase_bin")
 POSITION = ("x", "y", "z")
 ESTIMATES = ["mean_flow", "mean_flow_std", "amplitude", "amplitude_std", "phase", "phase_std"]
 
@@ -81,11 +84,13 @@ OTHER_MEANINGS = {
     "file": ("1", "file analysed"),
     "channel": ("1", "signal analysed"),
     "tone": ("Hz", "frequency that was asked for"),
+    "settings": ("1", "the options of the analysis, as JSON"),
     "phase_bin": ("rad", "phase of the forcing at the middle of the bin"),
     "phase_bin_mean": ("{signal}", "mean in the bin"),
     "phase_bin_rms": ("{signal}", "root mean square about that mean"),
     "phase_bin_count": ("1", "samples in the bin"),
     "burst_mean_flow": ("m/s", "mean flow of this burst"),
+    "burst_run": ("1", "run that the burst is from"),
     "burst_file": ("1", "file that the burst is from"),
     "burst_channel": ("1", "channel that the burst is from"),
 }
@@ -104,11 +109,8 @@ def _common_unit(dataset: xr.Dataset, name: str) -> str | None:
     return str(found.pop()) if len(found) == 1 else None
 
 
-def describe(dataset: xr.Dataset, options: Options) -> xr.Dataset:
-    """Give each variable its `units` and `long_name`, and store the `options` with them."""
-    for name, variable in dataset.data_vars.items():
-        if not variable.dims and name not in FIELDS:
-            raise KeyError(f"{name} would reach no output: add it to FIELDS")
+def _with_meanings(dataset: xr.Dataset, parameters: dict[str, Any]) -> xr.Dataset:
+    """Give each variable its `units` and `long_name`, and store the `parameters` with them."""
     signal, reference = (_common_unit(dataset, name) for name in ("unit", "reference_unit"))
     units = {
         "signal": signal or "see the variable 'unit'",
@@ -120,7 +122,24 @@ def describe(dataset: xr.Dataset, options: Options) -> xr.Dataset:
     meanings = OTHER_MEANINGS | {name: f.meaning for name, f in FIELDS.items() if f.meaning}
     meanings = {name: (unit.format(**units), text) for name, (unit, text) in meanings.items()}
     described = describe_wave(dataset, units["signal"], **meanings)
-    return described.assign_attrs(parameters=storage.as_json(options.parameters()))
+    return described.assign_attrs(parameters=storage.as_json(parameters))
+
+
+def describe(single: xr.Dataset, options: Options) -> xr.Dataset:
+    """A new single result, with the meaning of each variable and the `options` that made it."""
+    for name, variable in single.data_vars.items():
+        if not variable.dims and name not in FIELDS:
+            raise KeyError(f"{name} would reach no output: add it to FIELDS")
+    parameters = options.parameters()
+    return _with_meanings(single.assign(settings=storage.as_json(parameters)), parameters)
+
+
+def settings_of(single: xr.Dataset) -> dict[str, Any]:
+    """The options that made a single result. Up to 0.3.0 they were only in its attributes."""
+    text = single.settings.item() if "settings" in single else single.attrs.get("parameters")
+    if text is None:
+        raise ValueError("result has lost its settings: pass it as ldv.analyze returned it")
+    return json.loads(text)
 
 
 def labels(name: str, channel: str | None, tone: float | None) -> dict[str, Any]:
@@ -133,8 +152,26 @@ def failures(
     name: str, channels: Sequence[str | None], options: Options, error: str
 ) -> list[xr.Dataset]:
     """The single results, one for each channel and tone, of signals that could not be analysed."""
-    places = product(channels, options.tone_labels)
-    return [xr.Dataset({"error": error}, labels(name, *place)) for place in places]
+    return [
+        describe(xr.Dataset({"error": error}, labels(name, channel, tone)), options)
+        for channel in channels
+        for tone in options.tone_labels
+    ]
+
+
+def is_ours(name: str) -> bool:
+    """Whether `analyze` itself may give a variable this name."""
+    return name in FIELDS or name in OTHER_MEANINGS or name.split("_")[0] in ("harmonic", "burst")
+
+
+def run_labels(single: xr.Dataset) -> dict[str, Any]:
+    """The labels that a table of runs, or the user, has given a single result, but for x, y, z."""
+    found = {str(name): single.variables[name] for name in single.coords}
+    return {
+        name: str(label.values) if label.dtype.kind in "mM" else label.values.item()
+        for name, label in found.items()
+        if not label.dims and not is_ours(name)
+    }
 
 
 def as_row(single: xr.Dataset) -> dict[str, Any]:
@@ -145,7 +182,7 @@ def as_row(single: xr.Dataset) -> dict[str, Any]:
     for name, field in FIELDS.items():
         if name in scalars or field.blank is not None:
             row[name] = scalars.get(name, field.blank)
-    return row
+    return row | run_labels(single)
 
 
 def has_failed(single: xr.Dataset) -> bool:
@@ -160,91 +197,143 @@ def require_estimates(singles: Sequence[xr.Dataset]) -> None:
         raise ValueError(f"result holds {found}")
 
 
-def _blank_like(value: Any) -> Any:
-    """What stands in for `value` in a result that lacks it: NaN, 0, False or an empty text."""
-    array = np.asarray(value)
-    return np.full_like(array, np.nan) if array.dtype.kind == "f" else np.zeros_like(array)
+def flat(runs: ByRun) -> list[xr.Dataset]:
+    """The single results of all runs in one list."""
+    return [single for run in runs for single in run]
 
 
-def _stack(values: list[Any], sizes: dict[str, int], own_dims: tuple[Any, ...]) -> xr.Variable:
-    """One variable on the grid `sizes`, from its value in each single result (None if absent)."""
-    blank = _blank_like(next(value for value in values if value is not None))
-    stacked = np.array([blank if value is None else value for value in values])
-    return xr.Variable((*sizes, *own_dims), stacked.reshape(*sizes.values(), *blank.shape))
+class _Grid:
+    """The place of each single result in a campaign. Runs may differ in their channels or tones."""
+
+    def __init__(self, runs: ByRun) -> None:
+        singles = flat(runs)
+        self.outer = "run" if "stated_frequency" in singles[0].coords else "file"
+        self.places = {self.outer: np.repeat(range(len(runs)), [len(run) for run in runs])}
+        self.ticks: dict[str, Any] = {}
+        for dim in WITHIN_RUN:
+            if dim in singles[0].coords:
+                labels = np.array([single[dim].item() for single in singles])
+                self.places[dim], self.ticks[dim] = pd.factorize(labels)
+
+    def stack(self, values: list[Any], without: Sequence[str] = (), own: Any = ()) -> xr.Variable:
+        """One variable from its value in each single result, which is None where that lacks it.
+
+        It does not differ along the dimensions `without`, and each value has the dimensions `own`.
+        NaN, 0, False or an empty text stands where there is no value.
+        """
+        places = {dim: place for dim, place in self.places.items() if dim not in without}
+        is_given = np.array([value is not None for value in values])
+        given = np.array([value for value in values if value is not None])
+        shape = [*(place.max() + 1 for place in places.values()), *given.shape[1:]]
+        grid = np.full(shape, np.nan) if given.dtype.kind == "f" else np.zeros(shape, given.dtype)
+        grid[tuple(place[is_given] for place in places.values())] = given
+        return xr.Variable((*places, *own), grid)
+
+
+def _lists(singles: Sequence[xr.Dataset], dim: str, grid: _Grid) -> dict[str, xr.Variable]:
+    """The variables along "harmonic" or "phase_bin", with NaN at the ticks that a run lacks."""
+    having = [single for single in singles if dim in single.dims]
+    if not having:
+        return {}
+    ticks = np.unique(np.concatenate([single[dim].values for single in having]))
+    singles = [
+        single.reindex({dim: ticks}) if 0 < single.sizes.get(dim, 0) < len(ticks) else single
+        for single in singles
+    ]
+    variables = {dim: xr.Variable(dim, ticks)}
+    for name in (str(name) for name, each in having[0].data_vars.items() if dim in each.dims):
+        lists = [single[name].values if name in single else None for single in singles]
+        variables[name] = grid.stack(lists, own=[dim])
+    return variables
 
 
 def _all_bursts(singles: Sequence[xr.Dataset]) -> xr.Dataset:
-    """The Doppler bursts of all records in one row, each with the file and channel it is from."""
+    """The Doppler bursts of all records in one row, each with the signal that it is from."""
     parts = []
     for single in singles:
         if "burst" in single.dims:
             part = single[[name for name in single if "burst" in single[name].dims]]
-            for dim in ("file", "channel") if "channel" in single.coords else ("file",):
+            for dim in filter(single.coords.__contains__, ("run", "file", "channel")):
                 part[f"burst_{dim}"] = "burst", np.repeat(single[dim].item(), single.sizes["burst"])
             parts.append(part.reset_coords(drop=True))
     return xr.concat(parts, "burst") if parts else xr.Dataset()
 
 
-def _grid(singles: Sequence[xr.Dataset]) -> dict[str, list[Any]]:
-    """The labels along `file`, and along `channel` and `tone` if the results have such labels."""
-    within_file = {
-        dim: list(dict.fromkeys(single[dim].item() for single in singles))
-        for dim in ("channel", "tone")
-        if dim in singles[0].coords
-    }
-    per_file = math.prod(map(len, within_file.values()))
-    return {"file": [single.file.item() for single in singles[::per_file]]} | within_file
+def signals(run: Sequence[xr.Dataset]) -> list[list[xr.Dataset]]:
+    """The single results of one run, as a list of the tones of each channel."""
+    found: dict[str | None, list[xr.Dataset]] = {}
+    for single in run:
+        found.setdefault(single.channel.item() if "channel" in single else None, []).append(single)
+    return list(found.values())
 
 
-def _stack_all(singles: Sequence[xr.Dataset], sizes: dict[str, int]) -> dict[str, xr.Variable]:
-    """Every variable but those of bursts, with all the dimensions of the grid `sizes`."""
-    rows = [as_row(single) for single in singles]
-    names = dict.fromkeys(name for row in rows for name in row if name not in CAMPAIGN_DIMS)
-    variables = {name: _stack([row.get(name) for row in rows], sizes, ()) for name in names}
-    example = next(single for single in singles if not has_failed(single))
-    for name, variable in example.variables.items():
-        if variable.dims == (name,):  # the orders of the harmonics, or the middles of the bins
-            variables[str(name)] = variable
-        elif variable.dims in (("harmonic",), ("phase_bin",)):
-            lists = [single[name].values if name in single else None for single in singles]
-            variables[str(name)] = _stack(lists, sizes, variable.dims)
-    return variables
+def combine(runs: ByRun) -> xr.Dataset:
+    """One dataset from the single results of each run.
 
-
-def combine(singles: Sequence[xr.Dataset], options: Options) -> xr.Dataset:
-    """One dataset from single results, which come ordered by file, then channel, then tone.
-
-    It has the dimension `file`, and `channel` and `tone` if the results are labelled with those.
-    Each variable keeps only the dimensions along which it can differ.
+    It has the dimension `file` or `run`, and `channel` and `tone` if the results are labelled with
+    those. Each variable keeps only the dimensions along which it can differ. The attribute
+    `parameters` holds the settings that all runs share.
     """
-    coords: dict[str, Any] = _grid(singles)
-    sizes = {dim: len(ticks) for dim, ticks in coords.items()}
-    variables = _stack_all(singles, sizes)
-    for name in variables:
-        if name in FIELDS and FIELDS[name].is_shared:
-            variables[name] = variables[name].isel(tone=0, missing_dims="ignore")
-    for axis in POSITION:
-        if axis in variables:  # fmax skips the NaN of a channel that failed
-            by_file = variables.pop(axis).values.reshape(sizes["file"], -1)
-            coords[axis] = "file", np.fmax.reduce(by_file, axis=1)
+    singles, grid = flat(runs), _Grid(runs)
+    rows, coords, variables = [as_row(single) for single in singles], dict(grid.ticks), {}
+    for name in dict.fromkeys(name for row in rows for name in row if name != "channel"):
+        values = [row.get(name) for row in rows]
+        if name in FIELDS and name not in POSITION:
+            variables[name] = grid.stack(values, ["tone"] if FIELDS[name].is_shared else [])
+        else:
+            coords[name] = grid.stack(values, WITHIN_RUN)
+        if not is_ours(name):  # a label brings its own meaning
+            stated = next(single[name].attrs for single in singles if name in single.coords)
+            coords[name].attrs = {"units": "1", "long_name": name} | stated
+    for dim in LIST_DIMS:
+        variables |= _lists(singles, dim, grid)
+
+    settings = [settings_of(single) for single in singles]
+    variables["settings"] = grid.stack([storage.as_json(each) for each in settings], WITHIN_RUN)
+    common = {k: v for k, v in settings[0].items() if all(each.get(k) == v for each in settings)}
     coords["frequency"] = variables.pop("frequency")
-    if options.frequencies and not options.has_reference:  # it was stated, and not measured
-        coords["frequency"] = ("tone", coords["tone"]) if "tone" in sizes else options.frequency
-    bursts = _all_bursts(singles[:: sizes.get("tone", 1)])
-    return describe(xr.Dataset(variables, coords).merge(bursts), options)
+    is_stated = not any(each.get("reference") or each.get("reference_file") for each in settings)
+    if grid.outer == "file" and is_stated and common.get("tones"):
+        coords["frequency"] = "tone", coords["tone"]
+    elif grid.outer == "file" and is_stated and common.get("frequency"):
+        coords["frequency"] = common["frequency"]
+    bursts = _all_bursts([tones[0] for run in runs for tones in signals(run)])
+    return _with_meanings(xr.Dataset(variables, coords).merge(bursts), common)
 
 
-def split(result: xr.Dataset, dims: Sequence[str] = CAMPAIGN_DIMS) -> list[xr.Dataset]:
-    """The parts of a `result` of `analyze`, one for each place on the grid of `dims`."""
-    if not (isinstance(result, xr.Dataset) and {"file", "reading"} <= set(result.variables)):
+def _along(part: xr.Dataset, dims: Sequence[Any]) -> list[xr.Dataset]:
+    """What `part` holds at each place on the grid of those `dims` that it has."""
+    sizes = {dim: part.sizes[dim] for dim in dims if dim in part.dims}
+    places = np.ndindex(*sizes.values())
+    return [part.isel(dict(zip(sizes, place, strict=True))) for place in places]
+
+
+def _is_gap(single: xr.Dataset) -> bool:
+    """Whether nothing was analysed at this place of a grid, not even in vain."""
+    error = single.error.item() if "error" in single else ""
+    if isinstance(error, str) and error:  # a failed tone has the frequency that was asked for
+        return "tone" in single.coords and bool(single.frequency.isnull())
+    return bool(single.amplitude.isnull())
+
+
+def _with_own_bursts(single: xr.Dataset) -> xr.Dataset:
+    """A single result without the bursts of the other signals in its campaign."""
+    for dim in ("run", "file", "channel"):
+        owner = f"burst_{dim}"
+        if owner in single and dim in single.coords:
+            single = single.isel(burst=single[owner].values == single[dim].item()).drop_vars(owner)
+    return single
+
+
+def split(result: xr.Dataset) -> ByRun:
+    """The single results of each run in a `result` of `analyze`, or in a grid made of it."""
+    needed = {"file", "reading", "amplitude"}
+    if not (isinstance(result, xr.Dataset) and needed <= set(result.variables)):
         raise ValueError(f"result must come from ldv.analyze, got {result!r:.40}")
-    present = [dim for dim in dims if dim in result.dims]
-    parts = []
-    for place in product(*(range(result.sizes[dim]) for dim in present)):
-        part = result.isel(dict(zip(present, place, strict=True)))
-        for dim in ("file", "channel"):
-            owner = f"burst_{dim}"
-            if owner in part and dim not in part.dims:
-                part = part.isel(burst=part[owner].values == part[dim].item()).drop_vars(owner)
-        parts.append(part)
-    return parts
+    outer = [dim for dim in result.amplitude.dims if dim not in WITHIN_RUN]
+    stacked = [dim for dim in outer if isinstance(result.indexes.get(dim), pd.MultiIndex)]
+    runs = [
+        [_with_own_bursts(single) for single in _along(run, WITHIN_RUN) if not _is_gap(single)]
+        for run in _along(result.reset_index(stacked), outer)
+    ]
+    return [run for run in runs if run]

@@ -1,14 +1,18 @@
 """The folder that keeps an analysis: one dataset, tables for a spreadsheet, and figures.
 
-A new analysis replaces the one that is there. The dataset lists the files that were written with
-it, each with a checksum, so that the next run can remove those that it does not write again and
-can tell them from the user's own.
+An analysis is built aside, and replaces the earlier one only when it is whole. One that is cut
+short goes into a folder of its own, `unfinished`. The dataset holds a checksum of itself and of
+each file that was written with it. Only what still matches is ever removed: any other file that is
+in the way is kept under another name.
 """
 
 import hashlib
 import json
 import re
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +20,15 @@ import pandas as pd
 import xarray as xr
 
 from ldv.support import storage
-from ldv_lab.lab import dataset, output
+from ldv_lab.lab import dataset, output, staging
 from ldv_lab.lab.options import Options
+from ldv_lab.readers.table import printable
 
 DATASET, TABLE = "analysis.nc", "analysis.csv"
 PHASE_TABLE, OVERVIEW = "phase_average.csv", "analysis_overview.png"
-FIGURE_ENDING = "_diagnostic.png"
+FIGURE_ENDING, UNFINISHED = "_diagnostic.png", "unfinished"
+# The attributes of a stored analysis that say how it was stored, and are no part of its content.
+STAMPS = ("format_version", "parameters", "seed", "package_versions", "checksum")
 # File systems allow 255 bytes for a name, which holds the file's stem, the channel and the tone.
 LONGEST_STEM, LONGEST_CHANNEL = 180, 30
 
@@ -37,40 +44,36 @@ def _distinct(names: list[str]) -> list[str]:
     return [f"{number}_{name}" for number, name in enumerate(names, 1)]
 
 
-def _figure_names(files: Sequence[Path]) -> list[str]:
-    stems = _distinct([_shortened(path.stem, LONGEST_STEM) for path in files])
-    return [stem + FIGURE_ENDING for stem in stems]
-
-
-def figure_of(single: xr.Dataset, of_file: Path, options: Options) -> Path:
-    """The path of one result's figure: that of its file, with the channel and the tone put in."""
-    words = [of_file.name.removesuffix(FIGURE_ENDING)]
+def figure_of(single: xr.Dataset, of_run: Path) -> Path:
+    """The path of one result's figure: that of its run, with the channel and the tone put in."""
+    words = [of_run.name.removesuffix(FIGURE_ENDING)]
     if "channel" in single.coords:
-        labels = [str(channel) for channel in options.channels or ()]
+        labels = [str(channel) for channel in dataset.settings_of(single)["channels"]]
         plain = [
             _shortened(re.sub(r"\W+", "-", text).strip("-"), LONGEST_CHANNEL) for text in labels
         ]
         words.append(_distinct(plain)[labels.index(single.channel.item())])
     if "tone" in single.coords:
         words.append(f"{single.tone.item():.10g}Hz")
-    return of_file.with_name("_".join(words) + FIGURE_ENDING)
+    return of_run.with_name("_".join(words) + FIGURE_ENDING)
 
 
-def figure_paths(files: Sequence[Path], out: Path, reference: Path | None = None) -> list[Path]:
-    """Where each file's figure goes in the folder `out`.
-
-    Raises, before any write, if one of the `files` or the `reference` would be overwritten.
-    """
+def check_target(out: Path, inputs: Iterable[Path]) -> None:
+    """Refuse a folder `out` in which one of the `inputs` would have to make way for a result."""
     if out.exists() and not out.is_dir():
         raise ValueError(f"the results need a folder, got the file {out}")
-    figures = [out / name for name in _figure_names(files)]
-    inputs = [*files, reference] if reference else files
-    resolved = {path.resolve() for path in inputs}
-    for target in (out / DATASET, out / TABLE, out / PHASE_TABLE, out / OVERVIEW, *figures):
-        is_linked = target.exists() and any(p.exists() and target.samefile(p) for p in inputs)
-        if target.resolve() in resolved or is_linked:
+    present = [path for path in inputs if path.exists()]
+    for folder, name in product((out, out / UNFINISHED), (DATASET, TABLE, PHASE_TABLE)):
+        target = folder / name
+        if target.exists() and any(map(target.samefile, present)):
             raise ValueError(f"{target} is an input and would be overwritten: use another folder")
-    return figures
+
+
+def figure_paths(files: Sequence[Path], out: Path) -> list[Path]:
+    """Where each file's figure goes in the folder `out`, which must be fit for their results."""
+    check_target(out, files)
+    stems = _distinct([_shortened(path.stem, LONGEST_STEM) for path in files])
+    return [out / (stem + FIGURE_ENDING) for stem in stems]
 
 
 def _as_text(cell: Any) -> Any:
@@ -82,7 +85,7 @@ def _as_text(cell: Any) -> Any:
 
 
 def _write_table(table: pd.DataFrame, path: Path) -> None:
-    text = table.map(_as_text).to_csv(index=False, lineterminator="\n")
+    text = table.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
     storage.write_text(path, "\ufeff" + text)  # Excel needs this mark to read UTF-8
 
 
@@ -101,66 +104,107 @@ def _main_table(singles: Sequence[xr.Dataset]) -> pd.DataFrame:
 
 
 def _phase_table(singles: Sequence[xr.Dataset]) -> pd.DataFrame:
-    """A row for each bin of each phase average, led by its file, channel and tone."""
+    """A row for each bin of each phase average, between its place on the grid and its labels."""
     tables = []
     for single in singles:
-        if not dataset.has_failed(single):
-            labels = {dim: single[dim].item() for dim in dataset.CAMPAIGN_DIMS if dim in single}
-            tables.append(pd.DataFrame(labels | dict(output.along(single, "phase_bin"))))
-    return pd.concat(tables)
+        bins = output.along(single, "phase_bin")
+        if len(bins):
+            dims = [dim for dim in ("file", *dataset.WITHIN_RUN) if dim in single]
+            place = {dim: single[dim].item() for dim in dims}
+            tables.append(pd.DataFrame(place | dict(bins) | dataset.run_labels(single)))
+    return pd.concat(tables) if tables else pd.DataFrame()
 
 
 def _checksum(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
+def _content_checksum(analysis: xr.Dataset) -> str:
+    """A file cannot hold the checksum of its own bytes, so a dataset's is that of what it says."""
+    content = analysis.to_dict()
+    content["attrs"] = {key: value for key, value in content["attrs"].items() if key not in STAMPS}
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()
+
+
 def _written_earlier(out: Path) -> list[Path]:
-    """The tables and figures of the analysis that is in `out`, unless the user has changed them."""
+    """The files of the analysis that is in `out`, less those that the user may have changed."""
     try:
         earlier = storage.open_result(out / DATASET)
-        present = [path for path in out.iterdir() if path.is_file()]
-        if "written_files" in earlier.attrs:
-            sums = json.loads(earlier.attrs["written_files"])
-            return [p for p in present if p.name in sums and sums[p.name] == _checksum(p)]
-        # A dataset without that list still tells which names its run has used.
-        figures = _figure_names([Path(name) for name in earlier["file"].values])
-        errors = earlier["error"].values
-        names = [name for name, error in zip(figures, errors, strict=True) if not error]
-        if "phase_bin" in earlier.dims:
-            names.append(PHASE_TABLE)
-        return [path for path in present if path.name in names]
-    except (OSError, ValueError, KeyError):  # no analysis is there, so all files are the user's
+        sums = json.loads(earlier.attrs["written_files"])
+    except (OSError, ValueError, KeyError):  # there is no list, so nothing is known to be ours
         return []
+    listed = [path for path in out.iterdir() if path.name in sums and path.is_file()]
+    unchanged = [path for path in listed if sums[path.name] == _checksum(path)]
+    # 0.3.0 wrote the list, but no checksum of the dataset itself.
+    is_intact = earlier.attrs.get("checksum") in (None, _content_checksum(earlier))
+    return [*unchanged, out / DATASET] if is_intact else unchanged
 
 
-def save(
-    results: Sequence[xr.Dataset],
-    options: Options,
-    out: Path,
-    figures: Sequence[Path] | None = None,
-) -> None:
-    """Write single `results` into the folder `out`, and remove what an earlier analysis left.
+def _say(message: str) -> None:
+    with suppress(OSError):  # the reader of a pipe may be gone
+        print(printable(f"ldv: {message}"), file=sys.stderr)
 
-    `figures` are those that were drawn for these results, and are kept. By default they are the
-    diagnostic figures that are there under the names which `figure_paths` gives.
+
+def _complete(runs: dataset.ByRun, stage: Path, out: Path, **attrs: str) -> None:
+    """Add the tables and the dataset to the figures in `stage`, and move them all to `out`."""
+    singles, combined = dataset.flat(runs), dataset.combine(runs)
+    _write_table(_main_table(singles), stage / TABLE)
+    if len(averages := _phase_table(singles)):
+        _write_table(averages, stage / PHASE_TABLE)
+    written = [path for path in staging.files_in(stage) if path.name != DATASET]
+    attrs["written_files"] = json.dumps({path.name: _checksum(path) for path in written})
+    combined.attrs |= attrs
+    combined.attrs["checksum"] = _content_checksum(combined)
+    storage.save_result(combined, stage / DATASET, storage.parameters_of(combined))
+
+    outdated = _written_earlier(out)
+    if "unfinished" not in attrs:
+        outdated += _written_earlier(out / UNFINISHED)
+    for old, new in staging.put_in_place(stage, out, outdated).items():
+        _say(f"{old} is not known to be as ldv wrote it, so it is kept as {new.name}")
+    if any(path.parent.name == UNFINISHED for path in outdated):
+        with suppress(OSError):  # it is removed only if that has emptied it
+            (out / UNFINISHED).rmdir()
+
+
+def _keep_unfinished(runs: dataset.ByRun, stage: Path, out: Path) -> None:
+    done = [run for run in runs if run]
+    if all(map(dataset.has_failed, dataset.flat(done))):
+        return
+    note = f"the results of {len(done)} of {len(runs)} runs"
+    _say(f"the analysis is unfinished, so it replaces nothing in {out}")
+    _complete(done, stage, out / UNFINISHED, unfinished=f"it stopped early, with {note}")
+    _say(f"{note} are in {out / UNFINISHED}")
+
+
+@contextmanager
+def filling(out: Path, runs: dataset.ByRun) -> Iterator[Path]:
+    """Yield a folder to draw figures in, and then put them and the results into the folder `out`.
+
+    `runs` has a list of single results for each run, which the block may still fill. If the block
+    fails or is interrupted, what it has goes into the folder `unfinished`.
+    """
+    with staging.one_interruption() as hold_interruptions, staging.aside(out) as stage:
+        try:
+            yield stage
+            hold_interruptions()
+            if all(map(dataset.has_failed, dataset.flat(runs))):
+                _say(f"every analysis failed, so {out} is left as it was")
+            else:
+                _complete(runs, stage, out)
+        except BaseException:
+            hold_interruptions()
+            _keep_unfinished(runs, stage, out)
+            raise
+
+
+def save(results: Sequence[xr.Dataset], options: Options, out: Path) -> None:
+    """Write the single `results` of files into the folder `out`, as programs for 0.1.0 do.
+
+    They have drawn their figures at the `figure_paths`. The results themselves hold the `options`.
     """
     dataset.require_estimates(results)
-    combined = dataset.combine(results, options)
-    if figures is None:
-        names = _figure_names([Path(name) for name in combined.file.values])
-        figures = [out / name for name in names if (out / name).exists()]
-    earlier = _written_earlier(out)
-
-    tables = {out / TABLE: _main_table(results)}
-    if options.phase_bins:
-        tables[out / PHASE_TABLE] = _phase_table(results)
-    for path, table in tables.items():
-        _write_table(table, path)
-    written = {path.name: _checksum(path) for path in (*tables, *figures)}
-    combined.attrs["written_files"] = json.dumps(written)
-    storage.save_result(combined, out / DATASET, options.parameters())
-
-    for path in earlier:
-        # On a file system that ignores case, an old name may be that of a new file.
-        if not any(path.samefile(out / name) for name in written):
-            path.unlink()
+    figures = figure_paths([Path(single.file.item()) for single in results], out)
+    with filling(out, [[single] for single in results]) as stage:
+        for path in filter(Path.is_file, figures):
+            storage.write_bytes(stage / path.name, path.read_bytes())

@@ -1,10 +1,11 @@
 """Results of `analyze` as text for a person, as JSON, and as rows of a table.
 
-Every function here works on single results, those of one file, channel and tone, as `dataset.split`
+Every function here works on single results, those of one run, channel and tone, as `dataset.split`
 gives them.
 """
 
 import math
+import textwrap
 from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
@@ -41,30 +42,33 @@ def _has(row: Row, name: str) -> bool:
 
 def best_frequency(row: Row) -> float:
     """In Hz: the fitted frequency of a tone that was detected, and otherwise the nominal one."""
-    is_fitted = "fitted_frequency" in row and row["tone_detected"]
+    is_fitted = _has(row, "fitted_frequency") and row["tone_detected"]
     return row["fitted_frequency" if is_fitted else "frequency"]
 
 
 def at_frequency(result: xr.Dataset) -> str:
     """Such as " at 50 Hz", for a single result. It is empty if only an angle is known."""
     row = as_row(result)
-    if "fitted_frequency" in row and not row["tone_detected"]:
+    if _has(row, "fitted_frequency") and not row["tone_detected"]:
         return f" near {row['frequency']:.10g} Hz"
     frequency = best_frequency(row)
-    is_stated = "fitted_frequency" not in row and row["phase_zero"] in ("", "t = 0")
+    is_stated = not _has(row, "fitted_frequency") and row["phase_zero"] in ("", "t = 0")
     return f" at {frequency:.{10 if is_stated else 7}g} Hz" if np.isfinite(frequency) else ""
 
 
 def name_of(single: xr.Dataset) -> str:
-    """The file of a single result, and its channel if channels were asked for."""
-    channel = f", channel {single.channel.item()}" if "channel" in single.coords else ""
-    return f"{single.file.item()}{channel}"
+    """The file of a single result, with its run and its channel if it has such labels."""
+    places = [f"{dim} {single[dim].item()}" for dim in ("run", "channel") if dim in single.coords]
+    return ", ".join([single.file.item(), *places])
 
 
 def along(single: xr.Dataset, dim: str) -> pd.DataFrame:
     """The variables along "harmonic" or "phase_bin" as columns; empty if none were asked for."""
-    names = [dim, *(name for name in single.data_vars if dim in single[name].dims)]
-    return pd.DataFrame({name: single[name].values for name in names if name in single.variables})
+    names = [name for name in single.data_vars if dim in single[name].dims]
+    if not names or single[names[0]].isnull().all():
+        return pd.DataFrame()
+    table = pd.DataFrame({name: single[name].values for name in (dim, *names)})
+    return table.dropna(how="all", subset=names)  # the ticks that only other runs have
 
 
 def _wave_lines(single: xr.Dataset) -> list[str]:
@@ -79,7 +83,7 @@ def _wave_lines(single: xr.Dataset) -> list[str]:
         f"amplitude  {_estimate(row, 'amplitude')} {unit}{where}{weak}",
         f"phase      {_estimate(row, 'phase')} rad, of a cosine, at {row['phase_zero'] or 't = 0'}",
     ]
-    if "fitted_frequency" in row:
+    if _has(row, "fitted_frequency"):
         lines.append(f"frequency  {_estimate(row, 'fitted_frequency')} Hz")
     if _has(row, "gain"):
         of_gain = dataset.gain_unit(unit, row["reference_unit"])
@@ -96,9 +100,10 @@ def _shape_lines(single: xr.Dataset) -> list[str]:
             f"harmonic {order:<2.0f}{with_error(*numbers[:2])} {single.unit.item()}, "
             f"phase {with_error(*numbers[2:])} rad"
         )
-    if "phase_bin" in single.dims:
+    bins = along(single, "phase_bin").values
+    if len(bins):
         lines.append(f"{'phase (°)':>10}{'mean':>12}{'rms':>12}{'count':>10}")
-    for angle, mean, rms, count in along(single, "phase_bin").values:
+    for angle, mean, rms, count in bins:
         lines.append(f"{np.degrees(angle):10.1f}{mean:12.5g}{rms:12.3g}{count:10.0f}")
     if lines and "tone" in single.coords:
         lines.insert(0, f"of the tone at {single.tone.item():.10g} Hz:")
@@ -149,23 +154,43 @@ def _table_cells(row: Row) -> dict[str, tuple[str, str]]:
     return cells
 
 
-def _label_columns(rows: list[Row]) -> dict[str, list[str]]:
+def title_of(label: xr.DataArray) -> str:
+    """Such as "temperature (°C)", or only the name of a label without a unit."""
+    unit = label.attrs.get("units", "1")
+    return str(label.name) if unit == "1" else f"{label.name} ({unit})"
+
+
+def _shown(label: Any) -> str:
+    if isinstance(label, float):
+        return f"{label:.6g}" if math.isfinite(label) else ""
+    return textwrap.shorten(str(label), 30, placeholder="…") if " " in str(label) else str(label)
+
+
+def _label_columns(singles: Sequence[xr.Dataset], rows: list[Row]) -> dict[str, list[str]]:
     """The columns that tell the rows apart. One that is the same in all rows is left out."""
-    columns = {
-        "file": short_names([row["file"] for row in rows]),
+    labels = {
+        "run": [row.get("run", "") for row in rows],
+        "file": [],
         "channel": [row.get("channel", "") for row in rows],
+        **{f"{axis} (m)": [row.get(axis, "") for row in rows] for axis in dataset.POSITION},
+        "frequency (Hz)": [
+            row.get("stated_frequency", row["frequency"]) if row["error"] else best_frequency(row)
+            for row in rows
+        ],
     }
-    numbers = {f"{axis} (m)": [row.get(axis, np.nan) for row in rows] for axis in dataset.POSITION}
-    numbers["frequency (Hz)"] = [best_frequency(row) for row in rows]
-    for title, values in numbers.items():
-        columns[title] = [f"{value:.6g}" if np.isfinite(value) else "" for value in values]
+    for name in dataset.run_labels(singles[0]):
+        if name not in ("run", "stated_frequency"):
+            labels[title_of(singles[0][name])] = [row.get(name, "") for row in rows]
+    columns = {title: [_shown(label) for label in each] for title, each in labels.items()}
+    columns["file"] = short_names([row["file"] for row in rows])
     return {title: texts for title, texts in columns.items() if len(set(texts) - {""}) > 1}
 
 
 def compact_table(singles: Sequence[xr.Dataset]) -> str:
     """A line for each single result. An amplitude such as "< 0.01" is a 95 % upper limit."""
     rows = [as_row(single) for single in singles]
-    columns, cells = _label_columns(rows), [_table_cells(row) for row in rows]
+    labels, cells = _label_columns(singles, rows), [_table_cells(row) for row in rows]
+    columns = {}
     for title in ("mean flow", "amplitude", "phase", "gain", "notes"):
         units = {each[title][1] for each in cells if title in each}
         found = [each.get(title, ("", "")) for each in cells]
@@ -175,7 +200,7 @@ def compact_table(singles: Sequence[xr.Dataset]) -> str:
             unit = units.pop()
             columns[title if unit in ("", "1") else f"{title} ({unit})"] = [t for t, _ in found]
     padded = []
-    for title, texts in columns.items():
+    for title, texts in (*labels.items(), *columns.items()):
         width = max(map(len, [title, *texts]))
         align = str.ljust if title in ("file", "channel", "notes") else str.rjust
         padded.append([align(text, width) for text in (title, *texts)])
@@ -188,7 +213,8 @@ def summary(result: xr.Dataset) -> str:
     Parameters
     ----------
     result
-        What `analyze` returned, a stored analysis from `open_result`, or a selection from either.
+        What `analyze` or `analyze_runs` returned, a stored analysis from `open_result`, or a
+        selection from these.
 
     Returns
     -------
@@ -206,10 +232,10 @@ def summary(result: xr.Dataset) -> str:
     amplitude  0.04... ± 0.002... m/s at 200 Hz
     ...
     """
-    signals = [dataset.split(part) for part in dataset.split(result, ("file", "channel"))]
-    singles = [single for tones in signals for single in tones]
+    runs = dataset.split(result)
+    singles = dataset.flat(runs)
     dataset.require_estimates(singles)
-    texts = [signal_summary(tones) for tones in signals]
+    texts = [signal_summary(tones) for run in runs for tones in dataset.signals(run)]
     if len(singles) > 1:
         texts.append(compact_table(singles))
     return "\n\n".join(texts)
@@ -218,10 +244,11 @@ def summary(result: xr.Dataset) -> str:
 def flat_rows(singles: Sequence[xr.Dataset]) -> list[Row]:
     """A row for each single result. All rows have the same keys, and several have `channel`."""
     rows = [as_row(single) for single in singles]
-    present = {key for row in rows for key in row}
+    present = dict.fromkeys(key for row in rows for key in row)
     keys = [key for key in ("file", "channel", *dataset.FIELDS) if key in present]
     if len(rows) > 1 and "channel" not in present:
         keys.insert(keys.index("frequency") + 1, "channel")
+    keys += [key for key in present if key not in keys]  # the labels
     return [{key: row.get(key) for key in keys} for row in rows]
 
 
@@ -232,7 +259,7 @@ def as_json(singles: Sequence[xr.Dataset]) -> list[Row]:
         found = {name: storage.for_json(value) for name, value in row.items()}
         found |= {name: row[name].splitlines() for name in ("reading", "warnings")}
         found["error"] = row["error"] or None
-        for dim in ("harmonic", "phase_bin"):
+        for dim in dataset.LIST_DIMS:
             for name, column in along(single, dim).items():
                 found[str(name)] = [storage.for_json(value) for value in column.tolist()]
         objects.append(found)

@@ -1,15 +1,16 @@
 """From a file or data in memory to the recordings that are fitted.
 
-A source is parsed once, however many channels are asked for, and a reference from another source
-is read once for a whole campaign. Each recording is then cut to the times that the user chose and
-that its reference covers.
+A *run* is one source with its options and labels. A source is parsed once, however many channels
+and neighbouring runs ask for it, and so is a reference from another source. Each recording is then
+cut to the times that the user chose and that its reference covers.
 """
 
 import os
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,11 +20,14 @@ import xarray as xr
 from ldv.support import storage
 from ldv.support.warning_types import option
 from ldv_lab.channel import Channel, Recording, Rows
+from ldv_lab.lab import dataset
 from ldv_lab.lab.options import IN_MEMORY, Options
 from ldv_lab.readers.formats import open_table
 from ldv_lab.readers.memory import is_data
 from ldv_lab.readers.recording import read_recording, read_reference
 from ldv_lab.readers.table import FEWEST_ROWS, Log, printable
+
+Signals = deque[tuple[Recording | str, Log]]  # each recording or why there is none, and its log
 
 
 class Source(NamedTuple):
@@ -33,51 +37,68 @@ class Source(NamedTuple):
     data: Any
 
     @classmethod
-    def of(cls, data: Any, number: int | None = None) -> "Source":
+    def of(cls, data: Any, number: int | None = None, argument: str = "path") -> "Source":
         """Data in memory has no name of its own, and goes by its `number` in a list."""
         if isinstance(data, str | os.PathLike):
             return cls(printable(str(Path(data))), Path(data))
         if not is_data(data):
             raise ValueError(
-                "path must be the name of a file, a DataArray, a Dataset, a DataFrame, a dict of "
-                f"arrays such as {{'time': t, 'u': u}}, or a list of those, got {data!r:.40}"
+                f"{argument} must be the name of a file, a DataArray, a Dataset, a DataFrame or a "
+                f"dict of arrays such as {{'time': t, 'u': u}}, got {data!r:.40}"
             )
         return cls(IN_MEMORY if number is None else f"{IN_MEMORY} {number}", data)
 
+    @property
+    def identity(self) -> Path | int:
+        """What is equal for two mentions of one file, or of one object in memory."""
+        return self.data if isinstance(self.data, Path) else id(self.data)
 
-@dataclass(frozen=True)
-class Inputs:
-    """What a result was computed from, so that its samples can be drawn later.
 
-    A result of data in memory carries this in its `encoding`, which xarray hands on to selections
-    and never writes to a file. For files, the result's stored parameters say enough.
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One source with its options, and the labels that its results get as coordinates.
+
+    A result of data in memory carries its runs in its `encoding`, which xarray hands on to
+    selections and never writes to a file. For files, the result's own `settings` say enough.
     """
 
+    source: Source
     options: Options
-    in_memory: dict[str, Any]  # the data, by its name in the result
+    labels: dict[str, xr.Variable] = field(default_factory=dict)
 
-    def __deepcopy__(self, memo: Any) -> "Inputs":
+    def __deepcopy__(self, memo: Any) -> "Run":
         return self  # a copy of a result needs no copy of the samples
 
-    @classmethod
-    def of(cls, result: xr.Dataset) -> "Inputs":
-        """The inputs of a result of `analyze`, or of a stored one."""
-        if "inputs" in result.encoding:
-            return result.encoding["inputs"]
-        if "parameters" not in result.attrs:
-            raise ValueError("result has lost its attributes: pass it as ldv.analyze returned it")
-        return cls(Options(**storage.parameters_of(result)), {})
+    @property
+    def name(self) -> str:
+        """How messages mention it. A table may name one file in several runs."""
+        number = f", run {self.labels['run'].values}" if "run" in self.labels else ""
+        return self.source.name + number
 
-    def source(self, name: str) -> Source:
-        """The file or data that has this `name` in the result."""
-        reference = self.options.reference
-        is_lost = re.fullmatch(rf"{IN_MEMORY}( \d+)?", name) and name not in self.in_memory
-        if is_lost or (isinstance(reference, str) and reference == IN_MEMORY):
-            raise ValueError(
-                "the result came from data in memory, whose samples are not stored with it: "
-                "analyse the data again to draw them"
-            )
-        return Source(name, self.in_memory.get(name, Path(name)))
+    @property
+    def is_in_memory(self) -> bool:
+        """Whether its signal or its reference is in no file."""
+        return is_data(self.source.data) or is_data(self.options.reference)
+
+    @classmethod
+    def behind(cls, single: xr.Dataset) -> "Run":
+        """The run that made a single result."""
+        name, settings = single.file.item(), dataset.settings_of(single)
+        labels = {"run": single.variables["run"]} if "run" in single.coords else {}
+        if (
+            not re.fullmatch(rf"{IN_MEMORY}( \d+)?", name)
+            and settings.get("reference") != IN_MEMORY
+        ):
+            return cls(Source.of(name), Options(**settings), labels)
+        for run in single.encoding.get("runs", ()):
+            is_same_row = not labels or labels["run"].equals(run.labels.get("run"))
+            is_alike = run.source.name == name and is_same_row
+            if is_alike and storage.as_json(run.options.parameters()) == storage.as_json(settings):
+                return run
+        raise ValueError(
+            "the result came from data in memory, whose samples are not stored with it: "
+            "analyse the data again to draw them"
+        )
 
 
 @contextmanager
@@ -120,6 +141,28 @@ def load_reference(options: Options) -> SeparateReference | None:
             channel = read_reference(table, log, reference=column, **clock)
     found = [type(each)(f"in the reference, {each}") for each in opened.warnings + log.warnings]
     return SeparateReference(channel, Log([f"reference from {source.name}", *log.notes], found))
+
+
+class References:
+    """The separate references of runs. Only the latest is kept, since neighbours often share it."""
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        self.key: tuple[Any, ...] = ()
+        self.latest: SeparateReference | None = None
+        if len({self._key(run.options) for run in runs}) == 1:
+            self.load(runs[0].options)  # a fault in it would fail every run, so it is raised now
+
+    @staticmethod
+    def _key(options: Options) -> tuple[Any, ...]:
+        chosen = id(options.reference) if is_data(options.reference) else options.reference
+        return chosen, options.reference_file, options.time_unit, options.sample_rate
+
+    def load(self, options: Options) -> SeparateReference | None:
+        """As `load_reference`."""
+        if self.key != self._key(options):
+            self.latest = load_reference(options)
+            self.key = self._key(options)
+        return self.latest
 
 
 def _with_reference(data: Recording, separate: SeparateReference, log: Log) -> Recording:
@@ -206,17 +249,25 @@ def _common_part(data: Recording, log: Log) -> Recording:
     return replace(data, reference=reference.take(of_reference))
 
 
-def load_signals(source: Source, options: Options) -> list[tuple[Recording | ValueError, Log]]:
-    """For each signal that `options` ask for: its recording or why there is none, and its log."""
-    signals: list[tuple[Recording | ValueError, Log]] = []
+def load_signals(runs: Sequence[Run]) -> Signals:
+    """Each channel of each of the `runs`, which share their source.
+
+    Those that are read alike, as the steps of a sweep are, share one recording. The source is
+    closed before any fit, so that its other columns take no memory.
+    """
+    signals: Signals = deque()
+    known: dict[str, tuple[Recording | str, Log]] = {}
     opened = Log()
-    with open_table(source.data, opened) as table:
-        for column in options.channels or [options.column]:
-            log = Log(list(opened.notes), list(opened.warnings))
-            try:
-                signals.append((read_recording(table, log, **options.for_reading(column)), log))
-            except ValueError as error:
-                signals.append((error, log))
+    with open_table(runs[0].source.data, opened) as table:
+        for options in (run.options for run in runs):
+            for keywords in map(options.for_reading, options.channels or [options.column]):
+                key, log = repr(keywords), Log(list(opened.notes), list(opened.warnings))
+                if key not in known:
+                    try:
+                        known[key] = read_recording(table, log, **keywords), log
+                    except ValueError as error:
+                        known[key] = str(error), log
+                signals.append(known[key])
     return signals
 
 

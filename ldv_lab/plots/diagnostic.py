@@ -262,8 +262,9 @@ def _title(result: xr.Dataset, unit: str) -> str:
         verdict = f"amplitude {with_error(result.amplitude.item(), result.amplitude_std.item())}"
     else:
         verdict = f"no tone; amplitude below {result.amplitude_limit:.3g}"
-    channel = f", channel {result.channel.item():.30}" if "channel" in result.coords else ""
-    return f"{Path(result.file.item()).name:.70}{channel}\n{verdict} {unit}{at_frequency(result)}"
+    name = [f"{Path(result.file.item()).name:.70}"]
+    name += [f"{dim} {result[dim].item()!s:.30}" for dim in ("run", "channel") if dim in result]
+    return f"{', '.join(name)}\n{verdict} {unit}{at_frequency(result)}"
 
 
 def _warning_lines(result: xr.Dataset) -> list[str]:

@@ -5,7 +5,8 @@ data. matplotlib is slow to import, so it is loaded only when something is drawn
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,65 +15,80 @@ import numpy as np
 import xarray as xr
 
 from ldv.support import storage
-from ldv_lab.lab import dataset, folder
-from ldv_lab.lab.analysis import examine_signals
+from ldv_lab.lab import dataset, folder, output
+from ldv_lab.lab.analysis import Look, examine_runs
 from ldv_lab.lab.one_signal import Analysis
-from ldv_lab.lab.options import Options
-from ldv_lab.lab.sources import Inputs, load_reference
+from ldv_lab.lab.sources import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class FolderWriter:
-    """Writes the analysis of `files` into the folder `out`: first the figures, then the rest."""
+@contextmanager
+def writing(
+    out: Path, runs: dataset.ByRun, files: Sequence[Path], other_inputs: Sequence[Path]
+) -> Iterator[Look]:
+    """Yield a function that draws a diagnostic figure, and afterwards fill the folder `out`.
 
-    def __init__(self, files: Sequence[Path], options: Options, out: Path) -> None:
-        self.options, self.out = options, out
-        reference = Path(options.reference_file) if options.reference_file else None
-        self.figure_of_file = folder.figure_paths(files, out, reference)
-        self.drawn: list[Path] = []
+    `runs` is as for `folder.filling`, and each has one of the `files`. A figure that fails costs no
+    result. Its fault is raised at the end, so the analysis counts as unfinished.
+    """
+    folder.check_target(out, other_inputs)
+    figures = folder.figure_paths(files, out)
+    faults: list[str] = []
 
-    def draw_diagnostics(self, analyses: Sequence[Analysis], file_number: int) -> None:
-        """Draw a figure for each of the `analyses` of one file, which is counted from 0."""
+    def draw(number: int, analysis: Analysis) -> None:
         from ldv_lab.plots.diagnostic import save_diagnostic
 
-        for analysis in analyses:
-            path = folder.figure_of(analysis.result, self.figure_of_file[file_number], self.options)
-            save_diagnostic(analysis, path)
-            self.drawn.append(path)
+        name = folder.figure_of(analysis.result, figures[number]).name
+        try:
+            save_diagnostic(analysis, stage / name)
+        except (OSError, MemoryError, ValueError) as error:
+            faults.append(f"{name} could not be written: {str(error) or 'out of memory'}")
 
-    def draw_overview(self, singles: Sequence[xr.Dataset]) -> None:
-        """Draw all single results in one figure, if there are several."""
-        from ldv_lab.plots.overview import save_overview
+    with folder.filling(out, runs) as stage:
+        yield draw
+        singles = dataset.flat(runs)
+        if len(singles) > 1 and not all(map(dataset.has_failed, singles)):
+            from ldv_lab.plots.overview import save_overview
 
-        if len(singles) > 1:
-            save_overview(singles, self.out / folder.OVERVIEW)
-            self.drawn.append(self.out / folder.OVERVIEW)
-
-    def save(self, singles: Sequence[xr.Dataset]) -> None:
-        """Write the dataset and the tables, and remove what an earlier analysis left."""
-        folder.save(singles, self.options, self.out, self.drawn)
+            save_overview(singles, stage / folder.OVERVIEW)
+        if faults:
+            raise OSError(faults[0])
 
 
-def _with_samples(tones: Sequence[xr.Dataset], inputs: Inputs) -> list[Analysis]:
-    """Repeat the analysis of one signal. It must still give these single results of its tones."""
-    source, options = inputs.source(tones[0].file.item()), inputs.options
-    if options.channels:
-        place = options.channel_labels.index(tones[0].channel.item())
-        options = replace(options, channels=[options.channels[place]])
-    repeated = next(examine_signals(source, options, load_reference(options)))
-    if repeated.error:
-        raise ValueError(repeated.error)
-    analyses = []
-    for single in tones:
-        analysis = repeated.analyses[
-            options.tones.index(single.tone.item()) if options.tones else 0
-        ]
+def _place(single: xr.Dataset) -> tuple[str | float, ...]:
+    return tuple(single[dim].item() for dim in dataset.WITHIN_RUN if dim in single.coords)
+
+
+def _look_again(results: dataset.ByRun, look: Look) -> None:
+    """Repeat the analyses behind these `results` for `look`. They must give the same estimates."""
+    runs, numbers, wanted = [], [], []
+    for number, singles in enumerate(results):
+        good = {_place(single): single for single in singles if not dataset.has_failed(single)}
+        if good:
+            run = Run.behind(singles[0])
+            if run.options.channels:  # only those that are selected, and did not fail
+                labels = [place[0] for place in good]
+                channels = [each for each in run.options.channels if str(each) in labels]
+                run = replace(run, options=replace(run.options, channels=channels))
+            runs.append(run)
+            numbers.append(number)
+            wanted.append(good)
+
+    def check_and_look(index: int, analysis: Analysis) -> None:
+        single = wanted[index].get(_place(analysis.result))
+        if single is None:  # a tone that is not selected
+            return
         if not all(np.allclose(analysis.result[n], single[n], atol=0) for n in dataset.ESTIMATES):
-            raise ValueError(f"{source.name} no longer gives this result: analyse it again")
-        analyses.append(analysis)
-    return analyses
+            name = output.name_of(single)
+            raise ValueError(f"{name} no longer gives this result: analyse it again")
+        analysis.result["settings"] = storage.as_json(dataset.settings_of(single))
+        look(numbers[index], analysis)
+
+    for outcome in examine_runs(runs, check_and_look):
+        if outcome.error:
+            raise ValueError(outcome.error)
 
 
 def plot_diagnostic(result: xr.Dataset) -> "Figure":
@@ -81,10 +97,10 @@ def plot_diagnostic(result: xr.Dataset) -> "Figure":
     Parameters
     ----------
     result
-        What `analyze` returned, a stored analysis from `open_result`, or a selection from either.
-        For one file, channel and tone, the samples are drawn, so the file is read again and must
-        still be in its place. For several, the estimates are drawn against the position or the
-        frequency; select one, as in ``result.isel(file=0)``, to see its samples.
+        What `analyze` or `analyze_runs` returned, a stored analysis from `open_result`, or a
+        selection from these. For one run, channel and tone, the samples are drawn, so the file is
+        read again and must still be in its place. For several, the estimates are drawn against the
+        position or the frequency; select one, as in ``result.isel(file=0)``, to see its samples.
 
     Returns
     -------
@@ -102,17 +118,18 @@ def plot_diagnostic(result: xr.Dataset) -> "Figure":
     from ldv_lab.plots.diagnostic import PLAIN_STYLE, diagnostic_figure
     from ldv_lab.plots.overview import OVERVIEW_STYLE, overview_figure
 
-    singles = dataset.split(result)
+    singles = dataset.flat(dataset.split(result))
     dataset.require_estimates(singles)
     if len(singles) > 1:
         with plt.rc_context(OVERVIEW_STYLE):
             figure = plt.figure()
             overview_figure(singles, figure)
         return figure
-    [analysis] = _with_samples(singles, Inputs.of(result))
+    analyses: list[Analysis] = []
+    _look_again([singles], lambda _, analysis: analyses.append(analysis))
     with plt.rc_context(PLAIN_STYLE):
         figure = plt.figure()
-        diagnostic_figure(analysis, figure)
+        diagnostic_figure(analyses[0], figure)
     return figure
 
 
@@ -124,12 +141,14 @@ def save_analysis(
     Parameters
     ----------
     result
-        What `analyze` returned, a stored analysis from `open_result`, or a selection from either.
+        What `analyze` or `analyze_runs` returned, a stored analysis from `open_result`, or a
+        selection from these.
     folder
         It gets `analysis.nc`, `analysis.csv` and the figures, and is made if need be. An earlier
-        analysis there is replaced, and other files stay.
+        analysis there is replaced, and other files stay: one that is in the way is renamed. If
+        the work stops early, what it has goes into the subfolder `unfinished` instead.
     diagnostics
-        Draw the diagnostic figure of each file, channel and tone. The files are read again for it.
+        Draw the diagnostic figure of each run, channel and tone. The files are read again for it.
 
     Examples
     --------
@@ -139,16 +158,11 @@ def save_analysis(
     >>> sorted(os.listdir("analysed"))
     ['analysis.csv', 'analysis.nc', 'run_diagnostic.png']
     """
-    singles, inputs = dataset.split(result), Inputs.of(result)
-    dataset.require_estimates(singles)
-    by_file = dataset.split(result, ("file",))
-    files = [Path(part.file.item()) for part in by_file]
-    writer = FolderWriter(files, inputs.options, storage.as_path("folder", folder))
-    try:
-        writer.draw_overview(singles)
-        for number, part in enumerate(by_file if diagnostics else []):
-            for signal in dataset.split(part, ("channel",)):
-                if not dataset.has_failed(signal):
-                    writer.draw_diagnostics(_with_samples(dataset.split(signal), inputs), number)
-    finally:  # the estimates are kept even if a file is gone
-        writer.save(singles)
+    runs = dataset.split(result)
+    dataset.require_estimates(dataset.flat(runs))
+    files = [Path(run[0].file.item()) for run in runs]
+    references = [dataset.settings_of(run[0]).get("reference_file") for run in runs]
+    out = storage.as_path("folder", folder)
+    with writing(out, runs, files, [Path(name) for name in references if name]) as draw:
+        if diagnostics:
+            _look_again(runs, draw)

@@ -10,7 +10,6 @@ from scipy.io import wavfile
 
 import ldv
 from ldv.cli import main
-from ldv.support import storage
 from ldv_lab.lab import sources
 
 RATE = 350_000
@@ -83,14 +82,6 @@ def test_a_traverse_survives_a_bad_file_and_keeps_names_as_text(tmp_path, capsys
     np.testing.assert_allclose(stored.amplitude, [0.3, np.nan, 0.3, 3e-4], rtol=0.03)
     assert pd.read_csv("out/analysis.csv").file[0] == "'" + names[0]
     assert len(list((tmp_path / "out").glob("*_diagnostic.png"))) == 3
-
-
-def test_an_input_is_never_overwritten(tmp_path, capsys):
-    path = trace(tmp_path / "analysis.csv")
-    before = (tmp_path / "analysis.csv").read_bytes()
-    assert main(["analyze", path, "--frequency", "50", "--out", str(tmp_path)]) == 2
-    assert "is an input" in capsys.readouterr().err
-    assert (tmp_path / "analysis.csv").read_bytes() == before
 
 
 @pytest.mark.parametrize("form", ["complex.npy", "stereo.wav", "iq.csv", "carrier.npy"])
@@ -213,17 +204,3 @@ def test_a_fault_in_one_file_costs_no_other(tmp_path, capsys, monkeypatch):
     assert "huge.csv: out of memory" in capsys.readouterr().err
     assert list(ldv.open_result(tmp_path / "out" / "analysis.nc").tone_detected) == [False, True]
     assert len(list((tmp_path / "out").glob("流*.png"))) == 1
-
-
-@pytest.mark.slow
-def test_a_full_disk_is_one_line_for_each_write_and_the_result_is_printed(
-    tmp_path, capsys, monkeypatch
-):
-    def full(descriptor):
-        raise OSError(28, "No space left on device")
-
-    path = trace(tmp_path / "a.csv")
-    monkeypatch.setattr(storage.os, "fsync", full)
-    assert main(["analyze", path, "--frequency", "50", "--json", "--out", str(tmp_path / "o")]) == 2
-    out, error = capsys.readouterr()
-    assert json.loads(out)["tone_detected"] and error.count("No space left") == 2

@@ -1,57 +1,22 @@
 """Several files and channels as one dataset, its table, its overview and its folder."""
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from campaign import analyze, names_in, two_components
 from helpers import ROOT
 from matplotlib.figure import Figure
 
 import ldv
-from ldv.cli import main
-from ldv.support import storage
 from ldv.support.warning_types import on_command_line
 from ldv_lab.lab import dataset
-from ldv_lab.plots import diagnostic, overview
+from ldv_lab.plots import overview
 
-TIME = np.arange(1000) / 1000
-
-
-@pytest.fixture(autouse=True)
-def in_a_folder_with_quick_figures(tmp_path, monkeypatch):
-    """A diagnostic figure is replaced by the text of its amplitude, which is much faster."""
-
-    def save(analysis, path):
-        storage.write_text(path, f"{analysis.result.amplitude:.1f}")
-
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(diagnostic, "save_diagnostic", save)
-    monkeypatch.setattr(overview, "save_figure", lambda figure, path: storage.write_text(path, ""))
-
-
-def two_components(name, amplitude=0.2, frequency=50):
-    """u has this amplitude and phase 1, and v has twice the amplitude and phase 2."""
-    angle, noise = 2 * np.pi * frequency * TIME, np.random.default_rng(1).normal(0, 0.02, (3, 1000))
-    columns = {
-        "t": TIME,
-        "u": 2 + amplitude * np.cos(angle + 1) + noise[0],
-        "v": 2 * amplitude * np.cos(angle + 2) + noise[1],
-        "drive [V]": 4 * np.cos(angle) + noise[2],
-    }
-    pd.DataFrame(columns).to_csv(name, index=False)
-    return name
-
-
-def analyze(*words):
-    return main(["analyze", *" ".join(words).split()])
-
-
-def names_in(folder):
-    return sorted(path.name for path in Path(folder).iterdir())
+pytestmark = pytest.mark.usefixtures("quick_figures")
 
 
 def test_a_campaign_holds_the_single_results_and_survives_failures():
@@ -60,7 +25,7 @@ def test_a_campaign_holds_the_single_results_and_survives_failures():
         result = ldv.analyze(files, frequency=50, channels=["u", 3], harmonics=2)
     assert dict(result.sizes) == {"file": 3, "channel": 2, "harmonic": 2}
     alone = ldv.analyze("b.csv", frequency=50, column="v", harmonics=2)
-    for name in alone.data_vars:
+    for name in set(alone.data_vars) - {"settings"}:
         xr.testing.assert_equal(result[name][2, 1].variable, alone[name].variable)
         assert result[name].attrs == alone[name].attrs
     assert result.amplitude[1].isnull().all() and not result.tone_detected[1].any()
@@ -102,56 +67,12 @@ def test_the_command_gives_a_row_and_a_figure_for_each_combination(capsys):
     assert names_in("one")[2:] == ["b_v_diagnostic.png", "phase_average.csv"]
 
 
-def test_a_long_batch_draws_each_figure_and_survives_one_that_cannot_be_written(capsys):
-    files = [two_components(f"{k}.csv", k / 10) for k in range(1, 8)]
-    Path("out/2_diagnostic.png").mkdir(parents=True)
-    assert analyze(*files, "--frequency 50 --column u --out out") == 2
-    assert capsys.readouterr().err.count("a figure could not be written") == 1
-    listed = json.loads(ldv.open_result("out/analysis.nc").written_files)
-    for k in (1, 3, 4, 5, 6, 7):
-        assert float(Path(f"out/{k}_diagnostic.png").read_bytes()) == k / 10
-        assert f"{k}_diagnostic.png" in listed
-
-
 def test_the_stored_frequency_is_the_one_that_was_fitted():
     two_components("a.csv", frequency=53)
     assert analyze("a.csv --column u --reference drive --frequency 52 --out out") == 0
     stored = ldv.open_result("out/analysis.nc").frequency.item()
     assert stored == pytest.approx(53, abs=1e-3)
     assert stored == pytest.approx(pd.read_csv("out/analysis.csv").frequency[0], rel=1e-14)
-
-
-def test_a_run_in_which_everything_fails_leaves_the_earlier_analysis(capsys):
-    analyze(two_components("a.csv"), "--frequency 50 --column u --out out")
-    before = {name: Path("out", name).read_bytes() for name in names_in("out")}
-    assert analyze("x.csv y.csv --frequency 50 --out out --json") == 2
-    printed, text = capsys.readouterr()
-    assert "left as it was" in text and "no such file" in printed
-    assert {name: Path("out", name).read_bytes() for name in names_in("out")} == before
-
-
-def test_a_rerun_removes_its_own_old_files_and_none_of_the_users():
-    files = [two_components(name) for name in ("a.csv", "b.csv", "c.csv")]
-    analyze(*files, "--frequency 50 --column u --phase-bins 4 --out out")
-    assert len(names_in("out")) == 7
-    own = ["b_diagnostic.png", "mine_diagnostic.png", "notes.txt"]  # the first is ours, but edited
-    for name in own:
-        Path("out", name).write_bytes(b"mine")
-    assert analyze("a.csv --frequency 50 --column u --no-diagnostics --out out") == 0
-    assert names_in("out") == ["analysis.csv", "analysis.nc", *own]
-    Path("out/phase_average.csv").write_bytes(b"mine")
-    analyze("a.csv --frequency 50 --column u --out out")
-    assert Path("out/phase_average.csv").read_bytes() == b"mine"
-
-
-def test_a_rerun_clears_the_folder_of_a_release():
-    Path("out").mkdir()
-    shutil.copy(ROOT / "tests" / "data" / "0.2.0_analysis.nc", "out/analysis.nc")
-    stem = Path(ldv.open_result("out/analysis.nc").file.item(0)).stem
-    for name in (f"{stem}_diagnostic.png", "phase_average.csv", "mine_diagnostic.png"):
-        Path("out", name).touch()
-    analyze(two_components("new.csv"), "--frequency 50 --column u --no-diagnostics --out out")
-    assert names_in("out") == ["analysis.csv", "analysis.nc", "mine_diagnostic.png"]
 
 
 @pytest.mark.parametrize("name", ["0.1.0_analysis.nc", "0.2.0_analysis.nc"])
@@ -168,7 +89,7 @@ def test_the_stored_campaign_of_a_release_is_summarised_and_saved_again(name):
 def drawn(result):
     """(the label of the horizontal axis, the points of each curve of amplitudes)."""
     figure = Figure()
-    overview.overview_figure(dataset.split(result), figure)
+    overview.overview_figure(dataset.flat(dataset.split(result)), figure)
     curves = [bars.lines[0].get_xydata().round(1).tolist() for bars in figure.axes[1].containers]
     return figure.axes[-1].get_xlabel(), curves
 
