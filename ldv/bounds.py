@@ -28,8 +28,9 @@ VELOCITIES = ("amplitude", "noise_std", "flow_scatter")  # in any unit, if it is
 def _setting(**arguments: Any) -> tuple[dict[str, Any], Frame]:
     """Check the arguments that all bounds share, and line them up for broadcasting.
 
-    Returns them by name, with the burst length as `n`, the velocities' `unit` and, if a phase was
-    given, the `direction` exp(iβ). The frame holds their shape and labels, for the result.
+    Each bound begins by handing over all its arguments, which are its `locals()` then. They return
+    by name, with the burst length as `n`, the velocities' `unit` and, if a phase was given, the
+    `direction` exp(iβ). The frame holds their shape and labels, for the result.
     """
     values, frame = unlabel(*VELOCITIES, **arguments)
     given = dict(zip(arguments, values, strict=True))
@@ -127,15 +128,7 @@ def crb(
     >>> print((bound.amplitude_var**0.5).values.round(4))
     [0.0581 0.0005]
     """
-    setting, frame = _setting(
-        n_samples=n_samples,
-        frequency=frequency,
-        sample_rate=sample_rate,
-        amplitude=amplitude,
-        noise_std=noise_std,
-        phase=phase,
-        first_sample=first_sample,
-    )
+    setting, frame = _setting(**locals())
     burst = burst_sums.sums(setting["n"], setting["frequency"], setting["sample_rate"])
     if phase is None:
         along = across = burst.projected_var(0.5, 0.5)
@@ -196,13 +189,7 @@ def crb_asymptotes(
     >>> print(f"{short.amplitude_var / ldv.crb(70, **setting).amplitude_var:.2f}")
     0.98
     """
-    setting, frame = _setting(
-        n_samples=n_samples,
-        frequency=frequency,
-        sample_rate=sample_rate,
-        amplitude=amplitude,
-        noise_std=noise_std,
-    )
+    setting, frame = _setting(**locals())
     n = setting["n"]
     short = 45 / (n * (np.pi * n * setting["frequency"] / setting["sample_rate"]) ** 4)
     limits = [
@@ -267,15 +254,7 @@ def fisher_matrix(
     >>> print(result.fisher.values.diagonal().round())
     [100.  50. 450.]
     """
-    setting, frame = _setting(
-        n_samples=n_samples,
-        frequency=frequency,
-        sample_rate=sample_rate,
-        amplitude=amplitude,
-        noise_std=noise_std,
-        phase=phase,
-        first_sample=first_sample,
-    )
+    setting, frame = _setting(**locals())
     checks.real("phase", setting["phase"])  # None will not do here
     noise_var = checks.positive("noise_std", setting["noise_std"]) ** 2
     burst = burst_sums.sums(setting["n"], setting["frequency"], setting["sample_rate"])
@@ -346,15 +325,7 @@ def crb_pooled(
     >>> print(f"{ldv.crb_pooled(70, n_bursts=1000, **setting).amplitude_var ** 0.5:.4f} m/s")
     0.0003 m/s
     """
-    setting, frame = _setting(
-        n_samples=n_samples,
-        n_bursts=n_bursts,
-        frequency=frequency,
-        sample_rate=sample_rate,
-        amplitude=amplitude,
-        noise_std=noise_std,
-        flow_scatter=flow_scatter,
-    )
+    setting, frame = _setting(**locals())
     count = checks.at_least("n_bursts", setting["n_bursts"], 1)
     scatter = checks.real("flow_scatter", setting["flow_scatter"])
     checks.require(scatter >= 0, "flow_scatter", scatter, "at least 0")

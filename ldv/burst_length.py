@@ -103,14 +103,7 @@ def min_periods(
     >>> print(f"{ldv.min_periods(0.01, snr_db=20, **setting).amplitude:.2f} periods")
     0.73 periods
     """
-    (errors, snr, tone, rate, ratio, sigmas), frame = unlabel(
-        error=error,
-        snr_db=snr_db,
-        frequency=frequency,
-        sample_rate=sample_rate,
-        velocity_ratio=velocity_ratio,
-        coverage=coverage,
-    )
+    (errors, snr, tone, rate, ratio, sigmas), frame = unlabel(**locals())  # all the arguments
     tone, rate = checks.below_nyquist(tone, rate)
     errors = checks.at_least("error", checks.positive("error", errors), SMALLEST_ERROR)
     allowed = errors / checks.positive("coverage", sigmas)

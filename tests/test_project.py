@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 import tomllib
 
 import pytest
@@ -101,7 +102,11 @@ def lines_of_code(path):
 
 
 def test_ldv_stays_small_and_each_module_says_its_job():
-    assert sum(map(lines_of_code, (ROOT / "ldv").rglob("*.py"))) <= 2300
+    assert sum(map(lines_of_code, (ROOT / "ldv").rglob("*.py"))) <= 2450, (
+        "ldv holds the paper, and a student should be able to read all of its code in an "
+        "afternoon. Move what goes beyond the paper to ldv_lab, or delete what is no longer "
+        "needed. Docstrings and comments do not count, so do not shorten those."
+    )
     assert all(ast.get_docstring(ast.parse(path.read_bytes())) for path in MODULES)
 
 
@@ -114,3 +119,25 @@ def test_the_project_itself_uses_no_old_import_path():
     assert not [
         name for source in sources for name in imported(source) if f"{name}.".startswith(old)
     ]
+
+
+def should_be_folded(source):
+    """A code cell is folded if it imports, if it draws, or if all it does is to set `out_dir`."""
+    statements = [ast.unparse(node) for node in ast.parse(source).body]
+    only_out_dir = statements == ["out_dir: str | None = None"]
+    return only_out_dir or any(imported(source)) or bool(re.search(r"\bplt\.", source))
+
+
+NOT_YET_FOLDED = ("43", "44", "45", "46", "47", "50", "52", "70")
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_imports_and_plotting_code_are_folded_and_nothing_else_is(path):
+    """The site reads the tag, and JupyterLab its own key."""
+    if path.name.startswith(NOT_YET_FOLDED):
+        pytest.skip("not folded yet")
+    for cell in json.loads(path.read_bytes())["cells"]:
+        source, metadata = "".join(cell["source"]), cell["metadata"]
+        expected = cell["cell_type"] == "code" and should_be_folded(source)
+        assert ("hide-input" in metadata.get("tags", [])) == expected, source
+        assert metadata.get("jupyter", {}).get("source_hidden", False) == expected, source

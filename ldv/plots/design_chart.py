@@ -1,4 +1,4 @@
-"""The design chart: the error of one burst against its length, with the paper's Tables I–III."""
+"""The design chart: the error of one burst against its length, for the paper or your own set-up."""
 
 from typing import Any
 
@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 from ldv import paper
 from ldv.plots.style import COLOURS, GREY, WIDTH
-from ldv.studies.replication import QUANTITIES, published_tables, relative_error
+from ldv.studies.replication import QUANTITIES, relative_error
 from ldv.support.checks import MIN_SAMPLES
 
 LABELS = {"mean_flow": "mean flow error (%)", "amplitude": "amplitude error (%)"}
@@ -20,72 +19,58 @@ PERIODS = (0.01, 100.0)  # the least range shown
 POINT: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0.8, "markersize": 4}
 
 
-def _draw(
-    panel: Axes, cells: xr.Dataset, span: tuple[float, float], sample_rate: float, coverage: float
+def _draw_bounds(
+    panel: Axes, setting: xr.Dataset, span: tuple[float, float], sample_rate: float, coverage: float
 ) -> None:
-    """One quantity of one set-up: the bound at each SNR, and the `published` cells at `shown`."""
-    per_period = sample_rate / cells.frequency.item()
+    """The bound at each SNR for one quantity of one set-up, over this `span` of periods."""
+    per_period = sample_rate / setting.frequency.item()
     samples = np.unique(np.maximum(np.rint(np.geomspace(*span, 300) * per_period), MIN_SAMPLES))
-    errors = relative_error(xr.DataArray(samples, dims="length"), cells, sample_rate, coverage)
-    for level, colour, line in zip(cells.snr_db.values, COLOURS, LINES, strict=False):
-        curve = 100 * errors.sel(snr_db=level)
-        panel.loglog(
-            samples / per_period, curve, line, color=colour, label=f"bound at {level:g} dB"
-        )
-        points = cells.sel(snr_db=level).to_dataframe()
-        for much_greater, marker, fill in ((False, "o", colour), (True, ">", "white")):
-            some = points[points.much_greater == much_greater]
-            panel.plot(some.published, 100 * some.shown, marker, color=colour, mfc=fill, **POINT)
-    panel.set_xlim(span)
+    errors = relative_error(xr.DataArray(samples, dims="length"), setting, sample_rate, coverage)
+    for level, colour, line in zip(setting.snr_db.values, COLOURS, LINES, strict=False):
+        curve, label = 100 * errors.sel(snr_db=level), f"bound at {level:g} dB"
+        panel.loglog(samples / per_period, curve, line, color=colour, label=label)
+    panel.set(xlim=span, ylabel=LABELS[setting.quantity.item()])
     for axis in (panel.xaxis, panel.yaxis):
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_major_formatter("{x:g}")
     panel.minorticks_off()
 
 
-def _finish(figure: Figure, panel: Axes, points: str) -> Figure:
-    panel.plot([], [], marker="o", color=GREY, label=points, **POINT)
-    panel.plot([], [], marker=">", color=GREY, fillstyle="none", label='"much more than"', **POINT)
+def _finish(figure: Figure) -> Figure:
     figure.supxlabel("acoustic periods in a burst, $N_{per}$", fontsize="medium")
-    entries = panel.get_legend_handles_labels()
+    entries = figure.axes[0].get_legend_handles_labels()
     figure.legend(*entries, loc="outside upper center", ncols=5, columnspacing=1, handletextpad=0.4)
     return figure
 
 
 def paper_chart(tables: xr.Dataset, sample_rate: float, coverage: float) -> Figure:
-    """Draw a result of `compare_tables`, with a column for each table."""
-    tables = tables.assign(shown=tables.error)
+    """Draw a result of `compare_tables`, with a column for each table and a point for each cell."""
     figure, axes = plt.subplots(2, tables.table.size, sharex=True, sharey=True, figsize=(WIDTH, 4))
-    for row, quantity in zip(axes, QUANTITIES, strict=True):
-        for panel, name in zip(row, tables.table.values, strict=True):
-            cells = tables.sel(table=name, quantity=quantity)
-            _draw(panel, cells, PERIODS, sample_rate, coverage)
-            if quantity == QUANTITIES[0]:
-                setting = f"{cells.frequency:g} Hz, $\\alpha_v$ = {cells.velocity_ratio:g}"
-                panel.set_title(f"Table {name}: {setting}")
-        row[0].set(ylabel=LABELS[quantity], ylim=(0.01, 200))
-    return _finish(figure, axes[0, 0], "published cell")
+    for (row, column), panel in np.ndenumerate(axes):
+        cells = tables.isel(quantity=row, table=column)
+        _draw_bounds(panel, cells, PERIODS, sample_rate, coverage)
+        for level, colour in zip(cells.snr_db.values, COLOURS, strict=False):
+            for much_greater, some in (
+                cells.sel(snr_db=level).to_dataframe().groupby("much_greater")
+            ):
+                marker, fill = (">", "white") if much_greater else ("o", colour)
+                panel.plot(some.published, 100 * some.index, marker, c=colour, mfc=fill, **POINT)
+        title = f"Table {cells.table.item()}: {cells.frequency:g} Hz, $\\alpha_v$ = "
+        panel.set(title="" if row else f"{title}{cells.velocity_ratio:g}", ylim=(0.01, 200))
+        panel.label_outer()
+    axes[0, 0].plot([], [], "o", color=GREY, label="published cell", **POINT)
+    axes[0, 0].plot([], [], ">", color=GREY, fillstyle="none", label='"much more than"', **POINT)
+    return _finish(figure)
 
 
 def setup_chart(study: xr.Dataset, sample_rate: float, coverage: float) -> Figure:
-    """Draw a result of `study_setup`, with the published cells rescaled to its set-up.
-
-    For a given number of periods, the error falls with the root of the samples in a period.
-    That of the mean flow also grows with the velocity ratio. Cells too short to fit are left out.
-    """
+    """Draw the bounds for the set-up of a result of `study_setup`, and mark its own burst."""
     frequency, ratio, own = (study[n].item() for n in ("frequency", "velocity_ratio", "n_periods"))
-    cells = published_tables()
-    scale = np.sqrt(frequency / sample_rate * paper.SAMPLE_RATE / cells.frequency)
-    scale = scale * coverage / paper.TABLE_COVERAGE
-    ratios = ratio / xr.DataArray(list(paper.TABLE_VELOCITY_RATIOS), dims="table")
-    cells["shown"] = cells.error * scale * ratios.where(cells.quantity == "mean_flow", 1)
-    cells["shown"] = cells.shown.where(cells.published * sample_rate / frequency >= MIN_SAMPLES)
-    cells = cells.assign_coords(frequency=frequency, velocity_ratio=ratio)
+    levels = {"frequency": frequency, "velocity_ratio": ratio, "snr_db": list(paper.TABLE_SNRS_DB)}
     span = (min(PERIODS[0], own / 2), max(PERIODS[1], own * 2))
     figure, axes = plt.subplots(1, 2, figsize=(WIDTH, 3.2))
     for panel, quantity in zip(axes, QUANTITIES, strict=True):
-        _draw(panel, cells.sel(quantity=quantity), span, sample_rate, coverage)
-        panel.axvline(own, color="black", linestyle=":")
-        panel.set(ylabel=LABELS[quantity])
+        setting = xr.Dataset(coords=levels | {"quantity": quantity})
+        _draw_bounds(panel, setting, span, sample_rate, coverage)
+        panel.axvline(own, color="black", linestyle=":", label=f"your burst, {own:.3g} periods")
     axes[0].set_title(f"{frequency:g} Hz, $\\alpha_v$ = {ratio:.3g}")
-    axes[1].set_title(f"Dotted: your burst, {own:.3g} periods")
-    return _finish(figure, axes[0], "published, rescaled")
+    return _finish(figure)

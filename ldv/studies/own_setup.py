@@ -41,9 +41,8 @@ def study_setup(
     sample_rate = checks.positive_scalar("sample_rate", sample_rate)
     checks.below_nyquist(frequency, sample_rate)
     amplitude = checks.positive_scalar("amplitude", amplitude)
-    speed = checks.positive_scalar(
-        "the size of mean_flow", abs(checks.scalar("mean_flow", mean_flow))
-    )
+    speed = abs(checks.scalar("mean_flow", mean_flow))
+    checks.positive("the size of mean_flow", speed)
     probe_length = checks.positive_scalar("probe_length", probe_length)
     length = model.transit_time(speed, probe_length) * sample_rate
     name = "a burst's samples, √2·probe_length·sample_rate/mean_flow,"

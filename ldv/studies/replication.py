@@ -144,6 +144,19 @@ def table_rows(tables: xr.Dataset, name: str) -> pd.DataFrame:
     return rows
 
 
+def as_in_the_paper(tables: xr.Dataset, name: str) -> pd.DataFrame:
+    """One table of `compare_tables` in the paper's layout, as Markdown, with the misses marked."""
+    rows = table_rows(tables, name)
+    is_miss = ~rows.verdict.isin(["agrees", "holds"])
+    ours = rows["computed periods"].mask(is_miss, "**" + rows["computed periods"] + "\u00a0✗**")
+    lines = {"error $E$ (%)": rows["error (%)"][rows.quantity == "amplitude"]}
+    for quantity, cells in rows.groupby("quantity", sort=False):
+        lines[f"{quantity}, paper"] = cells["published periods"].str.replace(" ", "\u00a0")
+        lines[f"{quantity}, ours"] = ours[cells.index]
+    header = ["SNR (dB)", *rows["SNR (dB)"][rows.quantity == "amplitude"]]
+    return pd.DataFrame([[title, *cells] for title, cells in lines.items()], columns=header)
+
+
 def relative_db(study: xr.Dataset, statistic: str) -> xr.DataArray:
     """A Monte Carlo's "var", "mse" or "crb" over the squared truth, in dB, along `quantity`."""
     levels = {name: study[f"{name}_{statistic}"] / study[name] ** 2 for name in QUANTITIES}

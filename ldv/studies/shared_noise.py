@@ -41,9 +41,7 @@ def unit_errors(
 ) -> tuple[Array, Array]:
     """The fit's errors of (mean flow, phasor at t = 0), each (frequency, burst), for unit noise."""
     frequency = np.asarray(frequencies)[:, None]
-    flow, phasor = burst_sums.coefficients(
-        projections, burst_sums.sums(n_samples, frequency, sample_rate)
-    )
-    return flow, phasor * burst_sums.middle_rotation(
-        n_samples, first_sample, frequency, sample_rate
-    ).conj()
+    burst = burst_sums.sums(n_samples, frequency, sample_rate)
+    flow, phasor = burst_sums.coefficients(projections, burst)
+    to_middle = burst_sums.middle_rotation(n_samples, first_sample, frequency, sample_rate)
+    return flow, phasor * to_middle.conj()

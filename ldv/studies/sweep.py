@@ -131,10 +131,8 @@ def sweep_grid(
     1.0
     """
     n_bursts, seed = checks.count("n_bursts", n_bursts, 2), checks.count("seed", seed, 0)
-    sample_rate, phase = (
-        checks.positive_scalar("sample_rate", sample_rate),
-        checks.scalar("phase", phase),
-    )
+    sample_rate = checks.positive_scalar("sample_rate", sample_rate)
+    phase = checks.scalar("phase", phase)
     tones = checks.below_nyquist(_axis("frequencies", frequencies), sample_rate)[0]
     grid = xr.Dataset(
         coords={
@@ -146,11 +144,8 @@ def sweep_grid(
             "snr_db": _axis("snr_db", snr_db),
         }
     )
-    grid = with_lengths(
-        grid.assign_coords(mean_flow=grid.amplitude / grid.velocity_ratio),
-        probe_length,
-        sample_rate,
-    )
+    grid = grid.assign_coords(mean_flow=grid.amplitude / grid.velocity_ratio)
+    grid = with_lengths(grid, probe_length, sample_rate)
     lengths = grid.n_samples.values.ravel().tolist()
     sizes = [
         min(BURSTS_PER_TASK, n_bursts - start) for start in range(0, n_bursts, BURSTS_PER_TASK)
@@ -174,9 +169,7 @@ def sweep_grid(
 
     # Scale each case's unit noise to every SNR, for bursts that start anywhere in the period.
     rng, cases = np.random.default_rng(seed), []
-    for case, amplitude in enumerate(
-        np.repeat(grid.amplitude.values, grid.sizes["velocity_ratio"])
-    ):
+    for case, amplitude in enumerate(grid.amplitude.values.repeat(grid.sizes["velocity_ratio"])):
         projections = np.concatenate([done[f"{case}-{part}"] for part in range(len(sizes))], axis=1)
         starts = rng.uniform(size=n_bursts) * sample_rate / tones[:, None]
         flow, phasor = unit_errors(projections, lengths[case], starts, tones, sample_rate)

@@ -51,7 +51,11 @@ def points_near_their_curve(figure):
     """How many numeric cells are drawn within 25 % of the length at which their curve is met."""
     count = 0
     for panel in figure.axes:
-        for curve, cells in zip(panel.lines[0:9:3], panel.lines[1:9:3], strict=True):
+        curves = {curve.get_color(): curve for curve in panel.lines[:3]}
+        for cells in (line for line in panel.lines if line.get_marker() == "o"):
+            if not len(cells.get_xdata()):
+                continue  # the legend's
+            curve = curves[cells.get_color()]
             periods, errors = np.log(curve.get_xydata()[::-1].T)
             met = np.exp(np.interp(np.log(cells.get_ydata()), errors, periods))
             count += np.sum(abs(met / cells.get_xdata() - 1) <= 0.25)
@@ -60,13 +64,20 @@ def points_near_their_curve(figure):
 
 
 @pytest.mark.slow
-def test_the_cells_that_agree_lie_on_the_curves_of_either_chart():
+def test_the_cells_that_agree_lie_on_the_curves_of_the_papers_chart():
     agree = (TABLES.verdict == "agrees").sum().item()
     assert points_near_their_curve(paper_chart(TABLES, 350e3, 2)) == agree
-    other = SETUP | {"frequency": 900, "mean_flow": 0.07, "sample_rate": 2e6, "n_bursts": 2}
-    rescaled = setup_chart(own_setup.study_setup(**other), 2e6, 3)
-    # Table III has bursts of a few samples, to which the rescaling applies only roughly.
-    assert abs(points_near_their_curve(rescaled) - agree) <= 1
+
+
+def test_ones_own_chart_shows_the_planned_errors_and_no_cell_of_the_paper():
+    other = {"frequency": 900, "amplitude": 0.05, "mean_flow": 0.7, "sample_rate": 2e6}
+    figure = setup_chart(own_setup.study_setup(**SETUP | other | {"n_bursts": 2}), 2e6, 3)
+    planned = ldv.plan(**other, snr_db=20, coverage=3)
+    for panel, name in zip(figure.axes, ["mean_flow_error", "amplitude_error"], strict=True):
+        _, at_20_db, _, own = panel.lines
+        shown = np.interp(own.get_xdata()[0], *at_20_db.get_xydata().T)
+        assert shown == pytest.approx(100 * planned[name].item(), rel=0.01)
+    plt.close(figure)
 
 
 def test_the_chart_reaches_a_long_burst_next_to_nyquist():
