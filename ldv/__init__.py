@@ -29,6 +29,7 @@ from ldv.support.warning_types import (
 # Each public function beyond the paper, and the module that defines it.
 _BEYOND_THE_PAPER = {
     "analyze": "ldv_lab.lab.analysis",
+    "crb_model": "ldv.symbolic.model_bounds",  # it needs SymPy, which is slow to import
     "fit_bursts": "ldv_lab.wave.pooling",
     "fit_bursts_random": "ldv_lab.wave.pooling",
     "fit_doppler": "ldv_lab.doppler.fit",
@@ -42,6 +43,7 @@ _BEYOND_THE_PAPER = {
 
 if TYPE_CHECKING:  # editors and type checkers read these imports; Python uses __getattr__
     from ldv import doppler
+    from ldv.symbolic.model_bounds import crb_model
     from ldv_lab.doppler.fit import fit_doppler
     from ldv_lab.lab.analysis import analyze
     from ldv_lab.lab.example import write_example
@@ -73,6 +75,7 @@ __all__ = [
     "analyze",
     "crb",
     "crb_asymptotes",
+    "crb_model",
     "crb_pooled",
     "doppler",
     "fisher_matrix",
