@@ -14,9 +14,10 @@ from ldv_lab.commands.progress import progress_bar
 from ldv_lab.lab import dataset, output
 from ldv_lab.lab.analysis import examine_runs
 from ldv_lab.lab.options import TYPES, Options
+from ldv_lab.lab.runs import read_runs
 from ldv_lab.lab.sources import Run, Source
 from ldv_lab.plots.results import writing
-from ldv_lab.readers.table import printable
+from ldv_lab.readers.table import Log, printable
 
 EXAMPLES = """\
 C is a column: its name, or its number from 1.
@@ -26,6 +27,8 @@ examples:
     ldv analyze run.txt --frequency 200
   the phase and the gain against a microphone that has its own file
     ldv analyze run.txt --reference-file microphone.wav
+  a campaign, from a table with a row for each run: its file, options and labels
+    ldv analyze --runs runs.csv --out campaign
   a traverse with two components, with tables and figures
     ldv analyze point*.txt --frequency 200 --channels LDA1,LDA2 --out traverse
   a resonance curve, each file with its own drive signal
@@ -35,7 +38,11 @@ examples:
   a photodetector's signal
     ldv analyze bursts.wav --frequency 500 --fringe-spacing 1e-6
 """
-TAKES_SEVERAL = {"--column": "--channels A,B", "--frequency": "--tones F1,F2"}
+TAKES_SEVERAL = {
+    "--column": "--channels A,B",
+    "--frequency": "--tones F1,F2, or a table with --runs",
+    "--reference-file": "a table with --runs",
+}
 
 
 class _KeepLast(argparse.Action):
@@ -47,6 +54,7 @@ class _KeepLast(argparse.Action):
             advice = f"; for several, pass {TAKES_SEVERAL[flag]}" if flag in TAKES_SEVERAL else ""
             message = f"{flag} is repeated, so {earlier} is dropped and the last value is used"
             print(printable(f"ldv: {message}{advice}"), file=sys.stderr)
+            namespace.repeated = [*namespace.repeated, self.dest]
         setattr(namespace, self.dest, value)
 
 
@@ -63,11 +71,14 @@ def _frequencies(text: str) -> list[float]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags, grouped by the user's task. Most of them are fields of `Options`."""
-    parser.usage = "%(prog)s FILE [FILE ...] [options]"
+    parser.usage = "%(prog)s (FILE [FILE ...] | --runs TABLE) [options]"
     parser.formatter_class, parser.epilog = argparse.RawDescriptionHelpFormatter, EXAMPLES
     parser.register("action", None, _KeepLast)
     formats = "text, Excel, NumPy, NetCDF, HDF5, .mat, TDMS or WAV"
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help=formats)
+    parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help=formats)
+    table = "CSV or Excel, with a column 'file', and others for options and labels"
+    parser.add_argument("--runs", type=Path, metavar="TABLE", help=table)
+    parser.set_defaults(repeated=[])
 
     add = parser.add_argument_group("say what the forcing is").add_argument
     add("--frequency", type=float, metavar="HZ", help="of the forcing; a reference can replace it")
@@ -107,10 +118,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-diagnostics", action="store_true", help="leave out the figure for each file")
 
 
-def _runs(arguments: argparse.Namespace) -> list[Run]:
-    """What the command is asked to analyse."""
-    options = Options(**{name: getattr(arguments, name) for name in TYPES})
+def _runs(arguments: argparse.Namespace, log: Log) -> list[Run]:
+    """What the command is asked to analyse. The warnings about a table go to `log`."""
+    if bool(arguments.files) == bool(arguments.runs):
+        raise ValueError("pass either files or --runs TABLE (see ldv analyze --help)")
+    common = {name: getattr(arguments, name) for name in TYPES}
+    if arguments.runs:
+        return read_runs(arguments.runs, common, log)
+    if 1 < len(arguments.files) == 1 + arguments.repeated.count("reference_file"):
+        raise ValueError(
+            "one --reference-file serves all files: to give each its own, pass --runs with a table "
+            "that has the columns file and reference_file"
+        )
+    options = Options(**common)
     return [Run(Source.of(path), options) for path in arguments.files]
+
+
+def _print_warnings(log: Log) -> None:
+    for warning in log.warnings:
+        print(f"ldv: warning: {warning}", file=sys.stderr)
 
 
 def _analyze(
@@ -122,7 +148,7 @@ def _analyze(
         hooks: dict[str, Any] = {}
         if arguments.out:
             files = [run.source.data for run in runs]
-            others = [run.options.reference_file for run in runs]
+            others = [arguments.runs, *(run.options.reference_file for run in runs)]
             inputs = [Path(name) for name in others if name]
             draw = stack.enter_context(writing(arguments.out, results, files, inputs))
             if not arguments.no_diagnostics:
@@ -130,7 +156,7 @@ def _analyze(
         bar = stack.enter_context(progress_bar(n_signals))
         for outcome in examine_runs(runs, report=bar.set_description_str, **hooks):
             results[outcome.number] += outcome.results
-            if outcome.error and n_signals == 1:
+            if outcome.error and n_signals == 1 and not arguments.runs:
                 raise ValueError(outcome.error)
             if outcome.error:
                 tqdm.write(f"ldv: {outcome.error}", sys.stderr)
@@ -152,12 +178,17 @@ def _print_all(results: dataset.ByRun, arguments: argparse.Namespace) -> None:
         print(output.compact_table(singles), file=_text_stream(arguments))
     if arguments.json and all(results):
         objects = output.as_json(singles)
-        print(json.dumps(objects if len(objects) > 1 else objects[0], indent=2))
+        is_list = len(objects) > 1 or arguments.runs
+        print(json.dumps(objects if is_list else objects[0], indent=2))
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Analyse the files, printing each result as it comes. Returns the exit status."""
-    runs = _runs(arguments)
+    of_table = Log()
+    try:
+        runs = _runs(arguments, of_table)
+    finally:  # a misspelt title may be the cause of an error
+        _print_warnings(of_table)
     results: list[list[xr.Dataset]] = [[] for _ in runs]
     try:
         _analyze(runs, results, arguments)
@@ -165,4 +196,5 @@ def run(arguments: argparse.Namespace) -> int:
         _print_all(results, arguments)
         raise
     _print_all(results, arguments)
+    _print_warnings(of_table)  # again, since they have long scrolled away
     return 2 if any(map(dataset.has_failed, dataset.flat(results))) else 0

@@ -3,6 +3,7 @@
 An analysis passes through these modules, which are best read in this order:
 
 - `analysis` and `options`: the public function, and its checked arguments.
+- `runs` and `run_table`: the same for a table with a row for each run.
 - `sources`: from a file or data in memory to recordings.
 - `one_signal`: fits one recording, through `velocity` or `raw`, at the phases from `forcing`.
 - `data_checks`: the warnings about its samples.

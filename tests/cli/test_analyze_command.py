@@ -4,14 +4,13 @@ import io
 import json
 import shlex
 import sys
-from dataclasses import fields
 
 import pytest
 
 import ldv
 from ldv import cli
 from ldv_lab.commands import analyze
-from ldv_lab.lab.options import Options
+from ldv_lab.lab.options import TYPES, Options
 
 
 def test_the_examples_in_the_help_are_valid_commands():
@@ -21,7 +20,7 @@ def test_the_examples_in_the_help_are_valid_commands():
     assert len(lines) > 3
     for line in lines:
         given = vars(parser.parse_args(shlex.split(line)[2:]))
-        Options(**{field.name: given[field.name] for field in fields(Options)})
+        assert given["runs"] or Options(**{name: given[name] for name in TYPES})
 
 
 def test_a_repeated_flag_keeps_the_last_value_and_says_so(tmp_path, capsys):
@@ -33,6 +32,19 @@ def test_a_repeated_flag_keeps_the_last_value_and_says_so(tmp_path, capsys):
     first, second = text.splitlines()[:2]
     assert "--frequency is repeated" in first and "--tones" in first
     assert "--column is repeated" in second and "--channels" in second
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("a.csv b.csv --reference-file m1.csv --reference-file m2.csv", "its own, pass --runs"),
+        ("a.csv --runs runs.csv", "either files or --runs"),
+        ("--frequency 50", "either files or --runs"),
+    ],
+)
+def test_a_campaign_that_needs_a_table_is_told_so(capsys, words, message):
+    assert cli.main(["analyze", *words.split()]) == 2
+    assert message in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

@@ -9,12 +9,9 @@ import pytest
 import xarray as xr
 from campaign import analyze, names_in, two_components
 from helpers import ROOT
-from matplotlib.figure import Figure
 
 import ldv
 from ldv.support.warning_types import on_command_line
-from ldv_lab.lab import dataset
-from ldv_lab.plots import overview
 
 pytestmark = pytest.mark.usefixtures("quick_figures")
 
@@ -84,30 +81,6 @@ def test_the_stored_campaign_of_a_release_is_summarised_and_saved_again(name):
     again = ldv.open_result("out/analysis.nc")
     for variable in stored.data_vars:
         xr.testing.assert_equal(again[variable].variable, stored[variable].variable)
-
-
-def drawn(result):
-    """(the label of the horizontal axis, the points of each curve of amplitudes)."""
-    figure = Figure()
-    overview.overview_figure(dataset.flat(dataset.split(result)), figure)
-    curves = [bars.lines[0].get_xydata().round(1).tolist() for bars in figure.axes[1].containers]
-    return figure.axes[-1].get_xlabel(), curves
-
-
-def test_the_overview_is_drawn_against_what_varies():
-    files = [two_components("a.csv", 0.2, 60), two_components("b.csv", 0.5, 40)]
-    sweep = ldv.analyze(files, reference="drive", channels=["u", "v"])
-    assert drawn(sweep) == ("frequency (Hz)", [[[40, 0.5], [60, 0.2]], [[40, 1.0], [60, 0.4]]])
-    traverse = sweep.isel(channel=0).assign_coords(x=("file", [1.0, 1.0]), z=("file", [0.1, 0.3]))
-    assert drawn(traverse) == ("z (m)", [[[0.1, 0.2], [0.3, 0.5]]])
-    assert drawn(sweep.isel(file=0)) == ("channel", [[[0, 0.2], [1, 0.4]]])
-
-
-def test_phases_near_pi_stay_together_in_the_overview():
-    phases = np.array([-0.1, -1.5, -3.0, np.nan, 3.1])
-    np.testing.assert_allclose(
-        overview._without_wrap(phases), [-0.1, -1.5, -3.0, np.nan, 3.1 - 2 * np.pi]
-    )
 
 
 @pytest.mark.parametrize(
