@@ -29,6 +29,7 @@ from ldv.support.warning_types import (
 # Each public function beyond the paper, and the module that defines it.
 _BEYOND_THE_PAPER = {
     "analyze": "ldv_lab.lab.analysis",
+    "analyze_runs": "ldv_lab.lab.runs",
     "crb_model": "ldv.symbolic.model_bounds",  # it needs SymPy, which is slow to import
     "fit_bursts": "ldv_lab.wave.pooling",
     "fit_bursts_random": "ldv_lab.wave.pooling",
@@ -49,6 +50,7 @@ if TYPE_CHECKING:  # editors and type checkers read these imports; Python uses _
     from ldv_lab.lab.example import write_example
     from ldv_lab.lab.output import summary
     from ldv_lab.lab.planning import plan
+    from ldv_lab.lab.runs import analyze_runs
     from ldv_lab.plots.results import plot_diagnostic, save_analysis
     from ldv_lab.readers.data_array import read
     from ldv_lab.wave.pooling import fit_bursts, fit_bursts_random
@@ -73,6 +75,7 @@ __all__ = [
     "ReadingWarning",
     "UnsteadyWarning",
     "analyze",
+    "analyze_runs",
     "crb",
     "crb_asymptotes",
     "crb_model",
