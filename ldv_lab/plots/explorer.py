@@ -28,7 +28,7 @@ FLOWS_SHOWN = (0.005, 40)  # m/s; the axis grows to the left for a slower flow
 
 
 def verdict(planned: xr.Dataset) -> str:
-    """What a result of `ldv.plan` means for the measurement, in two sentences."""
+    """What a result of `ldv.plan` means for the measurement, in three sentences."""
     flow, wave, pooled = (
         planned[f"{name}_error"].item() for name in ("mean_flow", "amplitude", "pooled_amplitude")
     )
@@ -36,6 +36,7 @@ def verdict(planned: xr.Dataset) -> str:
         f"{planned.n_periods:.3g} periods in {planned.n_samples.item()} samples: one burst gives "
         f"the mean flow to ±{percent(flow)} and the amplitude to ±{percent(wave)} (2σ). "
     )
+    text += f"The target for the amplitude is ±{percent(scene.GOOD_ERROR)}. "
     if wave <= scene.GOOD_ERROR:
         return text + "One burst is enough."
     if np.isnan(pooled):
@@ -98,7 +99,8 @@ class BoundPanel:
         self.curves: dict[str, Line2D] = {}
         for name, label, colour, style in (
             ("amplitude", "amplitude, one burst", BLUE, "-"),
-            ("asymptotes", "its asymptotes", BLUE, ":"),
+            ("short", "its two asymptotes", "black", ":"),
+            ("long", None, "black", ":"),
             ("pooled", "amplitude, pooled", GREEN, "-"),
             ("mean_flow", "mean flow, one burst", GREY, "-"),
         ):
@@ -121,10 +123,10 @@ class BoundPanel:
         for name, curve in self.curves.items():
             curve.set_data(flows, 100 * bounds[name])
         self.axes.set_xlim(slowest, FLOWS_SHOWN[1])
-        self.axes.set_ylim(min(1e-3, 50 * np.nanmin(list(bounds.values()))), 1e6)
+        exact = np.array([bounds[name] for name in ("mean_flow", "amplitude", "pooled")])
+        self.axes.set_ylim(min(1e-3, 50 * np.nanmin(exact)), 1e6)
         if is_possible:
-            here = np.searchsorted(flows, setting.mean_flow)
-            errors = np.array([bounds[name][here] for name in ("mean_flow", "amplitude", "pooled")])
+            errors = exact[:, np.searchsorted(flows, setting.mean_flow)]
             self.dots.set_data([setting.mean_flow] * 3, 100 * errors)
             self.axes.set_ylim(top=max(1e6, 200 * np.nanmax(errors)))
 

@@ -159,8 +159,8 @@ def ellipse_axes(burst: burst_sums.Sums) -> Array:
 def error_bounds(setting: Setting, flows: Array) -> dict[str, Array]:
     """The smallest relative errors of this set-up at each of `flows` (m/s), as `ldv.plan` has them.
 
-    They are those of the `mean_flow` and the `amplitude` from one burst, the latter's `asymptotes`
-    for short and long bursts, and that of the `pooled` amplitude, which is NaN for too few bursts.
+    They are those of the `mean_flow` and the `amplitude` from one burst, the latter's asymptotes
+    for `short` and `long` bursts, and that of the `pooled` amplitude, which is NaN for few bursts.
     """
     lengths = model.burst_length(flows, setting.probe_length, setting.sample_rate)
     common = {
@@ -173,11 +173,12 @@ def error_bounds(setting: Setting, flows: Array) -> dict[str, Array]:
     pooled = crb_pooled(lengths, n_bursts=setting.n_bursts, **common).amplitude_var.values
     if setting.n_bursts < FEWEST_POOLED:
         pooled = np.full_like(pooled, np.nan)
-    limits = crb_asymptotes(lengths, **common).amplitude_var.max("regime").values
+    short, long = crb_asymptotes(lengths, **common).amplitude_var.values
     relative_variances = {
         "mean_flow": single.mean_flow_var.values / flows**2,
         "amplitude": single.amplitude_var.values / setting.amplitude**2,
-        "asymptotes": limits / setting.amplitude**2,
+        "short": short / setting.amplitude**2,
+        "long": long / setting.amplitude**2,
         "pooled": pooled / setting.amplitude**2,
     }
     return {name: COVERAGE * np.sqrt(value) for name, value in relative_variances.items()}
