@@ -19,8 +19,6 @@ myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
 nb_execution_mode = "off"
 nb_render_markdown_format = "myst"
-nb_code_prompt_show = "Show the imports"
-nb_code_prompt_hide = "Hide the imports"
 
 # The docstrings put names in single backticks. Their Returns sections are shown as written.
 default_role = "literal"

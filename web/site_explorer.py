@@ -1,8 +1,8 @@
-"""A Sphinx extension that makes the explorer's notebook live, with no kernel behind it.
+"""A Sphinx extension that makes the explorer and the front page's story live, with no kernel.
 
 The browser knows no physics of its own. When the site is built, `ldv` computes the bounds and the
 errors of the fits for every position of the sliders. They are tabulated for a noise as large as
-the amplitude, and the page scales them, since each is proportional to the noise. The two formulas
+the amplitude, and the page scales them, since each is proportional to the noise. The few formulas
 that it needs to draw a wave are printed from the SymPy expressions that the notebooks check.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 from sphinx.application import Sphinx
 
-from ldv import model
+from ldv import model, paper
 from ldv.symbolic import printed
 from ldv_lab.lab.plan_bursts import FEWEST_POOLED
 from ldv_lab.plots import explorer_scene as scene
@@ -23,6 +23,9 @@ PAGE = "notebooks/60_explorer"
 FIRST_CASE, FIRST_COUNT = "500 Hz, Burst 2", 500
 SNRS_DB = list(range(-10, 61))
 COUNTS = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, scene.MOST_BURSTS]
+# The story has the tutorial's wave, and fringes so wide that each can be seen.
+STORY = scene.Setting(500, 0.02, 0.04, 10, paper.PROBE_LENGTH, paper.SAMPLE_RATE, FIRST_COUNT)
+STORY_FLOWS, STORY_FRINGE_SPACING = (0.025, 2), 16e-6  # m/s, m
 
 
 def rounded(values: Any, digits: int) -> Any:
@@ -59,13 +62,9 @@ def fits(setting: scene.Setting) -> dict[str, Any]:
     }
 
 
-def tables() -> dict[str, Any]:
-    """Everything that the page looks up. Tables that follow the flow end where fits do."""
-    cases = {
-        name: scene.Setting(**values, n_bursts=FIRST_COUNT)
-        for name, values in scene.presets().items()
-    }
-    flows, first = flow_stops(list(cases.values())), cases[FIRST_CASE]
+def tables(cases: dict[str, scene.Setting], flows: np.ndarray) -> dict[str, Any]:
+    """Everything that a page looks up. Tables that follow the flow end where fits do."""
+    first = cases[FIRST_CASE]
     possible = flows[flows <= first.fastest_flow]
 
     def describe(case: scene.Setting) -> dict[str, Any]:
@@ -107,17 +106,40 @@ def tables() -> dict[str, Any]:
     }
 
 
+def explorer_tables() -> dict[str, Any]:
+    cases = {
+        name: scene.Setting(**values, n_bursts=FIRST_COUNT)
+        for name, values in scene.presets().items()
+    }
+    return tables(cases, flow_stops(list(cases.values())))
+
+
+def story_tables() -> dict[str, Any]:
+    """The tables of one case, and the light that a particle scatters at each place in the probe."""
+    flows = flow_stops([STORY])
+    flows = flows[(flows >= STORY_FLOWS[0]) & (flows <= STORY_FLOWS[1])]
+    places, step = np.linspace(-STORY.probe_length, STORY.probe_length, 401, retstep=True)
+    flicker = (1 + np.cos(model.doppler_phase(places, STORY_FRINGE_SPACING))) / 2
+    light = (model.envelope(places, STORY.probe_length) * flicker).round(3).tolist()
+    return tables({FIRST_CASE: STORY}, flows) | {"optics": {"step": step, "light": light}}
+
+
 def formulas() -> str:
-    """The model (eq. 18) and the amplitude (eq. 39) in JavaScript, from a wave's two parts."""
+    """The model (eq. 18), its integral and the amplitude (eq. 39) in JavaScript.
+
+    Each takes a wave's two parts. Time is in periods, so the integral is position times frequency.
+    """
     periods, flow, a, b, angle = sp.symbols("periods flow a b angle")
     size, phase = printed.V, printed.phi
     in_parts = {size * sp.cos(phase): a, size * sp.sin(phase): b, printed.v_c: flow}
     at_angle = printed.EQUATION[18].subs(2 * printed.gamma * printed.n, angle)
     velocity = sp.expand(at_angle, trig=True).subs(in_parts)
     amplitude = printed.EQUATION[39][0].subs({printed.a: a, printed.b: b})
+    velocity = velocity.subs(angle, 2 * sp.pi * periods)
+    position = sp.integrate(velocity, periods)
     return (
-        f"const velocity = (periods, flow, a, b) => "
-        f"{sp.jscode(velocity.subs(angle, 2 * sp.pi * periods))};\n"
+        f"const velocity = (periods, flow, a, b) => {sp.jscode(velocity)};\n"
+        f"const position = (periods, flow, a, b) => {sp.jscode(position)};\n"
         f"const amplitude = (a, b) => {sp.jscode(amplitude)};\n"
     )
 
@@ -138,13 +160,15 @@ def replace_code(app: Sphinx, page: str, source: list[str]) -> None:
 
 def add_scripts(app: Sphinx, page: str, *_: Any) -> None:
     """Write the tables as a script, since a page opened from disk may not fetch a data file."""
-    if page != PAGE:
+    live = {PAGE: ("explorer", explorer_tables), app.config.root_doc: ("story", story_tables)}
+    if page not in live:
         return
-    script = f"{formulas()}const tables = {json.dumps(tables(), separators=(',', ':'))};\n"
+    kind, tabulate = live[page]
+    script = f"{formulas()}const tables = {json.dumps(tabulate(), separators=(',', ':'))};\n"
     (app.outdir / "_static").mkdir(exist_ok=True)
-    (app.outdir / "_static" / "explorer_tables.js").write_text(script, encoding="utf-8")
+    (app.outdir / "_static" / f"{kind}_tables.js").write_text(script, encoding="utf-8")
     app.add_css_file("explorer.css")
-    for name in ("explorer_tables.js", "chart.js", "explorer.js"):
+    for name in (f"{kind}_tables.js", "chart.js", "waves.js", f"{kind}.js"):
         app.add_js_file(name, loading_method="defer")
 
 

@@ -4,6 +4,7 @@ It edits each page's text as Sphinx reads it, so the files themselves stay as Gi
 """
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -12,10 +13,10 @@ from sphinx.application import Sphinx
 # The sidebar, from top to bottom. A page goes to the section with the longest prefix that its
 # name starts with, so a new notebook or manual page needs no entry here.
 SECTIONS = {
-    "Start": ("notebooks/00", "notebooks/6"),
+    "Start": ("notebooks/00", "notebooks/6", "notebooks/7"),
     "The paper: derivations": ("notebooks/0",),
     "The paper: figures and tables": ("notebooks/1", "notebooks/2", "notebooks/3"),
-    "The paper: verdict": ("notebooks/7", "docs/ledger", "docs/errata"),
+    "The paper: verdict": ("docs/ledger", "docs/errata"),
     "Beyond the paper": ("notebooks/",),
     "Your own work": ("notebooks/5",),
     "Manual": ("docs/",),
@@ -30,21 +31,36 @@ def section(page: str) -> str | None:
 
 
 def entry(root: Path, page: str) -> str:
-    """A line of the sidebar. The text calls notebooks by their numbers, so these are shown."""
-    if not page.startswith("notebooks/"):
+    """A line of the sidebar. The text calls notebooks by their numbers, so these are shown.
+
+    The ways in at the top come from all over that order, and go by their titles alone.
+    """
+    if not page.startswith("notebooks/") or section(page) == "Start":
         return page
     first = json.loads((root / f"{page}.ipynb").read_bytes())["cells"][0]
     title = "".join(first["source"]).partition("\n")[0].lstrip("# ")
     return f"{Path(page).name.partition('_')[0]} · {title} <{page}>"
 
 
-def fold_imports(text: str) -> str:
-    """The notebook with its first code cell, which holds the imports, folded away."""
+def name_folds(text: str) -> str:
+    """The notebook with a label on each folded cell that says what is in it."""
     notebook = json.loads(text)
-    code = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
-    if code:
-        code[0]["metadata"].setdefault("tags", []).append("hide-input")
+    for cell in notebook["cells"]:
+        if "hide-input" in (tags := cell["metadata"].get("tags", [])):
+            imports = re.search(r"^(from|import) ", "".join(cell["source"]), re.MULTILINE)
+            what = "settings" if "parameters" in tags else "imports" if imports else "plotting code"
+            prompts = {
+                f"code_prompt_{verb}": f"{verb.title()} the {what}" for verb in ("show", "hide")
+            }
+            cell["metadata"]["mystnb"] = prompts
     return json.dumps(notebook)
+
+
+def front_page(readme: str) -> str:
+    """The README with front.html in place of its opening, which is written for a clone."""
+    title, sections = readme.partition("\n")[0], "".join(readme.partition("\n## ")[1:])
+    opening = (Path(__file__).parent / "front.html").read_text(encoding="utf-8")
+    return f"{title}\n\n```{{raw}} html\n{opening}```\n{sections}"
 
 
 def navigation(root: Path, pages: set[str], readme: str) -> str:
@@ -63,9 +79,9 @@ def navigation(root: Path, pages: set[str], readme: str) -> str:
 
 def complete(app: Sphinx, page: str, source: list[str]) -> None:
     if page == app.config.root_doc:
-        source[0] += navigation(app.srcdir, app.env.found_docs, source[0])
+        source[0] = front_page(source[0]) + navigation(app.srcdir, app.env.found_docs, source[0])
     elif page.startswith("notebooks/"):
-        source[0] = fold_imports(source[0])
+        source[0] = name_folds(source[0])
     elif page.startswith("results/"):  # a bare table, which other pages link to
         title = Path(page).name.replace("_", " ")
         source[0] = f"---\norphan: true\n---\n# {title[0].upper()}{title[1:]}\n\n{source[0]}"

@@ -9,16 +9,17 @@ from sphinx.application import Sphinx
 import ldv
 
 
-def heading(name: str, member: object) -> str:
-    """The part of the reference in which a public function or class stands."""
+def heading(name: str, member: object, overview: str) -> str:
+    """The part of the reference in which a public name stands. `overview` is docs/api.md."""
     if inspect.isclass(member):
         return "Warnings"
     if name.startswith("ldv.doppler."):
         return "Tools for raw signals"
-    return "Beyond the paper" if member.__module__.startswith("ldv_lab") else "The paper"
+    is_beyond = f"| `{name}` |" in overview.partition("\n## Beyond the paper")[2]
+    return "Beyond the paper" if is_beyond else "The paper"
 
 
-def functions() -> str:
+def functions(overview: str) -> str:
     """Every public function and class with its whole docstring, those of the paper first."""
     parts = dict.fromkeys(
         ["The paper", "Beyond the paper", "Tools for raw signals", "Warnings"], ""
@@ -28,7 +29,7 @@ def functions() -> str:
             name, member = f"{module.__name__}.{attribute}", getattr(module, attribute)
             if not inspect.ismodule(member):
                 kind = "autoclass" if inspect.isclass(member) else "autofunction"
-                parts[heading(name, member)] += f".. {kind}:: {name}\n"
+                parts[heading(name, member, overview)] += f".. {kind}:: {name}\n"
     return "".join(f"\n## {title}\n\n```{{eval-rst}}\n{body}```\n" for title, body in parts.items())
 
 
@@ -53,7 +54,7 @@ def packages(root: Path) -> str:
 
 def fill(app: Sphinx, page: str, source: list[str]) -> None:
     if page == "web/reference":
-        source[0] += functions()
+        source[0] += functions((app.srcdir / "docs" / "api.md").read_text(encoding="utf-8"))
     elif page == "web/packages":
         source[0] += packages(app.srcdir)
 

@@ -1,4 +1,4 @@
-"""The web edition's explorer, opened from disk in headless Chromium and held to `ldv`."""
+"""The web edition's explorer and front page, opened from disk in Chromium and held to `ldv`."""
 
 import re
 
@@ -7,6 +7,7 @@ import pytest
 from chromium import DESKTOP, PHONE, launch
 
 import ldv
+from ldv import model
 from ldv_lab.plots.explorer import View
 from ldv_lab.plots.explorer_scene import Setting, presets
 
@@ -141,3 +142,50 @@ def test_on_a_phone_a_finger_moves_the_flow_with_any_panel_in_view(page):
         page.touchscreen.tap(slider["x"] + share * slider["width"], slider["y"] + 10)
         assert page.inner_html(panel) != before
         assert_agrees_with_plan(page, setting(page))
+
+
+def open_story(page, site):
+    page.goto((site / "index.html").as_uri())
+    return page.locator("#probe .particle")
+
+
+def test_the_front_page_tells_the_story_with_the_numbers_of_plan(page, site):
+    page.emulate_media(reduced_motion="reduce")
+    open_story(page, site)
+    assert (
+        "make site" not in page.inner_text("article") and page.locator(".doors > div").count() == 3
+    )
+    spreads = []
+    for stop in ("0", "20", page.get_attribute("#flow", "max")):
+        page.fill("#flow", stop)
+        flow = number(page.inner_text("output"))
+        planned = ldv.plan(frequency=500, amplitude=0.02, mean_flow=flow)
+        shown = [float(text) for text in re.findall(r"\d[\d.]*", page.inner_text("#verdict"))]
+        expected = [planned.n_periods, 100 * planned.amplitude_error]
+        np.testing.assert_allclose(shown, expected, rtol=0.01)
+
+        path = page.get_attribute("#burst path.series", "d")
+        _, y = np.array(re.findall(r"[ML](\S+) ([-\d.]+)", path), float).T
+        light = (y.max() - y) / np.ptp(y)
+        ms = number(page.text_content("#burst g")) * np.linspace(-0.5, 0.5, len(y))
+        wave = {"amplitude": 0.02, "frequency": 500, "phase": np.pi / 4}
+        place = model.displacement(ms / 1e3, centre=0, mean_flow=flow, **wave)
+        expected = model.envelope(place, 1e-4) * np.cos(np.pi * place / 16e-6) ** 2
+        np.testing.assert_allclose(light, expected / expected.max(), atol=0.04)
+        spreads.append(drawn(page, "#single", ".amplitude")[:, 1].std(axis=0).max())
+    assert spreads[0] < 1 < spreads[1] < 20 < spreads[2]  # in mm/s, of a wave of 20 mm/s
+
+
+@pytest.mark.parametrize("motion", ["reduce", "no-preference"])
+def test_the_particle_moves_only_if_the_reader_wants_motion(page, site, motion):
+    page.emulate_media(reduced_motion=motion)
+    particle = open_story(page, site)
+
+    def moves():
+        before = particle.get_attribute("cx")
+        page.wait_for_timeout(1200)  # longer than the rest between two particles
+        return particle.get_attribute("cx") != before
+
+    assert moves() == (motion != "reduce")
+    page.click("#play")
+    assert moves() == (motion == "reduce")

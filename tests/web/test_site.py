@@ -98,7 +98,9 @@ def test_no_file_holds_a_path_of_the_machine_that_built_it(site):
 
 def test_a_broken_link_fails_the_build(build, tmp_path):
     shutil.copytree(ROOT / "web", tmp_path / "web", ignore=shutil.ignore_patterns("*.md"))
-    (tmp_path / "README.md").write_text("# Title\n\n[a page](docs/missing.md)\n", encoding="utf-8")
+    (tmp_path / "README.md").write_text(
+        "# Title\n\n## Part\n\n[a page](docs/missing.md)\n", encoding="utf-8"
+    )
     done = build(tmp_path)
     [warning] = [line for line in done.stderr.splitlines() if "WARNING" in line]
     assert done.returncode != 0 and "docs/missing" in warning
@@ -111,6 +113,29 @@ def test_the_paper_comes_before_the_manual_in_the_sidebar(tab):
     )
     paper = [k for k, link in enumerate(links) if re.match("notebooks/[0-3]|docs/errata", link)]
     assert max(paper) < links.index("notebooks/41_pooling.html") < links.index("docs/analyze.html")
+
+
+def test_the_numbers_in_the_sidebar_ascend(tab):
+    tab.goto("index.html")
+    titles = tab.locator(".sidebar-tree a").all_text_contents()
+    numbers = [int(title[:2]) for title in titles if title[:2].isdigit()]
+    assert numbers == sorted(set(numbers)) and numbers[0] == 1
+
+
+def test_the_tutorial_opens_with_its_work_and_hides_its_answers(tab):
+    tab.goto("notebooks/00_tutorial.html")
+    code = tab.locator("div.cell_input:visible").all_inner_texts()
+    assert code[0].startswith("frequency, amplitude") and "plt." not in "".join(code)
+    answer = tab.get_by_text("Below about 0.18 m/s")
+    assert not answer.is_visible()
+    tab.get_by_text("Answer", exact=True).first.click()
+    assert answer.is_visible()
+
+
+def test_the_reference_draws_the_papers_border_where_the_manual_does(tab):
+    tab.goto("web/reference.html")
+    assert tab.locator("#the-paper [id='ldv.crb']").count() == 1
+    assert tab.locator("#beyond-the-paper [id='ldv.crb_pooled']").count() == 1
 
 
 def test_every_package_and_folder_is_described(tab):

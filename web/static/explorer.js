@@ -1,17 +1,8 @@
 // The live explorer: reads the sliders, looks their setting up, and draws four panels.
 //
-// `tables`, `velocity` and `amplitude` come from explorer_tables.js, which site_explorer.py writes
-// when the site is built. Velocities here are in units of the true amplitude, and times in periods.
+// `tables` and `amplitude` come from explorer_tables.js, and the first two panels from waves.js.
+// Velocities here are in units of the true amplitude, and times in periods.
 
-const element = (id) => document.getElementById(id);
-const spread = (count, span) =>
-  Array.from({ length: count }, (_, k) => span * ((k + 0.5) / count - 0.5));
-const percent = (share) => `±${short(100 * share)} %`;
-// The sum of the rows of `matrix`, each times its weight.
-const mix = (weights, matrix) =>
-  matrix[0].map((_, column) => weights.reduce((sum, w, row) => sum + w * matrix[row][column], 0));
-
-const TIMES = spread(120, tables.periodsShown);
 const BOUNDS = ["mean_flow", "amplitude", "pooled"];
 
 function readControls() {
@@ -33,39 +24,9 @@ function readControls() {
   };
 }
 
-// A fit's offset from the mean flow and its two parts, from its errors for unit noise.
-function fitted(setting, [flow, a, b]) {
-  const { noise } = setting;
-  return [noise * flow, tables.parts[0] + noise * a, tables.parts[1] + noise * b];
-}
-
-// Some samples of the bursts around the times `middles`: as many as can be drawn.
-function samples(setting, middles) {
-  const span = Math.min(setting.periods, tables.periodsShown);
-  const inView = Math.round((setting.samples * span) / setting.periods);
-  const count = Math.min(inView, Math.floor(tables.sampleDraws.length / middles.length));
-  return middles
-    .flatMap((middle) => spread(count, span).map((time) => middle + time))
-    .map((t, k) => [t, velocity(t, 0, ...tables.parts) + setting.noise * tables.sampleDraws[k]]);
-}
-
-function drawWaves(id, style, setting, middles, errors) {
-  const size = 1000 * setting.trueAmplitude; // in mm/s
-  const curve = (wave) => TIMES.map((time) => [time, size * velocity(time, ...wave)]);
-  const series = errors.map((error) => ({ style, points: curve(fitted(setting, error)) }));
-  series.push({ style: "truth", points: curve([0, ...tables.parts]) });
-  if (!setting.obstacle) {
-    const points = samples(setting, middles).map(([time, value]) => [time, size * value]);
-    series.push({ style: "samples", points, dots: true });
-  }
-  const xAxis = linearAxis("time (acoustic periods)", tables.periodsShown / 2);
-  const yAxis = linearAxis("velocity − flow (mm/s)", tables.amplitudesShown * size);
-  drawChart(element(id).querySelector("svg"), xAxis, yAxis, series);
-}
-
 function drawBounds(setting) {
-  const curves = ["asymptotes", ...BOUNDS].map((name) => ({
-    style: name,
+  const curves = [...BOUNDS, "short", "long"].map((name) => ({
+    style: BOUNDS.includes(name) ? name : "asymptotes",
     points: tables.flows.map((flow, stop) => [flow, 100 * setting.bound(name, stop)]),
   }));
   const marks = BOUNDS.map((name) => ({
@@ -107,10 +68,10 @@ function drawScatter(setting) {
 
 function verdict(setting) {
   if (setting.obstacle) return setting.obstacle;
-  const goal = `the amplitude to ${percent(tables.goodError)}`;
+  const goal = `a target of ${percent(tables.goodError)} in the amplitude`;
   if (setting.bound("amplitude") <= tables.goodError) return `One burst is enough for ${goal}.`;
-  if (setting.bound("pooled") <= tables.goodError) return `Only pooling gives ${goal}.`;
-  return `Pool more bursts for ${goal}.`;
+  if (setting.bound("pooled") <= tables.goodError) return `Only pooling meets ${goal}.`;
+  return `Pool more bursts to meet ${goal}.`;
 }
 
 function writeText(setting) {
