@@ -57,27 +57,25 @@ def require_si(name: str, value: Any, unit: str | None = None) -> None:
     reason any plain SI label passes, such as the "s" on one over a period.
     """
     unit = unit or UNIT_OF_ARGUMENT.get(name)
-    for item in value if unit and isinstance(value, list | tuple) else [value]:
-        if unit and not PLAIN_SI.fullmatch(stated := unit_of(item, "")):
-            expected = "a plain ratio" if unit == "1" else f"in {unit}"
-            raise ValueError(
-                f"{name} must be {expected}, got units {stated!r}: convert its values, and then "
-                "correct or drop its `units`"
-            )
+    if unit and not PLAIN_SI.fullmatch(stated := unit_of(value, "")):
+        expected = "a plain ratio" if unit == "1" else f"in {unit}"
+        advice = "convert its values, and then correct or drop its `units`"
+        raise ValueError(f"{name} must be {expected}, got units {stated!r}: {advice}")
 
 
-def _filled(value: Any) -> Any:
-    """Masked entries as NaN, also inside lists, where numpy would drop the masks."""
+def _filled(name: str, value: Any) -> Any:
+    """Masked entries as NaN and units checked, also inside lists, where numpy would drop both."""
+    require_si(name, value)
     if isinstance(value, list | tuple) and not set(map(type, value)) <= {float, int}:
-        return [_filled(item) for item in value]
+        return [_filled(name, item) for item in value]
     return np.where(value.mask, np.nan, value.data) if np.ma.is_masked(value) else value
 
 
 def real(name: str, value: Any) -> Array:
     """`value` as float64, with masked entries as NaN. A unit that it states must be SI."""
-    require_si(name, value)
+    filled = _filled(name, value)
     try:
-        array = np.asarray(_filled(value))
+        array = np.asarray(filled)
         if value is None or array.dtype.kind in "cmM":
             raise TypeError
         return array.astype(float, copy=False)

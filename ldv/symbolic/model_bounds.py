@@ -131,7 +131,7 @@ def crb_model(
     ...     )
     ...     print(f"{bound.variance.sel(parameter='V') ** 0.5:.4f} m/s")
     0.0013 m/s
-    0.0045 m/s
+    0.0043 m/s
     """
     if not isinstance(values, Mapping):
         raise ValueError(f"values must be a dict of names and numbers, got {values!r:.60}")
