@@ -62,6 +62,10 @@ TABLE_FILES = tuple(
     f"results/table_{name}.{suffix}" for name in paper.TABLES for suffix in ("csv", "md", "tex")
 )
 
+VARIANCE_FIGURES = figures(
+    *(f"fig{number}_variance_{frequency:g}hz" for frequency, (number, _) in paper.FIGURES.items())
+)
+
 # The notebooks 01 to 06 each store their checks of the paper, and the ledger gathers them.
 CHECKED = (
     "fisher_matrix",
@@ -137,15 +141,7 @@ COMPUTED = (
     Step("10_example_bursts", results("example_bursts")),
     Step("20_figure_setup", figures("fig1_setup")),
     Step("21_figure_bursts", figures("fig2_bursts"), results("example_bursts")),
-    *(
-        Step(
-            "22_figure_variance",
-            figures(f"fig{number}_variance_{frequency:g}hz"),
-            results("monte_carlo"),
-            fixed={"frequency": None if frequency == min(paper.FIGURES) else frequency},
-        )
-        for frequency, (number, _) in paper.FIGURES.items()
-    ),
+    Step("22_figure_variance", VARIANCE_FIGURES, results("monte_carlo"), fixed={"frequency": None}),
     Step("23_figure_bias", figures("amplitude_bias"), results("monte_carlo")),
     Step("40_pooled_bounds"),
     Step("42_figure_pooling", figures("pooling"), results("pooling_sweep")),
@@ -163,6 +159,7 @@ COMPUTED = (
 )
 STEPS = (
     *COMPUTED,
+    Step("08_your_own_model", results("model_bounds") + figures("model_bounds")),
     Step(
         "51_your_own_setup",
         (*results("own_setup"), "results/own_setup.csv", *figures("own_variance", "own_design")),
