@@ -140,6 +140,8 @@ def crb_model(
     unknowns = _unknowns(signal, numbers, [known] if isinstance(known, str) else [*map(str, known)])
     symbols = {name: sp.Symbol(name, real=True) for name in ("t", *numbers)}
     slopes = [signal.diff(symbols[name]) for name in unknowns]
+    if sp.Tuple(*slopes).has(sp.Derivative, sp.DiracDelta, sp.core.function.AppliedUndef):
+        raise ValueError(f"model must be explicit, and smooth in its unknowns, got {signal}")
     fast, exact = (
         sp.lambdify(list(symbols.values()), slopes, modules, dummify=True, cse=True)
         for modules in (["scipy", "numpy"], "mpmath")

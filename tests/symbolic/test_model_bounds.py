@@ -45,7 +45,7 @@ def rich(t, v_c, V, F, phi, a, W, psi, maths=mp):
     return v_c + V * maths.cos(angle + phi) + a * t + W * maths.cos(2 * angle + psi)
 
 
-@pytest.mark.parametrize("periods", [0.001, 0.01, 0.1, 0.2, 0.3, 0.5, 3])
+@pytest.mark.parametrize("periods", [0.001, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 3])
 def test_seven_unknowns_match_finite_differences_in_mpmath(periods):
     rate = 500 * 24 / periods
     with mp.workdps(150):
@@ -77,7 +77,7 @@ def test_curve_fit_reaches_the_bound():
         ("c + A*B*t", 20, "A, B"),
         ("c + 1e-9*A*t + B*t", 20, "A, B"),
         ("c + A*t + B*t**3", 2, "A, B"),  # too few samples
-        ("c + B*t + A*sin(2*pi*t)", 21, "A"),  # every sample falls on a zero
+        ("c + B*t**3 + A*sin(2*pi*t)", 21, "A"),  # every sample falls on a zero
         ("c + B*t + (B - 2)*sin(A*t)", 20, "A"),  # a wave that is not there has no frequency
     ],
 )
@@ -130,6 +130,8 @@ def test_text_is_never_run(model, tmp_path, monkeypatch):
         ({"values": [1, 2]}, "values must be a dict"),
         ({"values": VALUES | {"V": "big"}}, r"values\['V'\] must be real"),
         ({"values": VALUES | {"F": xr.DataArray(1, attrs={"units": "kHz"})}}, "got units 'kHz'"),
+        ({"model": sp.Heaviside(sp.Symbol("t") - sp.Symbol("a")), "values": {"a": 0}}, "smooth"),
+        ({"model": sp.Function("f")(sp.Symbol("a")), "values": {"a": 0}}, "explicit"),
         ({"known": ["f"]}, r"known must be some, not all, of .* got \['f'\]"),
         ({"known": list(VALUES)}, "not all"),
         ({"model": PAPER + "/t"}, "finite, real slopes, got 0 "),
