@@ -83,7 +83,8 @@ class TimeAxis:
     def set_rate(self, rate: float) -> None:
         """While the axis is being built: space the samples evenly, at `rate` in Hz."""
         rate = positive_scalar("sample_rate", rate)
-        self.rate, self.grid, self.stamps, self.resolution = rate, Grid(1 / rate, True), None, 0.0
+        self.rate, self.grid = rate, Grid(1 / rate, is_exact=True)
+        self.stamps, self.resolution = None, 0.0
 
     def between(self, start: float = -np.inf, stop: float = np.inf) -> Rows:
         """The samples from `start` to `stop`, both included, in s on the source's clock."""
@@ -146,9 +147,8 @@ class Recording:
 
     def take(self, rows: Rows) -> "Recording":
         """The recording of these samples of the signal. The reference stays whole."""
-        angle, transit = (
-            None if each is None else each[rows] for each in (self.angle, self.transit)
-        )
+        angle = None if self.angle is None else self.angle[rows]
+        transit = None if self.transit is None else self.transit[rows]
         return replace(self, signal=self.signal.take(rows), angle=angle, transit=transit)
 
     def to_xarray(self) -> xr.DataArray:
@@ -167,14 +167,11 @@ class Recording:
         if axis.grid and not axis.grid.has_jumps and not axis.is_complete:
             coords["row"] = "time", axis.row
         if self.transit is not None:
-            coords["transit_time"] = (
-                "time",
-                self.transit,
-                seconds if self.transit_in_seconds else {},
-            )
+            about_transit = seconds if self.transit_in_seconds else {}
+            coords["transit_time"] = "time", self.transit, about_transit
         coords |= {name: ((), metres, {"units": "m"}) for name, metres in self.position.items()}
-        attrs = {"units": signal.unit} | (
-            {ASSUMED_UNITS: signal.unit} if signal.is_unit_assumed else {}
-        )
+        attrs = {"units": signal.unit}
+        if signal.is_unit_assumed:
+            attrs[ASSUMED_UNITS] = signal.unit
         name = None if signal.name in ("", *coords) else signal.name
-        return xr.DataArray(signal.values, coords, "time", name, attrs)
+        return xr.DataArray(signal.values, coords, dims="time", name=name, attrs=attrs)

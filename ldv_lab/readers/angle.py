@@ -23,7 +23,8 @@ def _is_swing(values: Array) -> bool:
     """Whether the values go far up and far down again, and never jump as a restart would."""
     fall = np.max(np.maximum.accumulate(values) - values)
     rise = np.max(values - np.minimum.accumulate(values))
-    return bool(min(fall, rise) > np.ptp(values) / 2 > np.abs(np.diff(values)).max())
+    half_span, largest_step = np.ptp(values) / 2, np.abs(np.diff(values)).max()
+    return bool(min(fall, rise) > half_span and largest_step < half_span)
 
 
 def _empty_share(turns: Array) -> float:
@@ -57,9 +58,11 @@ def read_angle(column: Column, rows: Rows, log: Log) -> Array:
     # A long record is judged by rows drawn at random, since every n-th could keep step with it.
     some = np.random.default_rng(0).choice(values, min(len(values), HEAD_ROWS), replace=False)
     unit = (column.unit or re.split(r"[\s_/]", column.name)[-1]).casefold().strip(".")
-    remark = "" if unit in units.ANGLES else ", as its span shows"
-    unit = _unit_by_span(column, some) if remark else unit
-    log.note(f"phase: {column}, in {unit}{remark}")
+    if unit in units.ANGLES:
+        log.note(f"phase: {column}, in {unit}")
+    else:
+        unit = _unit_by_span(column, some)
+        log.note(f"phase: {column}, in {unit}, as its span shows")
     factor = units.ANGLES[unit]
 
     span = np.ptp(np.quantile(some, [0.002, 0.998]))  # a few glitches do not widen it

@@ -1,6 +1,7 @@
 """`ldv.read`: one channel of a file, for the user to look at, change and analyse."""
 
 import os
+from typing import Any
 
 import xarray as xr
 
@@ -63,11 +64,12 @@ def read(
     path, log = storage.as_path("path", path), Log()
     check_units(time_unit, transit_unit, unit)
     rate = None if sample_rate is None else checks.positive_scalar("sample_rate", sample_rate)
-    columns = {"column": column, "time_column": time_column, "transit_column": transit_column}
-    units = {"unit": unit, "time_unit": time_unit, "transit_unit": transit_unit}
+    options: dict[str, Any] = {"column": column, "unit": unit, "sample_rate": rate}
+    options |= {"time_column": time_column, "time_unit": time_unit}
+    options |= {"transit_column": transit_column, "transit_unit": transit_unit}
     try:
         with open_table(path, log) as table:
-            found = read_recording(table, log, **columns, **units, sample_rate=rate, is_raw=None)
+            found = read_recording(table, log, is_raw=None, **options)
     except (ValueError, OSError) as error:
         raise ValueError(printable(f"{path}: {error}")) from None
     issue(type(warning)(printable(f"{path}: {warning}")) for warning in log.warnings)

@@ -72,7 +72,7 @@ def _format(path: Path, start: bytes) -> Format | None:
 def _binary(path: Path, start: bytes, files: ExitStack, log: Log) -> list[Column] | None:
     """The columns of a file that begins with the bytes `start`; None if it is not binary."""
     with guarded(".npz" if path.suffix == ".npz" else "a workbook"):  # both are zip archives
-        if start.startswith(OLD_EXCEL) or (start[:4] == ZIP and workbook.is_workbook(path)):
+        if start.startswith(OLD_EXCEL) or (start.startswith(ZIP) and workbook.is_workbook(path)):
             log.note("workbook")
             return workbook.read_workbook(path, files, log)
     if (found := _format(path, start)) is None:
@@ -93,8 +93,9 @@ def _file(path: Path, files: ExitStack, log: Log) -> list[Column]:
         raise ValueError("a folder, not a file" if path.is_dir() else "no such file")
     with path.open("rb") as stream:
         start = stream.read(32)
-    if refused := [what for marks, what in REFUSED.items() if start.startswith(marks)]:
-        raise ValueError(f"it is {refused[0]}")
+    for marks, what in REFUSED.items():
+        if start.startswith(marks):
+            raise ValueError(f"it is {what}")
     if not start:
         raise ValueError("the file is empty")
     return _binary(path, start, files, log) or read_text(path, log)
@@ -108,7 +109,8 @@ def open_table(source: Any, log: Log) -> Iterator[list[Column]]:
     """
     with ExitStack() as files:
         columns = read_memory(source, log) if is_data(source) else _file(Path(source), files, log)
-        check_size(longest := max(column.size for column in columns))
+        longest = max(column.size for column in columns)
+        check_size(longest)
         columns.sort(key=lambda c: (c.is_flag and not c.is_text, c.size < longest))
         for number, column in enumerate(columns, 1):
             column.number = number

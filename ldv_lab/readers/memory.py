@@ -17,9 +17,10 @@ import xarray as xr
 
 from ldv.support.checks import Array
 from ldv_lab.channel import ASSUMED_UNITS, TIME_REMAINDER
+from ldv_lab.readers.binary import variables
 from ldv_lab.readers.binary.netcdf import of_xarray
 from ldv_lab.readers.binary.packing import unpacked
-from ldv_lab.readers.binary.variables import Group, Variable, as_columns, in_memory, of_attributes
+from ldv_lab.readers.binary.variables import Group, Variable, in_memory, within
 from ldv_lab.readers.table import Column, Log
 
 
@@ -45,13 +46,14 @@ def _plain(values: Any) -> Array:
 def _of_array(group: Group, name: str, array: xr.Variable) -> Variable:
     """One array of xarray, less the attributes that do not describe its values as they are."""
     # Once xarray has unpacked the values, the valid range of the packed ones no longer applies.
-    is_unpacked = bool(array.encoding.keys() & {"scale_factor", "add_offset"})
-    attrs = {k: v for k, v in array.attrs.items() if not (is_unpacked and "valid_" in str(k))}
+    attrs = dict(array.attrs)
+    if "scale_factor" in array.encoding or "add_offset" in array.encoding:
+        attrs = {key: value for key, value in attrs.items() if "valid_" not in str(key)}
     if attrs.get(ASSUMED_UNITS) == attrs.get("units", ""):
         del attrs["units"]
     is_plain = array.ndim != 1 or (isinstance(array.dtype, np.dtype) and array.dtype != object)
     values = array.values if is_plain else _plain(array.data)
-    return of_xarray(group, name, xr.Variable(array.dims, values, attrs), False)
+    return of_xarray(group, name, xr.Variable(array.dims, values, attrs), is_netcdf=False)
 
 
 def _of_pandas(data: pd.DataFrame | pd.Series) -> xr.DataArray | xr.Dataset:
@@ -61,28 +63,30 @@ def _of_pandas(data: pd.DataFrame | pd.Series) -> xr.DataArray | xr.Dataset:
     """
     units = data.attrs["units"] if isinstance(data.attrs.get("units"), dict) else {}
 
-    def convert(pairs: Iterable[tuple[Any, Any]]) -> dict[str, tuple]:
-        """From (label, values) of each column, as xarray takes its variables."""
+    def convert(pairs: Iterable[tuple[Any, Any]]) -> dict[str, xr.Variable]:
+        """The variables of xarray, from (label, values) of each column."""
         found = {}
         for label, values in pairs:
             title = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
             if title in found:
                 raise ValueError(f"two columns are named {title}: rename one")
-            found[title] = "rows", _plain(values), {"units": units[label]} if label in units else {}
+            attrs = {"units": units[label]} if label in units else {}
+            found[title] = xr.Variable("rows", _plain(values), attrs)
         return found
 
     levels = map(data.index.get_level_values, range(data.index.nlevels))
     is_default = data.index.name is None and data.index.equals(pd.RangeIndex(len(data)))
     coords = {} if is_default else convert((level.name or "", level) for level in levels)
     if isinstance(data, pd.Series):
-        return xr.DataArray(_plain(data), coords, "rows", data.name, data.attrs)
+        return xr.DataArray(_plain(data), coords, dims="rows", name=data.name, attrs=data.attrs)
     columns = convert(data.items())
-    return xr.Dataset(columns, {k: v for k, v in coords.items() if k not in columns}, data.attrs)
+    coords = {name: level for name, level in coords.items() if name not in columns}
+    return xr.Dataset(columns, coords, attrs=data.attrs)
 
 
 def _of_xarray(group: Group, name: str, data: xr.DataArray | xr.Dataset) -> list[Variable]:
     """The data variables, the coordinates and the attributes."""
-    inner = (*group, name) if name else group
+    inner = within(group, name)
     labelled = [dim for dim in data.dims if data[dim].dtype.kind in "OU"]
     if isinstance(data, xr.DataArray) and data.ndim == 2 and labelled:  # a name for each channel
         data = data.to_dataset(labelled[0])
@@ -90,11 +94,12 @@ def _of_xarray(group: Group, name: str, data: xr.DataArray | xr.Dataset) -> list
         found = [_of_array(group, name or str(data.name or ""), data.variable)]
     else:
         found = [_of_array(inner, str(key), array.variable) for key, array in data.items()]
-        found += of_attributes(inner, data.attrs)
+        found += variables.of_attributes(inner, data.attrs)
     for key, array in data.coords.items():
         found.append(replace(_of_array(inner, str(key), array.variable), is_auxiliary=True))
-    for variable in found if data.coords else ():  # each array in a dict has its own "time"
-        variable.dimensions = tuple(".".join((*inner, each)) for each in variable.dimensions)
+    if data.coords:  # each array in a dict has its own "time"
+        for variable in found:
+            variable.dimensions = tuple(".".join((*inner, each)) for each in variable.dimensions)
     return found
 
 
@@ -106,14 +111,15 @@ def _variables(group: Group, name: str, data: Any) -> Iterator[Variable]:
         yield from _of_xarray(group, name, data)
     elif isinstance(data, Mapping):
         for key, value in data.items():
-            yield from _variables((*group, name) if name else group, str(key), value)
+            yield from _variables(within(group, name), str(key), value)
     elif isinstance(data, pd.Index) or (np.ndim(data) == 1 and np.asarray(data).dtype.kind in "OU"):
         yield from in_memory(group, name, _plain(data))
     else:
         # An array of h5py has attributes, and one of pint or astropy has a unit.
         unit = str(getattr(data, "units", getattr(data, "unit", "")))
         attrs = {"units": unit} if unit else dict(getattr(data, "attrs", {}))
-        yield from (unpacked(replace(v, attrs=attrs), False) for v in in_memory(group, name, data))
+        for variable in in_memory(group, name, data):
+            yield unpacked(replace(variable, attrs=attrs), is_netcdf=False)
 
 
 def _exact(time: Array, remainder: Array) -> tuple[Fraction, Array]:
@@ -124,8 +130,9 @@ def _exact(time: Array, remainder: Array) -> tuple[Fraction, Array]:
 def read_memory(data: Any, log: Log) -> list[Column]:
     """The columns of data in memory. They share its memory where they can, and never change it."""
     log.note(f"{type(data).__name__} in memory")
-    columns = as_columns(list(_variables((), "", data)), log)
+    columns = variables.as_columns(list(_variables((), "", data)), log)
     remainders = {c.group: c.values for c in columns if c.name == TIME_REMAINDER}
-    for time in (c for c in columns if c.name == "time" and c.group in remainders):
-        time.exact = time.exact or partial(_exact, time.values, remainders[time.group])
+    for column in columns:
+        if column.name == "time" and column.group in remainders and column.exact is None:
+            column.exact = partial(_exact, column.values, remainders[column.group])
     return [column for column in columns if column.name != TIME_REMAINDER]

@@ -22,14 +22,23 @@ def prefer(found: Columns, is_better: Callable[[Column], bool]) -> Columns:
 
 def _tag(column: Column) -> str:
     """The 2 of "AT{2}" and "LDA3{2}", by which Dantec marks the channels that share a clock."""
-    return next(iter(re.findall(r"\{(\d+)\}", column.header)), "")
+    match = re.search(r"\{(\d+)\}", column.header)
+    return match[1] if match else ""
 
 
 def _channel_number(column: Column) -> str:
     """The last number in the title, apart from its group and unit; empty if there is none."""
     title = column.header.removeprefix(".".join(column.group))
-    title = title.replace(column.unit, "") if re.search(r"\d", column.unit) else title
-    return next(reversed(re.findall(r"\d+", title)), "")
+    if re.search(r"\d", column.unit):  # such as "m s-1"
+        title = title.replace(column.unit, "")
+    numbers = re.findall(r"\d+", title)
+    return numbers[-1] if numbers else ""
+
+
+def _is_named_after(column: Column, signal: Column) -> bool:
+    """Whether its name has all the words of the signal's and more, as "t_u" has for "u"."""
+    own, of_signal = _words(column), _words(signal)
+    return bool(of_signal) and own != of_signal and own.issuperset(of_signal)
 
 
 def _words(column: Column) -> set[str]:
@@ -39,13 +48,14 @@ def _words(column: Column) -> set[str]:
 def within_reach(found: Columns, signal: Column) -> Columns:
     """Those that have a value for each of the signal's, and stand closest to it in the file."""
     found = [c for c in found if c.size == signal.size]
-    found = [c for c in found if not signal.dimension or c.dimension in ("", signal.dimension)]
-    known = np.isfinite(signal.head)
+    if signal.dimension:
+        found = [c for c in found if c.dimension in ("", signal.dimension)]
+    known = np.isfinite(signal.head)  # a partner should have a number in most of these rows
     found = prefer(found, lambda c: 2 * np.isfinite(c.head[known]).sum() > known.sum())
 
     def closeness(column: Column) -> int:
         """The depth of its group, if that holds the signal; else -1."""
-        return len(column.group) if signal.group[: len(column.group)] == column.group else -1
+        return len(column.group) if signal.is_inside(column.group) else -1
 
     closest = max(map(closeness, found), default=0)
     return [column for column in found if closeness(column) == closest]
@@ -59,10 +69,13 @@ def _in_section(found: Columns, signal: Column, clocks: Columns, channels: Colum
 
     def section(column: Column) -> int:
         """How many clocks stand before it."""
-        return sum(c.number <= column.number if leads else c.number < column.number for c in clocks)
+        if leads:  # then a clock opens its own section
+            return sum(clock.number <= column.number for clock in clocks)
+        return sum(clock.number < column.number for clock in clocks)
 
-    take_turns = len({section(column) for column in channels}) > 1
-    return [column for column in found if take_turns and section(column) == section(signal)]
+    if len({section(column) for column in channels}) < 2:  # they do not take turns
+        return []
+    return [column for column in found if section(column) == section(signal)]
 
 
 def partners(found: Columns, signal: Column, clocks: Columns, channels: Columns) -> Columns:
@@ -70,14 +83,16 @@ def partners(found: Columns, signal: Column, clocks: Columns, channels: Columns)
 
     `clocks` and `channels` are all the file's, and the signal is among the latter.
     """
-    if len(found := within_reach(found, signal)) < 2:
+    found = within_reach(found, signal)
+    if len(found) < 2:
         return found
     placed = _in_section(found, signal, clocks, channels)
-    if any(map(_tag, channels)):
+    if any(map(_tag, channels)):  # a title without a tag belongs to the first clock
         return prefer(found, lambda c: (_tag(c) or "1") == (_tag(signal) or "1"))
     if placed and any(map(_tag, found)):
         return placed
-    if len(named := [c for c in found if set() < _words(signal) < _words(c)]) == 1:
+    named = [column for column in found if _is_named_after(column, signal)]
+    if len(named) == 1:
         return named
     return _by_number(found, placed, signal)
 

@@ -6,13 +6,14 @@ it keeps its own clock, and its empty cells cost the signal nothing. A table tha
 parsed can be read any number of times.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ldv.support.warning_types import option
 from ldv_lab.channel import Channel, Recording, Rows, TimeAxis
 from ldv_lab.readers import angle, column_roles, units, values
+from ldv_lab.readers.column_choice import ask
 from ldv_lab.readers.column_roles import RoleFinder, Roles
 from ldv_lab.readers.metadata import column_metadata
 from ldv_lab.readers.table import Column, Log
@@ -28,22 +29,31 @@ def check_units(time_unit: str | None, transit_unit: str | None, unit: str | Non
         raise ValueError(f"{option('unit')} must be a text such as mm/s, got {unit!r}")
 
 
+class Sampling(NamedTuple):
+    """The rows of a table that a channel uses, and their times."""
+
+    rows: Rows
+    axis: TimeAxis
+
+
 def _reference(
-    roles: Roles, log: Log, is_beside_signal: bool, shared: tuple[Rows, TimeAxis] | None = None
+    roles: Roles, log: Log, *, is_beside_signal: bool, of_signal: Sampling | None = None
 ) -> Channel:
-    """The reference's channel. `shared` is the rows and the axis of a signal on the same clock."""
+    """The reference's channel. `of_signal` is the sampling of a signal on the same clock."""
     column, own = roles.signal[0], Log(warnings=log.warnings)
     time_factor = timing.time_factor(roles, own)
-    rows, dropped = values.usable_rows(roles, time_factor is not None, False, own)
+    rows, dropped = values.usable_rows(roles, own, has_times=time_factor is not None)
     log.note(f"reference: {column}")
-    if shared and np.array_equal(np.asarray(rows), np.asarray(shared[0])):
-        axis = shared[1]
+    if of_signal and np.array_equal(np.asarray(rows), np.asarray(of_signal.rows)):
+        axis = of_signal.axis
     else:
         axis = timing.find_axis(roles, time_factor, rows, own)
         log.notes += [f"reference, {note}" for note in own.notes]
-    unit, factor = values.reference_unit(column, is_beside_signal, log)
+    unit = values.reference_unit(column, is_beside_signal, log)
     samples = column.values.real[rows]
-    return Channel(samples if factor == 1 else samples * factor, unit, column.name, axis, dropped)
+    if unit.factor != 1:
+        samples = samples * unit.factor
+    return Channel(samples, unit.name, column.name, axis, n_dropped=dropped)
 
 
 def read_reference(table: list[Column], log: Log, **options: Any) -> Channel:
@@ -52,45 +62,56 @@ def read_reference(table: list[Column], log: Log, **options: Any) -> Channel:
     The `options` are those of `ldv.analyze`: reference, time_column, time_unit and sample_rate.
     """
     finder = RoleFinder(table, log, options)
-    roles = finder.roles([finder.lone_reference()], is_reference=True)
-    return _reference(roles, log, is_beside_signal=False)
+    return _reference(finder.roles([finder.lone_reference()]), log, is_beside_signal=False)
 
 
-def read_recording(table: list[Column], log: Log, **options: Any) -> Recording:
+def read_recording(
+    table: list[Column],
+    log: Log,
+    *,
+    is_raw: bool | None = False,
+    needs_transit: bool = False,
+    **options: Any,
+) -> Recording:
     """One signal of the table, with what belongs to it.
 
-    The `options` are those of `ldv.analyze` that concern reading: column, time_column,
-    transit_column, reference, phase_column, unit, time_unit, transit_unit and sample_rate. There
-    are two more. With `is_raw` the signal is a photodetector's, real or I/Q, and keeps its values
-    as they are; None means raw if it is I/Q. With `needs_transit`, rows without a transit time are
-    dropped.
+    With `is_raw` the signal is a photodetector's, real or I/Q, and keeps its values as they are;
+    None means raw if it is I/Q. With `needs_transit`, rows without a transit time are dropped. The
+    other `options` are those of `ldv.analyze` that concern reading: column, time_column,
+    transit_column, reference, phase_column, unit, time_unit, transit_unit and sample_rate.
     """
-    is_raw, needs_transit = options.get("is_raw", False), options.get("needs_transit", False)
-    pair = {} if is_raw is False else column_roles.split_pair(options.get("column"), table)
-    finder = RoleFinder(table, log, options | pair)
-    roles = finder.roles(finder.signal(bool(is_raw)))
+    if is_raw or is_raw is None:
+        options |= column_roles.split_pair(options.get("column"), table)
+    finder = RoleFinder(table, log, options)
+    parts = finder.signal(is_raw=bool(is_raw))
+    finder.refuse_clock_as_signal(parts)
+    roles, first = finder.roles(parts), parts[0]
     if needs_transit and roles.transit is None:
-        raise column_roles.ask("no transit times to weight by", option("transit_column"), table)
-    first = roles.signal[0]
+        raise ask("no transit times to weight by", option("transit_column"), table)
     values.require_readable(first)
     if is_raw is None:
-        is_raw = len(roles.signal) == 2 or np.iscomplexobj(first.head)
-    describe = values.raw_unit if is_raw else values.signal_unit
-    unit, factor, is_assumed = describe(roles.signal, options.get("unit"), log)
+        is_raw = values.is_iq(parts)
+    if is_raw:
+        unit = values.raw_unit(parts, options.get("unit"), log)
+    else:
+        unit = values.signal_unit(first, options.get("unit"), log)
 
     time_factor = timing.time_factor(roles, log)
-    rows, dropped = values.usable_rows(roles, time_factor is not None, needs_transit, log)
-    samples = values.raw(roles.signal, rows) if is_raw else values.scaled(first, rows, factor, log)
+    rows, dropped = values.usable_rows(
+        roles, log, has_times=time_factor is not None, needs_transit=needs_transit
+    )
+    samples = values.raw(parts, rows) if is_raw else values.scaled(first, rows, unit.factor, log)
     axis = timing.find_axis(roles, time_factor, rows, log)
-    signal = Channel(samples, unit, first.name, axis, dropped, is_assumed)
+    signal = Channel(
+        samples, unit.name, first.name, axis, n_dropped=dropped, is_unit_assumed=unit.is_assumed
+    )
 
     found = Recording(signal, position=column_metadata.position(first, log))
     if "reference" in finder.chosen:
         own = finder.beside(finder.chosen["reference"], roles)
-        shared = (rows, axis) if own.timed is first else None
-        found.reference = _reference(own, log, is_beside_signal=True, shared=shared).on_clock_of(
-            signal
-        )
+        of_signal = Sampling(rows, axis) if own.timed is first else None
+        reference = _reference(own, log, is_beside_signal=True, of_signal=of_signal)
+        found.reference = reference.on_clock_of(signal)
     if roles.angle:
         found.angle = angle.read_angle(roles.angle, rows, log)
     if roles.transit:

@@ -24,11 +24,13 @@ HEAD_ROWS = 20_000  # a column's role is judged by these
 
 def check_size(longest: int, total: int = 0) -> None:
     """Refuse, before it is loaded, a channel or a whole file with too many samples."""
-    is_long = longest > SAMPLE_LIMIT
-    limit = SAMPLE_LIMIT if is_long else CHANNELS_AT_LIMIT * SAMPLE_LIMIT
-    what, count = ("a channel", longest) if is_long else ("a file of this format", total)
-    if count > limit:
-        raise ValueError(f"{what} may hold at most {limit:,} samples, got {count:,}: split it")
+    if longest > SAMPLE_LIMIT:
+        what, limit, count = "a channel", SAMPLE_LIMIT, longest
+    elif total > CHANNELS_AT_LIMIT * SAMPLE_LIMIT:
+        what, limit, count = "a file of this format", CHANNELS_AT_LIMIT * SAMPLE_LIMIT, total
+    else:
+        return
+    raise ValueError(f"{what} may hold at most {limit:,} samples, got {count:,}: split it")
 
 
 def printable(text: str) -> str:
@@ -36,7 +38,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class Column:
     """Its values are NaN where there is no number, and infinite where they are over range."""
 
@@ -70,6 +72,10 @@ class Column:
     @cached_property
     def head(self) -> Array:
         return self.read(slice(HEAD_ROWS))
+
+    def is_inside(self, group: tuple[str, ...]) -> bool:
+        """Whether it stands in this group, or in one below it."""
+        return self.group[: len(group)] == group
 
     def holds_numbers(self) -> bool:
         """Whether it can be a channel, unlike a column of words or an empty one."""

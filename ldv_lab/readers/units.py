@@ -7,20 +7,30 @@ recognised, so that they can be told from a remark in brackets, and are kept as 
 import math
 import re
 import unicodedata
+from typing import NamedTuple
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
 _SECONDS = ("s", "sec", "secs", "second", "seconds")
+_VOLTS = ("v", "volt", "volts")
 LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "ft": 0.3048}  # in m
 for _metre in ("meter", "metre", "meters", "metres"):
     LENGTHS |= {_metre: 1.0, f"centi{_metre}": 1e-2, f"milli{_metre}": 1e-3}
 
-# Each spelling, with its SI unit and the factor that converts to it.
-KNOWN = {p + s: ("s", factor) for p, factor in _PREFIXES.items() for s in _SECONDS}
-KNOWN |= dict.fromkeys(("min", "minute", "minutes"), ("s", 60.0))
-KNOWN |= dict.fromkeys(("hour", "hours"), ("s", 3600.0))
-KNOWN |= {f"{length}/{s}": ("m/s", factor) for length, factor in LENGTHS.items() for s in _SECONDS}
-KNOWN |= {"km/h": ("m/s", 1 / 3.6), "mps": ("m/s", 1.0), "mmps": ("m/s", 1e-3)}
-KNOWN |= {p + v: ("V", factor) for p, factor in _PREFIXES.items() for v in ("v", "volt", "volts")}
+
+class Unit(NamedTuple):
+    """The unit that results are given in, and the factor that converts to it."""
+
+    name: str
+    factor: float = 1.0
+    is_assumed: bool = False  # the source gave no unit
+
+
+KNOWN = {p + s: Unit("s", factor) for p, factor in _PREFIXES.items() for s in _SECONDS}
+KNOWN |= dict.fromkeys(("min", "minute", "minutes"), Unit("s", 60.0))
+KNOWN |= dict.fromkeys(("hour", "hours"), Unit("s", 3600.0))
+KNOWN |= {f"{m}/{s}": Unit("m/s", factor) for m, factor in LENGTHS.items() for s in _SECONDS}
+KNOWN |= {"km/h": Unit("m/s", 1 / 3.6), "mps": Unit("m/s", 1.0), "mmps": Unit("m/s", 1e-3)}
+KNOWN |= {p + v: Unit("V", factor) for p, factor in _PREFIXES.items() for v in _VOLTS}
 # Each spelling, in rad. They are not in KNOWN, since a signal that is an angle keeps its unit.
 ANGLES = dict.fromkeys(("deg", "degree", "degrees", "°", "o"), math.pi / 180)
 ANGLES |= dict.fromkeys(("rad", "radian", "radians"), 1.0)
@@ -41,27 +51,40 @@ _SPEED = r"(.*[\W_])?vel.*|.*(veloc|speed|geschw|vitesse).*"
 VELOCITY_NAME = re.compile(rf"(?i)[uvw][_ ]?[xyz\d]?|ld[av].*|{_SPEED}")
 LENGTH_NAME = re.compile(r"(?i)[xyzdh]\W?\d*|.*(disp|dist|pos|level|height|elev|eta|weg).*")
 BRACKETED = re.compile(r"\s*[\[({<]\s*([^\[\](){}<>]*?)\s*[\])}>]")
+# Where a name may end and its unit begin: "t_ms", "t in ms", "t-ms", "timeMs".
 GAP = re.compile(r"[\s_/,:]+(in\s+)?|-(?=\D)|(?<=[a-z])(?=[A-Z])")
 
 
-def lookup(unit: str) -> tuple[str, float] | None:
-    """(SI unit, factor) of a time, velocity or voltage in any letter case; None if unknown."""
-    text = unit.casefold().replace("μ", "u").strip(" []()").partition(" since ")[0]
-    text = re.sub(r"[\s.·*]?s\^?[({]?[-−⁻][1¹][)}]?$", "/s", text)
-    return KNOWN.get(re.sub(r"[\s_]*(/|per(?=[\s_]))[\s_]*|[\s_]+", "/", text))
+def _bare(unit: str) -> str:
+    """In lower case, without brackets, and without the date of "days since 2020-01-01"."""
+    return unit.casefold().strip(" []()").partition(" since ")[0]
+
+
+def lookup(unit: str) -> Unit | None:
+    """The SI unit of a time, velocity or voltage in any letter case; None if it is unknown."""
+    text = _bare(unit).replace("μ", "u")
+    text = re.sub(r"[\s.·*]?s\^?[({]?[-−⁻][1¹][)}]?$", "/s", text)  # "m s-1" and "m·s^(-1)"
+    text = re.sub(r"[\s_]*(/|per(?=[\s_]))[\s_]*|[\s_]+", "/", text)  # "m per s" and "m_s"
+    return KNOWN.get(text)
+
+
+def quantity(unit: str) -> str:
+    """The SI unit of any time, velocity or voltage; empty for any other unit."""
+    if known := lookup(unit):
+        return known.name
+    return "s" if _bare(unit) in _LONG_TIMES else ""
 
 
 def same_quantity(first: str, second: str) -> bool:
     """Whether both are known, and both times, velocities or voltages."""
     one, other = lookup(first), lookup(second)
-    return bool(one and other and one[0] == other[0])
+    return bool(one and other and one.name == other.name)
 
 
 def seconds(unit: str) -> float | None:
     """The length in s of a unit of time; None for any other unit."""
-    si, factor = lookup(unit) or ("", None)
-    word = unit.casefold().strip(" []()").partition(" since ")[0]
-    return factor if si == "s" else _LONG_TIMES.get(word)
+    known = lookup(unit)
+    return known.factor if known and known.name == "s" else _LONG_TIMES.get(_bare(unit))
 
 
 def hertz(unit: str) -> float | None:
@@ -74,42 +97,50 @@ def is_unit(text: str) -> bool:
     """Whether the text is any unit at all, converted or not."""
     word = text.casefold().strip()
     is_kept = word in ANGLES or TEMPERATURE.fullmatch(word) or _OTHER.fullmatch(word)
-    return bool(lookup(word) or seconds(word) or is_kept)
+    return bool(quantity(word) or is_kept)
 
 
 def any_known(titles: list[str]) -> bool:
     """Whether any of these cells is, or holds, a unit of time, velocity or voltage."""
-    return any(lookup(title) or lookup(split_header(title)[1]) for title in titles)
+    return any(lookup(title) or lookup(split_header(title).unit) for title in titles)
 
 
-def split_header(header: str) -> tuple[str, str]:
-    """(name, unit) from "U [mm/s] raw", "Time(s)", "t/ms", "timeMs" or "velocity_mm_s_1"."""
+class Title(NamedTuple):
+    """The two parts of a column's header. Either may be empty."""
+
+    name: str
+    unit: str
+
+
+def split_header(header: str) -> Title:
+    """The name and unit in "U [mm/s] raw", "Time(s)", "t/ms", "timeMs" or "velocity_mm_s_1"."""
     header = unicodedata.normalize("NFKC", header)
     if len(header) > 1 and lookup(header):
-        return "", header.strip("[]()")
+        return Title("", header.strip("[]()"))
     if match := re.fullmatch(r"(CH\d)(m?V)", header):
-        return match[1], match[2]
+        return Title(match[1], match[2])
     brackets = [m for m in BRACKETED.finditer(header) if not m[1].isdigit()]  # {2} is a channel
     if brackets:
-        match = max(brackets[::-1], key=lambda m: (bool(lookup(m[1])), is_unit(m[1])))
+        # A unit that can be converted outranks any other, and the last bracket an earlier one.
+        match = max(reversed(brackets), key=lambda m: (bool(lookup(m[1])), is_unit(m[1])))
         name = (header[: match.start()] + header[match.end() :]).strip()
-        return (name, match[1]) if is_unit(match[1]) else split_header(name)
+        return Title(name, match[1]) if is_unit(match[1]) else split_header(name)
     if match := re.fullmatch(r"([uvw][xyz\d]?|vel[a-z]*\d?)[_. ]([cm]?m)_?s(?:_?1)?", header, re.I):
-        return match[1], f"{match[2]}/s"  # R and MATLAB allow no slash in a name
+        return Title(match[1], f"{match[2]}/s")  # R and MATLAB allow no slash in a name
     return _split_at_gap(header)
 
 
-def _split_at_gap(header: str) -> tuple[str, str]:
-    """(name, unit) where the unit is the first and longest run of words that is a known one."""
+def _split_at_gap(header: str) -> Title:
+    """The title whose unit is the first and longest run of words that is a known one."""
     gaps = list(GAP.finditer(header))
     for gap in gaps:
-        ends = [later.start() for later in gaps[::-1] if later.start() > gap.end()]
+        ends = [later.start() for later in reversed(gaps) if later.start() > gap.end()]
         for end in (len(header), *ends):
             name, unit = header[: gap.start()], header[gap.end() : end]
             # "Velocity V" is a component, not volts; one letter amid other words is no unit either.
             is_letter = len(unit) == 1 and (end < len(header) or "vel" in name.lower())
             if name and lookup(unit) and not is_letter:
-                return name + header[end:], unit
+                return Title(name + header[end:], unit)
     # Any other unit needs a slash, as in "p / Pa". Without spaces, "x/D" is a ratio.
     match = re.fullmatch(r"([^/]+?)(?: / |/(?=..))([^/]+)", header)
-    return (match[1], match[2]) if match and is_unit(match[2]) else (header, "")
+    return Title(match[1], match[2]) if match and is_unit(match[2]) else Title(header, "")

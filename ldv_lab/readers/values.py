@@ -17,6 +17,7 @@ from ldv_lab.readers import units
 from ldv_lab.readers.column_roles import Roles
 from ldv_lab.readers.metadata import column_metadata, header_keys
 from ldv_lab.readers.table import FEWEST_ROWS, Column, Log, printable
+from ldv_lab.readers.units import Unit
 
 MOST_UNREADABLE = 0.02  # more than this is a format we misread, not a few damaged cells
 OVERLOAD = 9e37  # instruments that speak SCPI write 9.9e37 for a sample over range
@@ -39,13 +40,20 @@ def _length(used: list[Column], roles: Roles, log: Log) -> int:
     signal = roles.signal[0]
     if not signal.is_text or signal.unreadable or not np.isnan(signal.values[-1]):
         return signal.size
-    end = signal.size - int(np.isnan(signal.values[::-1]).argmin())
-    is_one_lost_cell = signal.size - end < 2 and roles.time and np.isfinite(roles.time.values[-1])
+    empty_at_end = int(np.isnan(signal.values[::-1]).argmin())
+    end = signal.size - empty_at_end
+    is_one_lost_cell = empty_at_end < 2 and roles.time and np.isfinite(roles.time.values[-1])
     others = [c for c in roles.table if c.group == signal.group and c not in (*used, roles.counter)]
     if is_one_lost_cell or not any(np.isfinite(column.values[-1]) for column in others):
         return signal.size
     log.note(f"{signal} ends after {end} of the {signal.size} rows")
     return end
+
+
+def _stride(usable: Array) -> int:
+    """The rows from one usable value to the next; 0 unless that is always the same."""
+    steps = np.diff(np.flatnonzero(usable))
+    return int(steps[0]) if steps.min() == steps.max() else 0
 
 
 def _usable(column: Column, size: int, log: Log) -> Array | bool:
@@ -64,9 +72,9 @@ def _usable(column: Column, size: int, log: Log) -> Array | bool:
         problem = f"{beyond} of {size} samples of {column} are over range (clipped), and dropped"
         log.damage(f"{problem}; losing the peaks can bias the result, so record with a wider range")
     lost = size - known - beyond
-    steps = np.diff(np.flatnonzero(usable)) if lost >= known - 1 else np.ones(1)
-    if steps.min() == steps.max() > 1 and not column.unreadable:
-        log.note(f"{column} has a sample in one row of {steps[0]}")
+    is_sparse = lost >= known - 1 and not column.unreadable
+    if is_sparse and (stride := _stride(usable)) > 1:
+        log.note(f"{column} has a sample in one row of {stride}")
     elif lost and column.is_text:
         example = f", such as {column.example}" if column.example else ""
         log.damage(f"{lost} cells of {column} are empty or no number{example}")
@@ -75,10 +83,17 @@ def _usable(column: Column, size: int, log: Log) -> Array | bool:
     return usable
 
 
-def usable_rows(roles: Roles, has_times: bool, needs_transit: bool, log: Log) -> tuple[Rows, int]:
+def usable_rows(
+    roles: Roles, log: Log, *, has_times: bool, needs_transit: bool = False
+) -> tuple[Rows, int]:
     """(the rows in which every needed column has a number, how many others were dropped)."""
-    needed = roles.time if has_times else None, roles.transit if needs_transit else None
-    used = list(filter(None, (*roles.signal, *needed, roles.angle)))
+    used = list(roles.signal)
+    if roles.time and has_times:
+        used.append(roles.time)
+    if roles.transit and needs_transit:
+        used.append(roles.transit)
+    if roles.angle:
+        used.append(roles.angle)
     size = _length(used, roles, log)
     usable: Array | bool = True
     for column in used:
@@ -88,7 +103,8 @@ def usable_rows(roles: Roles, has_times: bool, needs_transit: bool, log: Log) ->
     kept = int(np.count_nonzero(np.broadcast_to(usable, size)))
     if kept < FEWEST_ROWS:
         raise ValueError(f"the usable rows must be at least {FEWEST_ROWS}, got {kept}")
-    return (np.flatnonzero(usable) if kept < size else slice(0, size)), size - kept
+    rows = slice(0, size) if kept == size else np.flatnonzero(usable)
+    return rows, size - kept
 
 
 def _warn_of_scaling(column: Column, log: Log) -> None:
@@ -97,32 +113,33 @@ def _warn_of_scaling(column: Column, log: Log) -> None:
         log.warn(entry.warning)
 
 
-def signal_unit(parts: list[Column], chosen: str | None, log: Log) -> tuple[str, float, bool]:
-    """(the unit of the results, the factor that converts to it, whether it is only assumed).
+def _assumed_unit(column: Column) -> str:
+    """m/s if it is untitled or named like a velocity, unless its title hints at another unit."""
+    is_velocity = not column.name or units.VELOCITY_NAME.fullmatch(column.name)
+    has_brackets = re.search(r"[(\[]", REMARK.sub("", column.header))
+    has_hint = has_brackets or re.search("(?i)[mc]m", column.name)
+    return "m/s" if is_velocity and not has_hint else "a.u."
 
-    A column without a unit is in m/s if it is untitled or named like a velocity, unless its title
-    hints at a unit that was not understood.
-    """
-    column = parts[0]
+
+def signal_unit(column: Column, chosen: str | None, log: Log) -> Unit:
+    """The unit of the results. It follows from the one that the caller has `chosen`, if any."""
     if np.iscomplexobj(column.head):
         raise ValueError(f"{column} is complex: pass {option('fringe_spacing')} for an I/Q record")
     _warn_of_scaling(column, log)
     given = printable(chosen or column_metadata.value_unit(column, f"pass {option('unit')}", log))
     if not given:
-        is_velocity = not column.name or units.VELOCITY_NAME.fullmatch(column.name)
-        has_brackets = re.search(r"[(\[]", REMARK.sub("", column.header))
-        has_hint = has_brackets or re.search("(?i)[mc]m", column.name)
-        unit = "m/s" if is_velocity and not has_hint else "a.u."
-        log.note(f"signal: {column}; no unit is given, so it is labelled {unit}")
-        return unit, 1.0, True
-    unit, factor = units.lookup(given) or (given, 1.0)
-    if chosen and units.lookup(column.unit) not in (None, units.lookup(given)):
+        assumed = _assumed_unit(column)
+        log.note(f"signal: {column}; no unit is given, so it is labelled {assumed}")
+        return Unit(assumed, is_assumed=True)
+    known, of_column = units.lookup(given), units.lookup(column.unit)
+    if chosen and of_column and of_column != known:
         log.warn(f"{option('unit', given)} overrides the unit of {column}")
-    if "/" in unit and not units.lookup(unit):
-        log.warn(f"the unit {unit} is not known, so the results are in it, not in m/s")
-    converted = f", converted from {given}" if factor != 1 else ""
-    log.note(f"signal: {column}, in {unit}{converted}")
-    return unit, factor, False
+    if "/" in given and not known:
+        log.warn(f"the unit {given} is not known, so the results are in it, not in m/s")
+    unit = known or Unit(given)
+    converted = f", converted from {given}" if unit.factor != 1 else ""
+    log.note(f"signal: {column}, in {unit.name}{converted}")
+    return unit
 
 
 def _may_be_shared(unit: str, reference: Column) -> bool:
@@ -135,10 +152,10 @@ def _may_be_shared(unit: str, reference: Column) -> bool:
     return units.same_quantity(unit, "V")
 
 
-def reference_unit(column: Column, is_beside_signal: bool, log: Log) -> tuple[str, float]:
-    """(unit, the factor that converts to it), found as for a signal."""
+def reference_unit(column: Column, is_beside_signal: bool, log: Log) -> Unit:
+    """The reference's unit, found as a signal's is."""
     if is_beside_signal:
-        general = [e for e in column.metadata if e.quantity == "unit" and e.distance]
+        general = [e for e in column.metadata if e.quantity == "unit" and not e.is_own]
         of_signal = [entry for entry in general if not _may_be_shared(str(entry.value), column)]
         column = replace(column, metadata=[e for e in column.metadata if e not in of_signal])
     _warn_of_scaling(column, log)
@@ -147,16 +164,21 @@ def reference_unit(column: Column, is_beside_signal: bool, log: Log) -> tuple[st
     except ValueError as contradiction:  # no option settles it, and the phase does not depend on it
         log.warn(str(contradiction))
         given = column.unit
-    return units.lookup(given) or (printable(given) or "a.u.", 1.0)
+    return units.lookup(given) or Unit(printable(given) or "a.u.")
 
 
-def raw_unit(parts: list[Column], chosen: str | None, log: Log) -> tuple[str, float, bool]:
+def is_iq(parts: list[Column]) -> bool:
+    """Whether a signal is a pair of columns, or complex."""
+    return len(parts) == 2 or np.iscomplexobj(parts[0].head)
+
+
+def raw_unit(parts: list[Column], chosen: str | None, log: Log) -> Unit:
     """As `signal_unit`, for a raw Doppler record. Its unit does not matter, but is no velocity."""
     if len(parts) == 1 and units.same_quantity(chosen or parts[0].unit, "m/s"):
         raise ValueError(f"{parts[0]} is already a velocity: leave out {option('fringe_spacing')}")
-    kind = "I/Q" if len(parts) == 2 or np.iscomplexobj(parts[0].head) else "real"
+    kind = "I/Q" if is_iq(parts) else "real"
     log.note(f"signal: {' and '.join(map(str, parts))}, a raw {kind} Doppler record")
-    return "a.u.", 1.0, False
+    return Unit("a.u.")
 
 
 def raw(parts: list[Column], rows: Rows) -> Array:
@@ -174,7 +196,8 @@ def scaled(column: Column, rows: Rows, factor: float, log: Log) -> Array:
     values = np.ascontiguousarray(column.values[rows], float)
     if column.unit == "full scale":
         at_rail = ((values > 0.99) & (values <= 1)) | ((values < -0.99) & (values >= -1))
-        if (share := np.mean(at_rail[1:] & (values[1:] == values[:-1]))) > NOTABLE_CLIPPING:
+        share = np.mean(at_rail[1:] & (values[1:] == values[:-1]))
+        if share > NOTABLE_CLIPPING:
             problem = f"{100 * share:.0f} % of the samples are clipped at full scale"
             log.damage(f"{problem}, so the amplitude is too small: lower the gain")
     return values if factor == 1 else values * factor

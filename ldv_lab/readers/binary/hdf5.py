@@ -8,7 +8,6 @@ A soft link adds no variable, but another name by which the user can choose one.
 import posixpath
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +85,12 @@ def _is_whole(node: Any) -> bool:
     return covered >= node.size
 
 
+def _dimension_name(node: Any, dimension: Any) -> str:
+    """The path of the scale, such as "run.time", that labels this dimension; empty if none does."""
+    scales = [node] if node.is_scale else dimension.values()
+    return scales[0].name.removeprefix("/").replace("/", ".") if scales else ""
+
+
 def _dataset(group: Group, name: str, node: Any, is_netcdf: bool) -> Iterator[Variable]:
     """A dataset as a variable, or as one for each field if it is a table of records."""
     attrs = _attributes(node)
@@ -93,17 +98,16 @@ def _dataset(group: Group, name: str, node: Any, is_netcdf: bool) -> Iterator[Va
         return
     if not _is_whole(node):
         blank = np.broadcast_to(np.nan, node.shape)
-        found = Variable(group, name, node.shape, blank.dtype, blank.__getitem__, attrs)
-        yield replace(found, refusal="is virtual, and lacks parts or has them in other files")
+        refusal = "is virtual, and lacks parts or has them in other files"
+        yield Variable.of_array(group, name, blank, attrs=attrs, refusal=refusal)
     elif node.dtype.names:
         for part in node.dtype.names:
             read = node.fields(part).__getitem__
             yield Variable((*group, name), part, node.shape, node.dtype[part], read)
         yield from of_attributes((*group, name), attrs)
     else:
-        scales = [node if node.is_scale else next(iter(dim.values()), None) for dim in node.dims]
-        dimensions = tuple("" if s is None else s.name[1:].replace("/", ".") for s in scales)
-        found = Variable(group, name, node.shape, node.dtype, node.__getitem__, attrs, dimensions)
+        dimensions = tuple(_dimension_name(node, dimension) for dimension in node.dims)
+        found = Variable.of_array(group, name, node, attrs=attrs, dimensions=dimensions)
         yield unpacked(found, is_netcdf)
 
 
@@ -125,7 +129,7 @@ def _walk(
     yield from of_attributes(group, _attributes(node))
     for name, member in members(node, log):
         if isinstance(member, h5py.Dataset):
-            yield from _dataset(group, name, member, "_NCProperties" in node.file.attrs)
+            yield from _dataset(group, name, member, is_netcdf="_NCProperties" in node.file.attrs)
         elif isinstance(member, h5py.Group) and member.id not in seen:
             yield from _walk(member, (*group, name), seen, soft_links, log)
 
@@ -139,8 +143,9 @@ def _aliases(variable: Variable, soft_links: dict[str, str]) -> list[Group]:
     unused = dict(soft_links)
     for path in paths:  # the list grows, as a link may lead to a link
         for link, target in list(unused.items()):
-            if f"{path}/".startswith(f"{target}/"):
-                paths.append(link + path.removeprefix(unused.pop(link)))
+            if path == target or path.startswith(f"{target}/"):
+                paths.append(link + path.removeprefix(target))
+                del unused[link]
     return [tuple(path.split("/")[1:]) for path in paths[1:]]
 
 
@@ -148,7 +153,7 @@ def read_hdf5(path: Path, files: ExitStack, log: Log) -> list[Variable]:
     """All datasets, and the attributes of all groups."""
     file = files.enter_context(open_file(path))
     soft_links: dict[str, str] = {}
-    variables = list(_walk(file, (), set(), soft_links, log))
+    variables = list(_walk(file, group=(), seen=set(), soft_links=soft_links, log=log))
     for variable in variables:
         variable.aliases = _aliases(variable, soft_links)
     return coordinates_last(variables)

@@ -32,7 +32,9 @@ DEEPEST = 16  # levels of structs and cells
 
 def is_version_4(start: bytes) -> bool:
     """It has no mark, but starts with five small integers: type, rows, columns, complex, name."""
-    for machine, order in enumerate("<>") if start[20:21].isalpha() else ():
+    if not start[20:21].isalpha():  # the first letter of the name
+        return False
+    for machine, order in enumerate("<>"):  # the type's thousands give the order of the bytes
         kind, rows, columns, is_complex, name = struct.unpack(f"{order}5i", start[:20])
         is_kind = kind // 1000 == machine and kind % 1000 in range(53)
         if is_kind and min(rows, columns) >= 0 and is_complex in (0, 1) and 1 < name < 65:
@@ -64,14 +66,19 @@ def _shapes_in(read: Read, left: int, order: str, is_last: bool = True) -> Itera
     first part holds the shape, and the parts of a struct are matrices again. A wrong type or a
     missing part is refused. Data are skipped, and those of the very last part are not even read.
     """
-    flags = struct.unpack(f"{order}4I", read(16))[2]
-    array_class, left, parts = flags & 0xFF, left - 16, 0
+    _, _, flags, _ = struct.unpack(f"{order}4I", read(16))
+    array_class, parts = flags & 0xFF, 0
+    left -= 16
     while left > 0:
-        kind, length = struct.unpack(f"{order}2I", tag := read(8))
-        padded = 0 if kind >> 16 else length + -length % 8  # a small element's tag holds its data
-        left, parts = left - 8 - padded, parts + 1
+        tag = read(8)
+        kind, length = struct.unpack(f"{order}2I", tag)
+        is_small = kind >> 16 != 0  # then the tag itself holds the data
+        padded = 0 if is_small else 8 * math.ceil(length / 8)
+        left -= 8 + padded
+        parts += 1
         if kind == MATRIX and array_class not in PARTS:
-            yield from _shapes_in(read, length, order, is_last and left <= 0) if length else ()
+            if length:
+                yield from _shapes_in(read, length, order, is_last=is_last and left <= 0)
         elif kind & 0xFFFF not in DATA_TYPES or left < -7:
             raise ValueError("a variable is damaged")
         elif parts == 1 and array_class in NUMERIC_CLASSES and padded < PIECE:
@@ -80,7 +87,8 @@ def _shapes_in(read: Read, left: int, order: str, is_last: bool = True) -> Itera
         elif left > 0 or not is_last:
             for start in range(0, padded, PIECE):
                 read(min(PIECE, padded - start))
-    if array_class in PARTS and parts < PARTS[array_class] + bool(flags & IS_COMPLEX):
+    imaginary_parts = 1 if flags & IS_COMPLEX else 0
+    if array_class in PARTS and parts < PARTS[array_class] + imaginary_parts:
         raise ValueError("a variable is damaged")
 
 
@@ -90,7 +98,8 @@ def _shapes(path: Path) -> Iterator[tuple[int, ...]]:
         order = "<" if file.read(128)[126:] == b"IM" else ">"
         while len(tag := file.read(8)) == 8:
             kind, size = struct.unpack(f"{order}2I", tag)
-            if (end := file.tell() + size) > path.stat().st_size:
+            end = file.tell() + size
+            if end > path.stat().st_size:
                 raise ValueError("the file is cut off")
             read = _inflating(file) if kind == COMPRESSED else file.read
             if kind == COMPRESSED:
@@ -109,11 +118,13 @@ def _leave_out(name: str, log: Log) -> None:
 def _loaded(group: Group, name: str, value: Any, log: Log) -> Iterator[Variable]:
     """The variables in a value that scipy has loaded."""
     if isinstance(value, scipy.io.matlab.MatlabOpaque | scipy.io.matlab.MatlabFunction):
-        own = as_text(value.reshape(-1)[0][0]) if name == "None" else name
-        _leave_out(".".join((*group, own)), log)
+        if name == "None":  # scipy leaves an object's name in its first field
+            name = as_text(value.ravel()[0][0])
+        _leave_out(".".join((*group, name)), log)
     elif isinstance(value, scipy.io.matlab.mat_struct):
         for key, item in vars(value).items():
-            yield from _loaded((*group, name), key, item, log) if key[:1] != "_" else ()
+            if not key.startswith("_"):
+                yield from _loaded((*group, name), key, item, log)
     elif isinstance(value, np.ndarray) and value.dtype == object:  # cells, or several structs
         for k, item in enumerate(value.ravel("F"), 1):
             yield from _loaded(group, f"{name}.{k}" if value.size > 1 else name, item, log)
@@ -124,9 +135,13 @@ def _loaded(group: Group, name: str, value: Any, log: Log) -> Iterator[Variable]
 def read_classic(path: Path, files: ExitStack, log: Log) -> list[Variable]:
     """All variables of a file of version 4 to 7."""
     file = files.enter_context(path.open("rb"))
-    is_old = scipy.io.matlab.matfile_version(file)[0] == 0
-    shapes = [shape for _, shape, _ in scipy.io.whosmat(file)] if is_old else list(_shapes(path))
-    check_size(max((n for shape in shapes for n in shape), default=0), sum(map(math.prod, shapes)))
+    major_version, _ = scipy.io.matlab.matfile_version(file)
+    if major_version == 0:  # as scipy numbers version 4
+        shapes = [shape for _, shape, _ in scipy.io.whosmat(file)]
+    else:
+        shapes = list(_shapes(path))
+    longest = max((side for shape in shapes for side in shape), default=0)
+    check_size(longest, total=sum(map(math.prod, shapes)))
     content = scipy.io.loadmat(file, squeeze_me=True, struct_as_record=False)
     own = [(name, value) for name, value in content.items() if not name.startswith("__")]
     return [variable for name, value in own for variable in _loaded((), name, value, log)]
@@ -147,19 +162,22 @@ def _stored(group: Group, name: str, node: Any, log: Log, depth: int = 0) -> Ite
     elif h5py.check_ref_dtype(node.dtype):  # cells, or one field of several structs
         check_size(node.size)
         for k, reference in enumerate(np.ravel(node[()]), 1):
+            item = node.file[reference]
             if kind == "cell" or not group:
-                place = group, f"{name}.{k}" if node.size > 1 else name
+                numbered = f"{name}.{k}" if node.size > 1 else name
+                yield from _stored(group, numbered, item, log, depth + 1)
             else:
-                place = (*group[:-1], f"{group[-1]}.{k}"), name
-            yield from _stored(*place, node.file[reference], log, depth + 1)
+                numbered_struct = (*group[:-1], f"{group[-1]}.{k}")
+                yield from _stored(numbered_struct, name, item, log, depth + 1)
     elif kind == "char":  # a unit or a date is short, and a long text is cut
         yield from in_memory(group, name, "".join(map(chr, np.ravel(node[:256]))))
     elif node.dtype.names == ("real", "imag"):
         dtype = np.result_type(node.dtype["real"], np.complex64)
-        pairs = node.astype([("real", np.finfo(dtype).dtype), ("imag", np.finfo(dtype).dtype)])
+        half = np.finfo(dtype).dtype  # two such floats in a row are one complex number
+        pairs = node.astype([("real", half), ("imag", half)])
         yield Variable(group, name, node.shape, dtype, lambda index: pairs[index].view(dtype))
     else:
-        yield Variable(group, name, node.shape, node.dtype, node.__getitem__)
+        yield Variable.of_array(group, name, node)
 
 
 def read_version_7_3(path: Path, files: ExitStack, log: Log) -> list[Variable]:

@@ -13,20 +13,21 @@ from ldv_lab.readers.table import Log
 
 def of_xarray(group: Group, name: str, array: xr.Variable, is_netcdf: bool) -> Variable:
     """An array of xarray as a variable. One that is still on disk is read only as it is used."""
-    attrs, dimensions = {str(k): v for k, v in array.attrs.items()}, tuple(map(str, array.dims))
-    found = Variable(group, name, array.shape, array.dtype, array.__getitem__, attrs, dimensions)
+    attrs = {str(key): value for key, value in array.attrs.items()}
+    dimensions = tuple(map(str, array.dims))
+    found = Variable.of_array(group, name, array, attrs=attrs, dimensions=dimensions)
     return unpacked(found, is_netcdf)
 
 
 def coordinates_last(variables: list[Variable]) -> list[Variable]:
     """The order in which xarray lists them, and so the numbers of the columns."""
     named = {n for v in variables for n in as_text(v.attrs.get("coordinates", "")).split()}
-    return sorted(variables, key=lambda v: v.name in named or v.dimensions == (v.path,))
+    return sorted(variables, key=lambda v: v.name in named or v.is_dimension)
 
 
 def read_netcdf(path: Path, files: ExitStack, log: Log) -> list[Variable]:
     """All variables and global attributes."""
     options: dict[str, Any] = {"decode_cf": False, "create_default_indexes": False, "cache": False}
     dataset = files.enter_context(xr.open_dataset(path, engine="scipy", **options))
-    found = [of_xarray((), str(name), array, True) for name, array in dataset.variables.items()]
+    found = [of_xarray((), str(k), array, is_netcdf=True) for k, array in dataset.variables.items()]
     return coordinates_last(found) + of_attributes((), dataset.attrs)

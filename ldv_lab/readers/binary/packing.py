@@ -20,8 +20,8 @@ from ldv_lab.readers.binary.variables import Variable, as_text
 SCALES = {"scalefactor": np.multiply, "addoffset": np.add}  # in the order in which they apply
 MARKS = ("fillvalue", "missingvalue", "validrange", "validmin", "validmax")
 # What the NetCDF library puts where nothing was written. Bytes have no such value.
-DEFAULT_FILL = {"i2": -(2**15) + 1, "i4": -(2**31) + 1, "i8": -(2**63) + 2}
-DEFAULT_FILL |= {"u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
+DEFAULT_FILL = {"int16": -(2**15) + 1, "int32": -(2**31) + 1, "int64": -(2**63) + 2}
+DEFAULT_FILL |= {"uint16": 2**16 - 1, "uint32": 2**32 - 1, "uint64": 2**64 - 2}
 FLOAT_FILL = 9.969209968386869e36
 
 
@@ -71,13 +71,12 @@ def _decode(variable: Variable, found: dict[str, Array], index: Any) -> Array:
         missing |= packed == as_packed(mark)
         if packed is not stored:  # a mark of another type may have either sign
             missing |= stored == mark
-    span = found.get("validrange", np.zeros(0))
-    for key, ends, beyond in (("validmin", span[:1], np.less), ("validmax", span[1:], np.greater)):
-        for bound in found.get(key, ends):
+    for key, is_beyond in (("validmin", np.less), ("validmax", np.greater)):
+        for bound in found.get(key, []):
             if not is_float and bound.dtype.kind == "f":  # it has the type of the unpacked values
-                missing |= beyond(values, bound)
+                missing |= is_beyond(values, bound)
             else:
-                missing |= beyond(packed, as_packed(bound))
+                missing |= is_beyond(packed, as_packed(bound))
     return np.ma.masked_array(values, missing) if missing.any() else values
 
 
@@ -86,8 +85,8 @@ def unpacked(variable: Variable, is_netcdf: bool) -> Variable:
     if variable.dtype.kind not in "iuf":
         return variable
     found, attrs = {}, dict(variable.attrs)
-    if is_netcdf and variable.dtype.str[1:] in DEFAULT_FILL:
-        found["fillvalue"] = np.array([DEFAULT_FILL[variable.dtype.str[1:]]])
+    if is_netcdf and variable.dtype.name in DEFAULT_FILL:
+        found["fillvalue"] = np.array([DEFAULT_FILL[variable.dtype.name]])
     for label, value in variable.attrs.items():
         key = re.sub(r"[\W_]", "", label.casefold())
         try:
@@ -99,5 +98,8 @@ def unpacked(variable: Variable, is_netcdf: bool) -> Variable:
             if key in SCALES:  # a mark such as missing_value = "none" marks no number
                 cause = "which is not one number, nor one for each column"
                 return replace(variable, refusal=f"has the {label} {value!r:.40}, {cause}")
+    if "validrange" in found:
+        found.setdefault("validmin", found["validrange"][:1])
+        found.setdefault("validmax", found["validrange"][1:])
     dtype = np.dtype(float) if found.keys() & SCALES else variable.dtype
     return replace(variable, dtype=dtype, read=partial(_decode, variable, found), attrs=attrs)

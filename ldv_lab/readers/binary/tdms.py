@@ -48,8 +48,10 @@ def _properties_by_row(path: Path) -> dict[str, dict[int, dict[str, Any]]]:
         def _update_object_properties(self, properties: dict | None, *rest: Any) -> None:
             """npTDMS calls this once for each segment, after it has counted that one's rows."""
             for name, pairs in (properties or {}).items():
-                found.setdefault(name, {}).setdefault(rows_before.get(name, 0), {}).update(pairs)
-            rows_before.update((name, o.num_values) for name, o in self.object_metadata.items())
+                by_row = found.setdefault(name, {})
+                by_row.setdefault(rows_before.get(name, 0), {}).update(pairs)
+            for name, metadata in self.object_metadata.items():
+                rows_before[name] = metadata.num_values
 
     with path.open("rb") as stream:
         Listener(stream).read_metadata()
@@ -66,7 +68,7 @@ def _plain(start: Any) -> Any:
 def _variable(channel: Any, by_row: dict[int, dict[str, Any]]) -> Variable:
     """A channel, with a new segment wherever one of its starts changes."""
     group, shape, attrs = (channel.group_name,), (len(channel),), dict(channel.properties)
-    found = Variable(group, channel.name, shape, channel.dtype, channel.__getitem__, attrs)
+    found = Variable(group, channel.name, shape, channel.dtype, channel.__getitem__, attrs=attrs)
     # Until a segment sets it, the offset is 0.
     current: dict[str, Any] = {"wf_start_offset": 0.0} if "wf_start_offset" in attrs else {}
     for row, properties in {0: {}, **by_row}.items():
@@ -88,7 +90,8 @@ def read_tdms(path: Path, files: ExitStack, log: Log) -> list[Variable]:
 
     _catch_log(files, log)
     file = files.enter_context(TdmsFile.open(files.enter_context(path.open("rb"))))
-    by_row, found = _properties_by_row(path), of_attributes((), file.properties)
+    by_row = _properties_by_row(path)
+    found = of_attributes((), file.properties)
     for group in file.groups():
         found += of_attributes((group.name,), group.properties)
         found += [_variable(channel, by_row.get(channel.path, {})) for channel in group.channels()]

@@ -35,14 +35,16 @@ def _channel(sound: Any, number: int, dtype: np.dtype, rows: slice) -> Array:
 
 def _as_variables(rate: int, size: int, dtype: np.dtype, readers: list[Any]) -> list[Variable]:
     """The sample rate in Hz, and a channel for each of the `readers`."""
-    shape, unit, numbered = (size,), {"units": "full scale"}, enumerate(readers, 1)
-    channels = [Variable((), f"channel {k}", shape, dtype, read, unit) for k, read in numbered]
+    channels = [
+        Variable((), f"channel {number}", (size,), dtype, read, attrs={"units": "full scale"})
+        for number, read in enumerate(readers, 1)
+    ]
     return [*in_memory((), "sample_rate", rate), *channels]
 
 
 def _read_wide_wav(path: Path, log: Log) -> list[Variable]:
     """Integers of over 32 bits, which scipy writes for numpy's default and libsndfile refuses."""
-    check_size(0, path.stat().st_size // 8)
+    check_size(longest=0, total=path.stat().st_size // 8)
     with warnings.catch_warnings(record=True, action="always") as caught:
         rate, data = scipy.io.wavfile.read(path)
     if any("EOF" in str(warning.message) for warning in caught):

@@ -33,6 +33,14 @@ def is_workbook(path: Path) -> bool:
         return any(re.fullmatch(r"xl/workbook\..*|content\.xml", n) for n in archive.namelist())
 
 
+def _column_number(letters: bytes) -> int:
+    """A is 1, Z is 26, and AA is 27."""
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
 def _check_size(sheet: IO[bytes]) -> None:
     """Refuse a sheet's XML if it is too large, before calamine aborts the whole process over it.
 
@@ -41,9 +49,9 @@ def _check_size(sheet: IO[bytes]) -> None:
     """
     width, height, rest = 0, 0, b""
     while piece := sheet.read(2**22):
-        cells, rest = FILLED_CELL.findall(rest + piece), piece[-512:]
-        for letters in {letters.upper() for letters, _ in cells}:  # A is 1, Z is 26, and AA is 27
-            width = max(width, sum((code - 64) * 26**k for k, code in enumerate(letters[::-1])))
+        cells = FILLED_CELL.findall(rest + piece)
+        rest = piece[-512:]  # a cell's tag may span two pieces
+        width = max([width, *map(_column_number, {letters for letters, _ in cells})])
         height = max([height, *(int(row) for _, row in cells)])
         if max(width * height, sheet.tell() // CELL_BYTES) > MOST_CELLS:
             extent = f"a sheet has values as far as column {width} and row {height}"
@@ -63,17 +71,20 @@ def _cell(value: Any) -> str:
 def _lines(rows: list[list[Any]]) -> str:
     """A sheet as text. A time at midnight arrives as a bare date, and gets its 00:00:00 back."""
     timed = {k for row in rows[:1000] for k, v in enumerate(row) if isinstance(v, datetime)}
-    for row in rows if timed else ():
-        for k in timed:
-            row[k] = datetime.combine(row[k], time()) if type(row[k]) is date else row[k]
+    for k in timed:
+        for row in rows:
+            if type(row[k]) is date:  # isinstance would take a datetime too
+                row[k] = datetime.combine(row[k], time())
     return "".join("\t".join(map(_cell, row)) + "\n" for row in rows)
 
 
 def _settings(sheet: str, rows: list[list[Any]], is_hidden: bool, log: Log) -> list[Entry]:
     """The metadata in a sheet of settings. Only the sheet's name shows that they are the data's."""
-    cells = [[*filter(None, map(_cell, row)), "", "", ""] for row in rows[:1000]]
     found = []
-    for entry in filter(None, (parse(*row[:3]) for row in cells)):
+    for row in rows[:1000]:
+        cells = [cell for cell in map(_cell, row) if cell]  # a key, its value and perhaps a unit
+        if not cells or (entry := parse(*cells[:3])) is None:
+            continue
         source = f'{entry.source} in sheet "{sheet}"'
         if is_hidden:
             log.note(f"left aside: {source}, which is hidden")
@@ -91,7 +102,8 @@ def _table(sheet: str, rows: list[list[Any]], log: Log) -> list[Column]:
         if columns[0].size < FEWEST_ROWS:
             raise ValueError(f"it has under {FEWEST_ROWS} rows of data")
     except ValueError as error:
-        log.notes += [f'sheet "{sheet}" is left out: {error}'] if rows else []
+        if rows:
+            log.note(f'sheet "{sheet}" is left out: {error}')
         return []
     log.notes += [f'sheet "{sheet}": data from row {layout.start + 1}', *own.notes]
     log.warnings += [type(warning)(f'sheet "{sheet}": {warning}') for warning in own.warnings]

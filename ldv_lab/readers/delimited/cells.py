@@ -37,10 +37,12 @@ class Dialect:
         if mark == SPACES:
             line = line.replace("\t", " ").strip()
         if line.count('"') % 2:  # a quote that never closes, such as a ditto mark, is a character
+            # At the start of a cell, this matches a whole quoted text, or else the lone quote.
             opening = rf'(?:^|(?<=[{mark}])) *(?:("(?:[^"]|"")*") *(?=[{mark}]|$)|")'
             line = re.sub(opening, lambda match: match[1] or "”", line)
         line = line[: csv.field_size_limit()].replace("\r", " ")  # csv would refuse either
-        return [c.strip() for c in next(csv.reader([line], delimiter=mark, skipinitialspace=True))]
+        [cells] = csv.reader([line], delimiter=mark, skipinitialspace=True)
+        return [cell.strip() for cell in cells]
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, without empty ones at its end."""
@@ -55,6 +57,6 @@ class Dialect:
             return NUMERIC
         if cell.lower() in MISSING:
             return EMPTY
-        if ":" in cell and stamps.parse_cell(cell)[1] > -stamps.DAY:
+        if stamps.is_stamp(cell):
             return STAMP
         return DATE if stamps.day_of(cell) else TEXT

@@ -5,8 +5,8 @@ which start where three lines in a row have it. From there the search climbs bac
 that have gaps or damage, because to lose one of them to the header would shift the times.
 """
 
-from collections import Counter
 from itertools import chain
+from statistics import mode
 
 from ldv_lab.readers import units
 from ldv_lab.readers.delimited.cells import MISSING, NUMERIC, STAMP, TEXT, Dialect, shape
@@ -16,10 +16,10 @@ JUDGED_LINES = 200
 DAMAGED_FIRST = 8  # lines between the titles and the first sound rows
 
 
-def is_setting(cells: list[str], typical: tuple[bool, ...] = (True,)) -> bool:
-    """Whether the line is a key with its value where a typical row has data, not beside that."""
+def starts_with_key(cells: list[str]) -> bool:
+    """Whether the first cell of a line is a key of metadata."""
     is_worded = bool(cells) and not cells[0][:1].isdigit()
-    return is_worded and header_keys.recognise(cells[0]) is not None and any(typical[:2])
+    return is_worded and header_keys.recognise(cells[0]) is not None
 
 
 class FirstLines:
@@ -28,12 +28,13 @@ class FirstLines:
     def __init__(self, rows: list[list[str]], dialect: Dialect) -> None:
         """Find the typical pattern, and how many cells a row needs, from the cells of each line."""
         self.numbers = [k for k, cells in enumerate(rows) if cells]  # from 0, in the file
-        self.rows = rows = list(filter(None, rows))
+        self.rows = rows = [cells for cells in rows if cells]
         self.patterns = [tuple(dialect.kind(c) in (NUMERIC, STAMP) for c in row) for row in rows]
-        numeric = [k for k, p in enumerate(self.patterns) if any(p) and not is_setting(rows[k])]
-        if not (judged := numeric[-JUDGED_LINES:]):
+        with_numbers = [k for k, pattern in enumerate(self.patterns) if any(pattern)]
+        judged = [k for k in with_numbers if not starts_with_key(rows[k])][-JUDGED_LINES:]
+        if not judged:
             raise ValueError("only settings found in the first lines, so it is not a table")
-        self.typical = Counter(self.patterns[k] for k in judged).most_common(1)[0][0]
+        self.typical = mode(self.patterns[k] for k in judged)
         self.needed = max(k + 1 for k, is_number in enumerate(self.typical) if is_number)
         self._learn([rows[k] for k in judged if self.patterns[k] == self.typical], dialect)
 
@@ -41,10 +42,15 @@ class FirstLines:
         """Learn from the `sound` rows how numbers are written, and which lines are settings."""
         written = zip(sound[-1], self.typical, strict=True)
         self.shapes = {shape(cell) for cell, number in written if number and len(shape(cell)) > 2}
-        self.settings = {k for k, row in enumerate(self.rows) if is_setting(row, self.typical)}
-        if self.typical[:2] == (False, True) and 2 * sum(not row[0] for row in sound) > len(sound):
+        self.settings = {k for k, row in enumerate(self.rows) if self.is_setting(row)}
+        mostly_start_empty = sum(row[0] == "" for row in sound) > len(sound) / 2
+        if self.typical[:2] == (False, True) and mostly_start_empty:
             # The data leave the first cell empty, so any word there is a key.
             self.settings |= {k for k, row in enumerate(self.rows) if dialect.kind(row[0]) == TEXT}
+
+    def is_setting(self, cells: list[str]) -> bool:
+        """Whether the line has a key and its value where a typical row has data, not beside it."""
+        return any(self.typical[:2]) and starts_with_key(cells)
 
     def is_data(self, k: int) -> bool:
         """Whether the line has a number, or else a gap, wherever a typical row has a number."""
@@ -60,8 +66,11 @@ class FirstLines:
     def is_titles(self, k: int) -> bool:
         """Whether the line has a word for every column, and is no comment."""
         cells = self.rows[k]
-        is_comment = cells[0] == "#" and len(self.typical) != len(cells) <= self.needed
-        return len(cells) >= self.needed and not any(self.patterns[k]) and not is_comment
+        if len(cells) < self.needed or any(self.patterns[k]):
+            return False
+        # Behind a comment sign, so few cells leave a column without a word.
+        is_comment = cells[0] == "#" and len(cells) == self.needed
+        return not is_comment or len(cells) == len(self.typical)
 
     def is_damaged(self, k: int) -> bool:
         """Whether the line has one bad cell, or holds a number that is written like the data."""
@@ -69,7 +78,8 @@ class FirstLines:
         wrong = sum(a != b for a, b in zip(pattern, self.typical, strict=False))
         numbers = [cell for cell, number in zip(self.rows[k], pattern, strict=True) if number]
         is_near = len(pattern) == len(self.typical) and wrong == 1 and any(pattern[: self.needed])
-        reach = self.needed + (not any(map(units.is_unit, self.rows[k])))  # a cell may have moved
+        has_unit = any(map(units.is_unit, self.rows[k]))
+        reach = self.needed if has_unit else self.needed + 1  # a cell may have moved
         is_alike = any(pattern[:reach]) and bool(self.shapes & set(map(shape, numbers)))
         return k not in self.settings and (is_near or is_alike)
 
@@ -82,7 +92,7 @@ class FirstLines:
 
     def _climb(self, at: int) -> int:
         """From line `at`, take in earlier rows with gaps, and step over a damaged one."""
-        while at:
+        while at > 0:
             above = self.rows[at - 1]
             is_gap = above[0].strip("-") and all(cell.lower() in MISSING for cell in above)
             is_broken = any(self.patterns[at - 1][: self.needed]) and at - 1 not in self.settings
@@ -111,7 +121,8 @@ class FirstLines:
         lines = range(len(self.rows))
         runs = (k for k in lines if all(map(self.is_whole, lines[k : k + 3])))
         alone = (k for k in lines if self.patterns[k] == self.typical and self.is_data(k))
-        at = self._below_titles(self._climb(next(chain(runs, alone))))
+        sound = next(chain(runs, alone))  # the first of three whole rows, or else any typical one
+        at = self._below_titles(self._climb(sound))
         # If the lines above are a header that repeats, the data began after its first time.
         for again in reversed(lines[max(at - 3, 0) : at]):
             first = self.rows.index(self.rows[again])

@@ -8,9 +8,19 @@ whatever is no number. The lines keep their places, so every message can name it
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ldv_lab.readers import units
-from ldv_lab.readers.delimited.cells import EMPTY, NUMBER, NUMERIC, OVER_RANGE, SPACES, STAMP, TEXT
+from ldv_lab.readers.delimited.cells import (
+    DATE,
+    EMPTY,
+    NUMBER,
+    NUMERIC,
+    OVER_RANGE,
+    SPACES,
+    STAMP,
+    TEXT,
+)
 from ldv_lab.readers.delimited.layout import Layout
 from ldv_lab.readers.metadata.header_keys import recognise
 
@@ -20,6 +30,13 @@ REMARK = re.compile(r"\s*(?:(?:#(?![A-Z/0]+[!?]|N/A)|%|//).*[^\W\deE].*|[-=*_#\s
 # comment, the rest of a note that began on an earlier line, and words where a row should be. Only
 # the last keeps a row's place in time.
 HEADING, TITLES, COMMENT, NOTE, STRAY = "heading", "titles", "comment", "note", "stray"
+
+
+class Odd(NamedTuple):
+    """A line that is no row."""
+
+    role: str
+    text: str
 
 
 @dataclass
@@ -58,6 +75,7 @@ def _row_pattern(layout: Layout) -> re.Pattern:
     cells = [numeric if kind in (NUMERIC, EMPTY) else worded for kind in layout.kinds]
     if spaced:
         return re.compile(r"[ \t]*" + r"[ \t]+".join(f"(?:{c})" for c in cells) + r"[ \t]*", re.A)
+    # Each cell after the needed ones opens a bracket, so that the line may end before any of them.
     needed = mark.join(f" *(?:{cell})?" for cell in cells[: layout.needed])
     optional = "".join(f"(?:{mark} *(?:{cell})?" for cell in cells[layout.needed :])
     closing = f"(?:{mark} *){{0,{layout.spare}}}" + ")?" * (layout.width - layout.needed)
@@ -77,10 +95,12 @@ class Mender:
         self.keys = {_key(cells[0]) for cells in keyed} - {""}
         # The keys of lines that hold numbers, and still are no rows.
         valued = [cells for cells in keyed if any(re.match(r"[-+]?\d", c) for c in cells[1:])]
-        self.settings = {_key(cells[0]) for cells in valued} - {"", *map(_key, first_row[:1])}
+        row_label = _key(first_row[0]) if first_row else ""
+        self.settings = {_key(cells[0]) for cells in valued} - {"", row_label}
         self.is_labelled = layout.kinds[0] not in (NUMERIC, EMPTY) and not layout.side
         self.unreadable: dict[int, Tally] = defaultdict(Tally)
         self.ragged = Tally()
+        self.lost_row = layout.delimiter.join(["nan"] * (layout.width + layout.spare))
 
     def may_hide_heading(self, text: str) -> bool:
         """Whether rows start with a word, and the text has a header's line that passes for one."""
@@ -101,12 +121,15 @@ class Mender:
 
     def _is_other_titles(self, cells: list[str]) -> bool:
         """Whether these are the table's titles, but in another order or with other units."""
-        now = list(map(units.split_header, cells[: self.layout.needed]))
-        first = list(map(units.split_header, self.layout.headers[: self.layout.needed]))
-        shared = {name for name, _ in now} & {name for name, _ in first} - {""}
-        other_units = any(self.layout.units) and all(map(units.lookup, cells))
-        is_full = len(cells) >= self.layout.needed and tuple(cells) not in self.heading
-        return is_full and ((bool(shared) and now != first) or other_units)
+        needed = self.layout.needed
+        if len(cells) < needed or tuple(cells) in self.heading:
+            return False
+        if any(self.layout.units) and all(map(units.lookup, cells)):
+            return True
+        now = [units.split_header(cell) for cell in cells[:needed]]
+        first = [units.split_header(cell) for cell in self.layout.headers[:needed]]
+        names = {title.name for title in first if title.name}
+        return now != first and any(title.name in names for title in now)
 
     def _is_ragged(self, kinds: list[str]) -> bool:
         """Whether the cells of a row may have shifted."""
@@ -119,25 +142,33 @@ class Mender:
         is_short = len(kinds) < layout.usual and is_misfit
         return is_short or (is_spaced and len(kinds) < layout.needed)
 
+    def _plain_cell(self, index: int, cell: str, kind: str, line: int) -> str:
+        """A cell of this `kind` in the form that pandas reads; "nan" if it has no value."""
+        due = self.layout.kinds[index]
+        if kind == NUMERIC and due in (NUMERIC, EMPTY):
+            if OVER_RANGE.fullmatch(cell):
+                return "-inf" if cell.startswith("-") else "inf"
+            is_too_long = len(cell) > 18 and cell.lstrip("+-").isdigit()  # for an integer
+            return f"{cell}{self.layout.decimal}0" if is_too_long else cell
+        if index in self.layout.flags or (kind == due and due in (STAMP, DATE)):
+            return cell
+        if kind != EMPTY and due != TEXT:
+            self.unreadable[index].add(line, cell)
+        return "nan"
+
     def _clean(self, text: str, line: int) -> str:
         """A row as a plain line, with NaN for each cell that is damaged."""
-        layout, cells, plain = self.layout, self.layout.split_all(text), []
+        layout, cells = self.layout, self.layout.split_all(text)
         kinds = [layout.kind(cell) for cell in cells]
         if self._is_ragged(kinds):
             self.ragged.add(line)
-            cells = kinds = [EMPTY] * (layout.width + layout.spare)
-        for k, (cell, kind, wanted) in enumerate(zip(cells, kinds, layout.kinds, strict=False)):
-            if wanted in (NUMERIC, EMPTY) and kind == NUMERIC:
-                if OVER_RANGE.fullmatch(cell):
-                    cell = "-inf" if cell[0] == "-" else "inf"
-                if len(cell) > 18 and cell.lstrip("+-").isdigit():  # too long for an integer
-                    cell += layout.decimal + "0"
-            elif k not in layout.flags and (kind != wanted or wanted in (TEXT, EMPTY)):
-                if kind != EMPTY and wanted != TEXT:
-                    self.unreadable[k].add(line, cell)
-                cell = "nan"
-            plain.append('"' + cell.replace('"', "") + '"')
-        return layout.delimiter.join(plain + [""] * len(cells[layout.width :][: layout.spare]))
+            return self.lost_row
+        plain = []
+        for k, cell in enumerate(cells[: layout.width]):
+            unquoted = self._plain_cell(k, cell, kinds[k], line).replace('"', "")
+            plain.append(f'"{unquoted}"')
+        spare = min(max(len(cells) - layout.width, 0), layout.spare)
+        return layout.delimiter.join(plain + [""] * spare)
 
     def _join_note(self, lines: list[str], at: int) -> int:
         """Join the lines of a quoted cell that spans several; returns how many were taken."""
@@ -171,31 +202,35 @@ class Mender:
         is_words = set(kinds) - {EMPTY} == {TEXT} and (layout.width > 1 or " " in line.strip())
         return STRAY if is_words else ""
 
-    def mend(self, lines: list[str], first: int) -> dict[int, tuple[str, str]]:
-        """Make the lines plain, in place. Returns index → (role, text) of those that are no rows.
+    def mend(self, lines: list[str], first: int) -> dict[int, Odd]:
+        """Make the lines plain, in place. Returns those that are no rows, by their index.
 
         `first` is the number of the first line.
         """
-        layout, is_plain = self.layout, self.pattern.fullmatch
-        odd: dict[int, tuple[str, str]] = {}
+        odd: dict[int, Odd] = {}
         for at, line in enumerate(lines):
-            if at in odd or (is_plain(line) and not self.may_hide_heading(line)):
+            if at in odd or (self.pattern.fullmatch(line) and not self.may_hide_heading(line)):
                 continue
-            for later in range(at + 1, at + 1 + self._join_note(lines, at)):
-                odd[later], lines[later] = (NOTE, ""), ""
+            joined = self._join_note(lines, at)
+            for later in range(at + 1, at + 1 + joined):
+                odd[later], lines[later] = Odd(NOTE, ""), ""
             line = lines[at].replace("\0", "\ufffd").lstrip("\ufeff")
             if role := self._role(line):
-                odd[at] = role, line
-                lines[at] = layout.delimiter.join(["nan"] * (layout.width + layout.spare))
+                odd[at], lines[at] = Odd(role, line), self.lost_row
             else:
-                lines[at] = self._clean(line, first + at) if layout.split(line) else ""
-        # Words and blank lines next to a repeated header are part of it.
-        for at in [at for at, (role, _) in odd.items() if role == HEADING]:
-            for step in (-1, 1):
-                near = at + step
-                while 0 <= near < len(lines):
-                    role, line = odd.get(near, ("", lines[near]))
-                    if role != STRAY and (role or line):
-                        break
-                    odd[near], near = (HEADING, line), near + step
+                lines[at] = self._clean(line, first + at) if self.layout.split(line) else ""
+        _widen_headings(odd, lines)
         return odd
+
+
+def _widen_headings(odd: dict[int, Odd], lines: list[str]) -> None:
+    """Count words and blank lines next to a repeated header as part of it."""
+    for at in [at for at, line in odd.items() if line.role == HEADING]:
+        for outwards in (range(at - 1, -1, -1), range(at + 1, len(lines))):
+            for near in outwards:
+                if near in odd and odd[near].role == STRAY:
+                    odd[near] = Odd(HEADING, odd[near].text)
+                elif near not in odd and not lines[near]:
+                    odd[near] = Odd(HEADING, "")
+                else:
+                    break

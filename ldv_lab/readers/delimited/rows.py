@@ -9,7 +9,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import compress
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ import pandas as pd
 from ldv.support.checks import Array
 from ldv_lab.readers.delimited.cells import DATE, EMPTY, FLAGS, MISSING, NUMERIC, SPACES, STAMP
 from ldv_lab.readers.delimited.layout import Layout
-from ldv_lab.readers.delimited.odd_lines import STRAY, Mender, Tally
+from ldv_lab.readers.delimited.odd_lines import STRAY, Mender, Odd, Tally
 from ldv_lab.readers.time_axis import stamps
 
 BLOCK = 2**21  # characters
@@ -30,10 +30,20 @@ def blocks(stream: TextIO) -> Iterator[str]:
         yield text + stream.readline()
 
 
+class Skipped(NamedTuple):
+    """A line that is no row, and its place."""
+
+    next_row: int  # the row that follows it
+    line: int
+    text: str
+
+
 class RowParser:
     """Takes the text below the header, block by block. Lines count from 1, and rows from 0."""
 
-    def __init__(self, layout: Layout, head: list[str], most: int, as_text: int = -1) -> None:
+    def __init__(
+        self, layout: Layout, head: list[str], most: int, as_text: int | None = None
+    ) -> None:
         """Make room for `most` rows. `head` is the file's first lines.
 
         The column `as_text` is kept as text, for times with more digits than a float holds.
@@ -43,18 +53,21 @@ class RowParser:
         self.values = {k: np.empty(most) for k in (*stored, *layout.flags)}
         self.days = {k: np.empty(most, np.int32) for k in stored if layout.kinds[k] == STAMP}
         self.texts: list[str] = []
-        self.line, self.size = layout.start, 0  # read so far
+        self.line = layout.start  # the lines read so far
+        self.size = 0  # the rows read so far
         self.unreadable, self.ragged = self.mender.unreadable, self.mender.ragged
-        self.short, self.last_whole = Tally(), 0  # the latter is the line of the last whole row
+        self.short = Tally()  # rows that lack cells at their end
+        self.last_whole = 0  # the line of the last row that does not
         self.blank: list[int] = []  # the row that follows each blank line
-        # For each role of a line that is no row: (the row that follows, its line, its text).
-        self.odd: dict[str, list[tuple[int, int, str]]] = defaultdict(list)
+        self.odd: dict[str, list[Skipped]] = defaultdict(list)  # by their role
 
     def _parse(self, text: str, count: int) -> pd.DataFrame | None:
         """A row for each of the `count` lines; None if they are not all plain."""
         layout = self.layout
         names = range(layout.width + layout.spare)
         worded = [k for k, kind in enumerate(layout.kinds) if kind not in (NUMERIC, EMPTY)]
+        if self.as_text is not None:
+            worded.append(self.as_text)
         first = layout.delimiter.join("0" * len(names))  # pandas takes the width from line 1
         try:
             with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
@@ -64,7 +77,7 @@ class RowParser:
                     decimal=layout.decimal,
                     names=names,
                     index_col=False,
-                    dtype=dict.fromkeys([*worded, self.as_text], object),
+                    dtype=dict.fromkeys(worded, object),
                     skipinitialspace=True,
                     skip_blank_lines=False,
                     keep_default_na=False,
@@ -75,33 +88,35 @@ class RowParser:
             if "out of memory" in str(error):
                 raise MemoryError from None
             return None
-        numeric = [k for k in names if k not in worded and k != self.as_text]
+        numeric = [k for k in names if k not in worded]
         plain = len(frame) == count and all(frame[k].dtype.kind in "iuf" for k in numeric)
         return frame if plain and frame.iloc[:, layout.width :].isna().all(axis=None) else None
 
-    def _blank_and_short(self, text: str, lacking: Array) -> Array:
+    def _blank_and_short(self, text: str, lacking: Array) -> tuple[Array, Array]:
         """Of the lines `lacking` their last number: (which are blank, which are short of cells)."""
-        layout, masks = self.layout, np.zeros((2, len(lacking)), bool)
-        mark, enough = layout.delimiter, max(layout.needed, layout.usual)
-        lines = list(compress(text.split("\n"), lacking)) if lacking.any() else []
-        masks[0, lacking] = [not line.strip(' \t"' + mark) for line in lines]
+        layout, mark = self.layout, self.layout.delimiter
+        blank, short = np.zeros(len(lacking), bool), np.zeros(len(lacking), bool)
+        if not lacking.any():
+            return blank, short
+        lines = list(compress(text.split("\n"), lacking))
+        blank[lacking] = [not line.strip(' \t"' + mark) for line in lines]
         if mark == SPACES:
-            masks[1, lacking] = [len(line.split()) < layout.needed for line in lines]
+            short[lacking] = [len(line.split()) < layout.needed for line in lines]
         else:
-            masks[1, lacking] = [line.count(mark) + 1 < enough for line in lines]
-        masks[1] &= ~masks[0]
-        return masks
+            enough = max(layout.needed, layout.usual)
+            short[lacking] = [line.count(mark) + 1 < enough for line in lines]
+        return blank, short & ~blank
 
     def _times_of_day(self, frame: pd.DataFrame, index: int) -> tuple[Array, Array]:
         """(days, seconds) of a column of times. The days may stand in the column before it."""
         cells = frame[index]
         days, seconds = stamps.parse(cells)
-        if index and self.layout.kinds[index - 1] == DATE:
+        if index > 0 and self.layout.kinds[index - 1] == DATE:
             which, dates = pd.factorize(frame[index - 1].fillna(""))
             days = np.array([stamps.day_of(day.strip()) for day in dates])[which]
         bad = np.flatnonzero(np.isnan(seconds) & cells.notna().to_numpy())
-        for at in bad[:1]:
-            self.unreadable[index].add(self.line + at + 1, cells.iloc[at], len(bad))
+        if len(bad):
+            self.unreadable[index].add(self.line + bad[0] + 1, cells.iloc[bad[0]], count=len(bad))
         return days, seconds
 
     def _keep(self, frame: pd.DataFrame, is_row: Array, shifted: Array) -> None:
@@ -121,28 +136,35 @@ class RowParser:
             values[rows][shifted[kept]] = np.nan
         self.line, self.size = self.line + len(is_row), rows.stop
 
+    def _parse_or_mend(self, text: str) -> tuple[pd.DataFrame, str, dict[int, Odd]]:
+        """(a row for each line, the text as it was parsed, the lines that are no rows by index)."""
+        count = text.count("\n")
+        may_be_odd = "\0" in text or self.mender.may_hide_heading(text)
+        if not may_be_odd and (frame := self._parse(text, count)) is not None:
+            return frame, text, {}
+        lines = text.replace("−", "-").split("\n")[:-1]
+        odd = self.mender.mend(lines, first=self.line + 1)
+        text = "\n".join(lines) + "\n"
+        if (frame := self._parse(text, count)) is None:
+            raise ValueError(f"the lines from {self.line + 1} on do not form a table")
+        return frame, text, odd
+
     def add(self, text: str) -> None:
         """Take whole lines, each with its line end."""
-        count, odd = text.count("\n"), {}
-        may_be_odd = "\0" in text or self.mender.may_hide_heading(text)
-        if may_be_odd or (frame := self._parse(text, count)) is None:
-            lines = text.replace("−", "-").split("\n")[:-1]
-            odd = self.mender.mend(lines, self.line + 1)
-            text = "\n".join(lines) + "\n"
-            if (frame := self._parse(text, count)) is None:
-                raise ValueError(f"the lines from {self.line + 1} on do not form a table")
-        is_row = np.ones(count, bool)
-        is_row[[at for at, (role, _) in odd.items() if role != STRAY]] = False
+        frame, text, odd = self._parse_or_mend(text)
+        first_line, is_row = self.line + 1, np.ones(len(frame), bool)
+        is_row[[at for at, line in odd.items() if line.role != STRAY]] = False
         lacking = frame[self.layout.needed - 1].isna().to_numpy() & is_row
         blank, short = self._blank_and_short(text, lacking)
         is_row &= ~blank
         is_spaced = self.layout.delimiter == SPACES  # then an empty cell shifts the others
         tally = self.ragged if is_spaced else self.short
-        tally.add(self.line + int(short.argmax()) + 1, count=int(np.count_nonzero(short)))
-        if (whole := is_row & ~short).any():
-            self.last_whole = self.line + count - int(whole[::-1].argmax())
-        following = self.size + np.cumsum(is_row) - is_row
-        self.blank += following[blank].tolist()
-        for at, (role, line) in sorted(odd.items()):
-            self.odd[role].append((int(following[at]), self.line + at + 1, line))
-        self._keep(frame, is_row, short & is_spaced)
+        tally.add(first_line + int(short.argmax()), count=int(np.count_nonzero(short)))
+        whole = np.flatnonzero(is_row & ~short)
+        if len(whole):
+            self.last_whole = first_line + int(whole[-1])
+        next_row = self.size + np.cumsum(is_row) - is_row
+        self.blank += next_row[blank].tolist()
+        for at, line in sorted(odd.items()):
+            self.odd[line.role].append(Skipped(int(next_row[at]), first_line + at, line.text))
+        self._keep(frame, is_row, shifted=short & is_spaced)

@@ -25,7 +25,7 @@ from ldv_lab.readers.delimited.layout import Layout, check_layout, find_layout
 from ldv_lab.readers.delimited.odd_lines import COMMENT, HEADING, STRAY, TITLES, Tally
 from ldv_lab.readers.delimited.rows import RowParser, blocks
 from ldv_lab.readers.delimited.titles import NO_UNIT
-from ldv_lab.readers.metadata.header_keys import Entry, recognise
+from ldv_lab.readers.metadata.header_keys import Entry, own_units, recognise
 from ldv_lab.readers.table import Column, Log, check_size, printable
 from ldv_lab.readers.time_axis import stamps
 
@@ -52,10 +52,12 @@ def find_encoding(head: bytes) -> str:
 def _is_cut_off(text: str, layout: Layout) -> bool:
     """Whether the last line has fewer cells, or fewer decimals, than the twenty before it."""
     lines = text.rsplit("\n", 21)[1:] or [text]
-    before, last = list(filter(None, map(layout.split, lines[:-1]))), layout.split(lines[-1])
+    before = [cells for cells in map(layout.split, lines[:-1]) if cells]
+    last = layout.split(lines[-1])
     if not any(re.match(r"[-+−]?[\d.,]|[-+]$", cell) for cell in last):
         return False
-    if len(last) < min([layout.needed, *map(len, before[-1:])]):
+    expected = min(layout.needed, len(before[-1])) if before else layout.needed
+    if len(last) < expected:
         return True
     ends = [cells[len(last) - 1] for cells in before if len(cells) >= len(last)]
     shapes = {shape(cell) for cell in ends if layout.kind(cell) in (NUMERIC, STAMP)}
@@ -101,9 +103,10 @@ def _exact(values: Array, reread: Callable[[], RowParser]) -> tuple[Fraction, Ar
 def _drop_footer(rows: RowParser) -> None:
     """Count words below the data as comments, unless they look more like damaged rows."""
     strays = rows.odd[STRAY]
-    while strays and strays[-1][0] == rows.size - 1:
-        cells = rows.layout.split(strays[-1][2])
-        if len(cells) == rows.layout.width > 1 or re.match(r"[-+]?\d", cells[0]):
+    while strays and strays[-1].next_row == rows.size - 1:  # a stray line counts as that row
+        cells = rows.layout.split(strays[-1].text)
+        fills_a_row = len(cells) > 1 and len(cells) == rows.layout.width
+        if fills_a_row or re.match(r"[-+]?\d", cells[0]):
             break
         rows.odd[COMMENT].append(strays.pop())
         rows.size -= 1
@@ -111,16 +114,16 @@ def _drop_footer(rows: RowParser) -> None:
 
 def _require_one_table(rows: RowParser) -> None:
     """Refuse a text in which many lines are not like the rows, or a second table begins."""
-    strays = [line for _, line, _ in rows.odd[STRAY] if rows.layout.width > 1]
+    strays = [each.line for each in rows.odd[STRAY]] if rows.layout.width > 1 else []
     # A header repeats itself, but for its settings. Lines that keep changing are other records.
-    distinct = map(rows.layout.split, {text for _, _, text in rows.odd[HEADING]})
+    distinct = map(rows.layout.split, {each.text for each in rows.odd[HEADING]})
     changing = sum(len(cells) > 2 and not recognise(cells[0]) for cells in distinct)
     odd = rows.ragged.count + len(strays) + (changing if changing > 20 else 0)
     if odd > max(3, MOST_ODD * rows.size):
         first = min(filter(None, [rows.ragged.line, *strays]), default=1)
         problem = f"{odd} of its {rows.line} lines differ in shape (first: line {first})"
         raise ValueError(f"it is not a table: {problem}. Save it with a row for each sample")
-    if lines := [line for row, line, _ in rows.odd[TITLES] if row < rows.size]:
+    if lines := [each.line for each in rows.odd[TITLES] if each.next_row < rows.size]:
         raise ValueError(f"line {lines[0]} starts a table with other titles or units: split it")
 
 
@@ -129,54 +132,73 @@ def _account(rows: RowParser, log: Log) -> None:
     _drop_footer(rows)
     _require_one_table(rows)
     ragged, short, width = rows.ragged, rows.short, rows.layout.width
-    for (_, line, text), index in product(rows.odd[STRAY], rows.values):
-        rows.unreadable[index].add(line, text)
+    for stray, index in product(rows.odd[STRAY], rows.values):
+        rows.unreadable[index].add(stray.line, stray.text)
     if ragged.count:
         log.damage(f"{ragged.count} rows do not have {width} cells (first: line {ragged.line})")
     ends_a_channel = short.line > rows.last_whole and short.count > 1
     if 0 < short.count <= max(3, FEW_SHORT * rows.size) and not ends_a_channel:
         log.damage(f"{short.count} rows lack cells at their end (first: line {short.line})")
-    if headings := [row for row, _, _ in rows.odd[HEADING]]:
+    if headings := [each.next_row for each in rows.odd[HEADING]]:
         log.note(f"skipped: {len(headings)} lines of header, in {len(set(headings))} places")
-    if comments := [line for _, line, _ in rows.odd[COMMENT]]:
+    if comments := [each.line for each in rows.odd[COMMENT]]:
         log.note(f"skipped: {len(comments)} lines of comment (first: line {min(comments)})")
+
+
+def _units_in_titles(in_title: str, unit_cell: str) -> list[Entry]:
+    """The units of a column: that in the row of units, and then that in its title."""
+    # The row of units may hold a dash for none, or a remark below a title that has the unit.
+    is_remark = units.lookup(in_title) and not units.lookup(unit_cell)
+    in_row = "" if is_remark or NO_UNIT.fullmatch(unit_cell) else unit_cell.strip("[]() ")
+    return [Entry.of_title(unit) for unit in (in_row, in_title) if unit]
 
 
 def _column(index: int, rows: RowParser, entries: list[Entry], first_cell: str) -> Column:
     """The column at `index`, with the `entries` of metadata that concern it."""
     layout, size = rows.layout, rows.size
-    header, cell = layout.headers[index], layout.units[index]
-    name, in_title = units.split_header(header)
-    # The row of units may hold a dash for none, or a remark below a title that has the unit.
-    is_remark = NO_UNIT.fullmatch(cell) or (units.lookup(in_title) and not units.lookup(cell))
-    written = filter(None, ("" if is_remark else cell.strip("[]() "), in_title))
-    entries = [Entry("unit", "", unit, unit) for unit in written] + entries
-    unit = next((str(e.value) for e in entries if e.quantity == "unit" and not e.distance), "")
-    values, date = rows.values.get(index, np.broadcast_to(np.nan, size))[:size], None
+    header, unit_cell = layout.headers[index], layout.units[index]
+    title = units.split_header(header)
+    entries = _units_in_titles(title.unit, unit_cell) + entries
+    stated, date = own_units(entries), None
+    if index in rows.values:
+        values, bad = rows.values[index][:size], rows.unreadable[index]
+    else:  # a column of words
+        values = np.broadcast_to(np.nan, size)
+        bad = Tally(count=size, line=layout.start + 1, text=first_cell)
     if index in rows.days:
         values, date = stamps.elapsed(rows.days[index][:size], values)
-    all_words = Tally(size, layout.start + 1, first_cell)
-    bad = rows.unreadable[index] if index in rows.values else all_words
-    column = Column(f"{header} {cell}".strip(), name, unit, size, values.__getitem__, entries)
-    column.is_text, column.is_flag, column.date = True, index in layout.flags, date
-    column.number, column.unreadable = index + 1, bad.count
-    column.example = f'"{printable(bad.text):.40}" on line {bad.line}' if bad.text else ""
-    return column
+    return Column(
+        header=f"{header} {unit_cell}".strip(),
+        name=title.name,
+        unit=str(stated[0].value) if stated else "",
+        size=size,
+        read=values.__getitem__,
+        metadata=entries,
+        number=index + 1,
+        is_flag=index in layout.flags,
+        is_text=True,
+        date=date,
+        unreadable=bad.count,
+        example=f'"{printable(bad.text):.40}" on line {bad.line}' if bad.text else "",
+    )
 
 
 def _columns(rows: RowParser, head: list[str], reread: Callable[[int], RowParser]) -> list[Column]:
     """All columns. `head` is the file's first lines, and `reread` gives one column as text."""
     layout, size = rows.layout, rows.size
-    in_line = cache(partial(preamble.in_line, layout=layout))
-    placed = list(preamble.in_head(head, layout))
-    headings = [(row, line) for row, _, line in rows.odd[HEADING] if row < size]
-    placed += [(replace(e, row=row), where) for row, line in headings for e, where in in_line(line)]
-    segments = sorted({row for row, _ in headings if row})
+    placed = [*preamble.above_data(head, layout), *preamble.beside_data(head, layout)]
+    repeated = [heading for heading in rows.odd[HEADING] if heading.next_row < size]
+    in_line = cache(partial(preamble.in_line, layout=layout))  # most lines repeat word for word
+    for heading in repeated:
+        for entry, about in in_line(heading.text):
+            placed.append(preamble.Placed(replace(entry, row=heading.next_row), about))
+    segments = sorted({heading.next_row for heading in repeated} - {0})
     blank_rows = int(np.sum(np.less(rows.blank, size) & ~np.isin(rows.blank, segments)))
-    first_row = [*layout.split(head[layout.start]), *[""] * layout.width]
+    first_row = layout.split(head[layout.start])
     columns = []
     for index in range(layout.width):
-        column = _column(index, rows, preamble.of_column(index, placed), first_row[index])
+        first_cell = first_row[index] if index < len(first_row) else ""
+        column = _column(index, rows, preamble.of_column(index, placed), first_cell)
         column.segments, column.blank_rows = segments, blank_rows
         if column.date is None:
             column.exact = partial(_exact, column.values, partial(reread, index))
@@ -196,7 +218,7 @@ def read_lines(opener: Opener, log: Log) -> tuple[list[Column], Layout]:
     if layout.start >= len(head):
         raise ValueError("no rows of numbers found below its titles")
     count = most - layout.start - 1
-    check_size(count, count * (layout.width - layout.kinds.count(TEXT)))
+    check_size(count, total=count * (layout.width - layout.kinds.count(TEXT)))
     check_layout(head, layout, log)
     rows = _feed(opener, RowParser(layout, head, most), log)
     _account(rows, log)
@@ -211,13 +233,14 @@ def read_text(path: Path, log: Log) -> list[Column]:
     """The columns of a text file."""
     with path.open("rb") as stream:
         head = stream.read(HEAD_BYTES)
-        stream.seek(max(0, (path.stat().st_size - 64) // 4 * 4))
+        stream.seek(max(0, (path.stat().st_size - 64) // 4 * 4))  # a letter starts there in UTF-32
         end = stream.read()
     encoding = find_encoding(head)
     text, tail = (part.decode(encoding, "replace").strip("\ufeff\0") for part in (head, end))
     if "\0" in text:
         raise ValueError("not a text file, nor a format that ldv reads: export it as a CSV table")
-    if re.match(r'\s*(\{\s*"|\[\s*[\[{\d-]|<[?!a-zA-Z])', text) and tail.rstrip()[-1:] in "}]>":
+    opens_markup = re.match(r'\s*(\{\s*"|\[\s*[\[{\d-]|<[?!a-zA-Z])', text)
+    if opens_markup and tail.rstrip()[-1:] in "}]>":
         raise ValueError("it is JSON, XML or HTML, not a table: export it as CSV")
     columns, layout = read_lines(lambda: path.open(encoding=encoding, errors="replace"), log)
     separated = f"separated by {DELIMITERS[layout.delimiter]}" if layout.width > 1 else "one column"

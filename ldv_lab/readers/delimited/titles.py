@@ -5,6 +5,7 @@ behind a comment sign, hold spaces, or be one too few, as when R leaves its row 
 """
 
 import re
+from typing import NamedTuple
 
 from ldv_lab.readers import units
 from ldv_lab.readers.delimited.cells import DATE, NUMERIC, SPACES, STAMP, TEXT, Dialect
@@ -13,13 +14,34 @@ from ldv_lab.readers.metadata import header_keys
 MOST_REMARKS = 3  # lines between the titles and the data
 TITLE = re.compile(r"(?i).[\[({<_!]|.{5}/|\w \w|^(index|sample|count)")  # a name, maybe with a unit
 NO_UNIT = re.compile(r"[\[(]?[-–—]+[\])]?")
-Titles = tuple[list[str], list[str]]  # a title and a unit for each column
-Body = tuple[list[str], list[str], int]  # its first lines, the columns' kinds, the cells it needs
+
+
+class Titles(NamedTuple):
+    """A cell for each column from the line of titles, and one from the line of units."""
+
+    headers: list[str]
+    units: list[str]
+
+    def with_gap(self, index: int) -> "Titles":
+        """These titles, with an untitled column put in at `index`."""
+        return Titles(
+            [*self.headers[:index], "", *self.headers[index:]],
+            [*self.units[:index], "", *self.units[index:]],
+        )
+
+
+class Body(NamedTuple):
+    """What is known of the rows below the titles."""
+
+    first_lines: list[str]
+    kinds: list[str]  # of the columns
+    needed: int  # cells in a row, up to the last number
 
 
 def _as_titles(line: str, dialect: Dialect, width: int, needed: int) -> list[str] | None:
     """The line as `width` titles, if it can be that. Those after the `needed` ones may lack."""
-    if dialect.delimiter == SPACES or dialect.split(line)[:1] != ["#"]:  # "#" may title a counter
+    is_counters_title = dialect.delimiter != SPACES and dialect.split(line)[:1] == ["#"]
+    if not is_counters_title:  # take away a comment sign, or a label such as "Columns: "
         line = re.sub(r"^ *(#+|%+|//|\w+: ) *", "", line)
     cells = dialect.split(line)
     has_room = len(cells) > 1 and line.count(dialect.delimiter) >= needed - 1
@@ -51,43 +73,43 @@ def _is_row_of_units(cells: list[str]) -> bool:
 def _titles_and_units(above: list[str], dialect: Dialect, width: int, needed: int) -> Titles | None:
     """From the one or two lines `above` the data; None if the last does not fit the columns."""
     blank = [""] * width
-    if (last := _as_titles(above[-1], dialect, width, needed)) is None:
+    last = _as_titles(above[-1], dialect, width, needed)
+    if last is None:
         # A row of units may leave its last cells empty, or lack the one of a counter.
         last = (dialect.split(above[-1]) + blank)[:width]
         if dialect.delimiter == SPACES or not any(map(units.lookup, last)):
             return None
     titles = _as_titles(above[0], dialect, width, needed) if len(above) > 1 else None
     is_units = _is_row_of_units([cell for cell in last[:needed] if cell])
-    return (titles, last) if titles and is_units else (last, blank)
+    return Titles(titles, last) if titles and is_units else Titles(last, blank)
 
 
-def _has_row_names(first_rows: list[str], dialect: Dialect, kinds: list[str], title: str) -> bool:
+def _has_row_names(body: Body, dialect: Dialect, first_title: str) -> bool:
     """Whether the first column is R's row names, which its header leaves out."""
-    rows = [row for row in map(dialect.split, first_rows) if len(row) > 1]
-    names = [row[0] for row in rows]
+    rows = [row for row in map(dialect.split, body.first_lines) if len(row) > 1]
+    names, kinds = [row[0] for row in rows], body.kinds
     if len(set(names)) < len(names) or not names or kinds[-1] != NUMERIC:
         return False
-    if kinds[0] == TEXT or first_rows[0].startswith('"'):
+    if kinds[0] == TEXT or body.first_lines[0].startswith('"'):
         return True
     # Unquoted, 1, 2, 3 might be the column of the first title, but not if that is another clock.
     counts = names == [str(k + 1) for k in range(len(names))]
     is_second_a_time = kinds[1] == STAMP or not all(row[1].isdigit() for row in rows)
-    return counts and is_second_a_time and not re.match(r"(?i)#|n\b|no|row|i[dn]|sample", title)
+    is_counters_title = re.match(r"(?i)#|n\b|no|row|i[dn]|sample", first_title)
+    return counts and is_second_a_time and not is_counters_title
 
 
 def _directly_above(above: list[str], body: Body, dialect: Dialect) -> Titles | None:
     """As `_titles_and_units`, but one column may go without a title: a date, or R's row names."""
-    first_rows, kinds, needed = body
-    width, is_spaced = len(kinds), dialect.delimiter == SPACES
+    width, is_spaced = len(body.kinds), dialect.delimiter == SPACES
     is_one_short = width > 1 and len(dialect.split(above[-1])) < width
-    if is_one_short and (short := _titles_and_units(above, dialect, width - 1, width - 1)):
-        is_dated = is_spaced and DATE in kinds  # one title serves a date and its time of day
+    if is_one_short and (short := _titles_and_units(above, dialect, width - 1, needed=width - 1)):
+        if is_spaced and DATE in body.kinds:  # one title serves a date and its time of day
+            return short.with_gap(body.kinds.index(DATE))
         lacks_cell = is_spaced or above[-1].count(dialect.delimiter) < width - 1
-        if is_dated or (lacks_cell and _has_row_names(first_rows, dialect, kinds, short[0][0])):
-            gap = kinds.index(DATE) if is_dated else 0
-            titles, own_units = ([*row[:gap], "", *row[gap:]] for row in short)
-            return titles, own_units
-    return _titles_and_units(above, dialect, width, needed)
+        if lacks_cell and _has_row_names(body, dialect, short.headers[0]):
+            return short.with_gap(0)
+    return _titles_and_units(above, dialect, width, body.needed)
 
 
 def _is_metadata(line: str, dialect: Dialect, width: int) -> bool:
@@ -99,21 +121,33 @@ def _is_metadata(line: str, dialect: Dialect, width: int) -> bool:
     return is_one_value or entry.key not in ("unit", "units")
 
 
+def _unwrapped(above: list[str], width: int) -> list[str]:
+    """The lines, with the last ones joined if a quoted title has line breaks in it.
+
+    Excel writes that where a unit is wrapped below its name, so each title may take two lines.
+    """
+    unbalanced = [k for k, line in enumerate(above) if line.count('"') % 2]
+    if len(unbalanced) < 2:
+        return above
+    opening, closing = unbalanced[-2:]
+    if closing == len(above) - 1 and closing - opening < 2 * width:
+        return [*above[:opening], " ".join(above[opening:])]
+    return above
+
+
 def find_titles(above: list[str], body: Body, dialect: Dialect) -> Titles:
-    """(titles, units) from the worded lines `above` the data; empty if there are none.
+    """The titles in the worded lines `above` the data; empty ones if there are none.
 
     Titles with a unit count even if a few remarks follow them.
     """
-    # A quoted title may hold line breaks, as when Excel wraps the unit below the name.
-    width = len(body[1])
-    opening = [k for k, line in enumerate(above) if line.count('"') % 2]
-    if len(opening) > 1 and opening[-1] == len(above) - 1 < opening[-2] + 2 * width:
-        above = [*above[: opening[-2]], " ".join(above[opening[-2] :])]
+    width = len(body.kinds)
+    above = _unwrapped(above, width)
     for remarks in range(min(len(above), MOST_REMARKS + 1)):
         lines = above[: len(above) - remarks][-2:]
-        if not _is_metadata(lines[-1], dialect, width):
-            lines = [line for line in lines if not _is_metadata(line, dialect, width)]
-            found = _directly_above(lines, body, dialect)
-            if found and (not remarks or units.any_known(found[0] + found[1])):
-                return found
-    return [""] * width, [""] * width
+        if _is_metadata(lines[-1], dialect, width):
+            continue
+        lines = [line for line in lines if not _is_metadata(line, dialect, width)]
+        found = _directly_above(lines, body, dialect)
+        if found and (remarks == 0 or units.any_known(found.headers + found.units)):
+            return found
+    return Titles([""] * width, [""] * width)

@@ -30,7 +30,7 @@ def from_column(column: Column, factor: float) -> tuple[Fraction, Array, Fractio
     """
     values = column.values.real
     known = np.isfinite(values)
-    first, last = values[known.argmax()], values[len(values) - 1 - known[::-1].argmax()]
+    first, last = values[known.argmax()], values[::-1][known[::-1].argmax()]
     is_far = abs(float(first)) > LARGE_OFFSET * abs(float(last) - float(first))
     # `exact` reads the column again with all its digits. For text that means parsing it anew, so
     # there it is used only if the offset is large enough for float64 to lose digits.
@@ -40,7 +40,8 @@ def from_column(column: Column, factor: float) -> tuple[Fraction, Array, Fractio
         origin, time = Fraction(first.item()), np.subtract(values, first, dtype=float)
     time *= factor
     origin *= Fraction(str(factor))  # through its text, 0.001 becomes exactly 1/1000
-    if (since := stamps.instant(column.unit.partition(" since ")[2])) is None:
+    _, _, date = column.unit.partition(" since ")
+    if (since := stamps.instant(date)) is None:
         return origin, time, column.date
     # "ms since 12:00:00.001" counts from within a second, and t = 0 is that second's start.
     return origin + since % 1, time, since - since % 1
@@ -56,15 +57,22 @@ def _blocks(axis: TimeAxis) -> Iterator[tuple[Array, Array]]:
 
 def off_grid(axis: TimeAxis, step: float) -> tuple[float, float]:
     """The least and the greatest of time − step·row, in s."""
-    offsets = (time - step * row for time, row in _blocks(axis))
-    ends = [(offset.min(), offset.max()) for offset in offsets]
-    return float(np.min(ends)), float(np.max(ends))
+    least, greatest = np.inf, -np.inf
+    for time, row in _blocks(axis):
+        offset = time - step * row
+        least, greatest = min(least, offset.min()), max(greatest, offset.max())
+    return float(least), float(greatest)
 
 
 def largest_step(axis: TimeAxis) -> float:
     """The largest advance in s from a row to the next; infinite if the times ever fall back."""
-    steps = (np.diff(time) / np.diff(row) for time, row in _blocks(axis))
-    return float(max(step.max() if step.min() >= 0 else np.inf for step in steps))
+    largest = 0.0
+    for time, row in _blocks(axis):
+        steps = np.diff(time) / np.diff(row)
+        if steps.min() < 0:
+            return np.inf
+        largest = max(largest, float(steps.max()))
+    return largest
 
 
 def centre(axis: TimeAxis) -> float:
@@ -79,18 +87,21 @@ def find_grid(axis: TimeAxis) -> Grid | None:
     centred = ((part - mean, row - middle) for part, row in _blocks(axis))
     products, squares = np.sum([(row @ part, row @ row) for part, row in centred], axis=0)
     step = float(products / squares)
-    off = np.abs(np.array(off_grid(axis, step)) - mean + step * middle).max()
+    off = np.abs(np.array(off_grid(axis, step)) - mean + step * middle).max()  # from that line
     if step > 0 and off < EVEN * step:
-        return Grid(step, True)
-    # Rounding moves each time by at most half of the largest jump, and never piles up.
-    if step > 0 and len(time) > 50 and off < 0.6 * largest_step(axis) < np.ptp(time) / 40:
-        return Grid(step, False)
-    # A trace with stretches missing has one usual step. A sample of the steps shows it.
+        return Grid(step, is_exact=True)
+    if step > 0 and len(time) > 50:
+        # Rounding moves each time by at most half of the largest jump, and never piles up.
+        by_rounding = 0.6 * largest_step(axis)
+        if off < by_rounding and by_rounding < np.ptp(time) / 40:
+            return Grid(step, is_exact=False)
+    # A trace with stretches missing has one usual step. A sample of the steps shows it. It is taken
+    # at an odd stride, which cannot keep step with blocks whose length is a power of 2.
     every = 1 + len(time) // BLOCK // 16 * 2
     steps = time[1::every] - time[:-1:every]
     usual = float(np.median(steps))
     if usual > 0 and np.mean(np.abs(steps - usual) < EVEN * usual) > 0.9:
-        return Grid(usual, True, True)
+        return Grid(usual, is_exact=True, has_jumps=True)
     return None
 
 
@@ -116,14 +127,17 @@ def report_repeats(axis: TimeAxis, log: Log) -> None:
 def _tick(stretch: Array) -> float:
     """The coarsest tick in s of which these times are multiples: their least step, or 10^-n."""
     distinct = np.unique(stretch)
-    if len(distinct) > (1 if 2 * len(distinct) < len(stretch) else 10):
-        since, least = distinct - distinct[0], np.diff(distinct).min()
-        # The whole span gives the least step without the rounding error of a single one.
-        refined = since[-1] / np.rint(np.diff(since) / least).sum()
-        for tick in (refined, *10.0 ** np.arange(0, -16, -1)):
-            ticks = since / tick
-            if tick < 1.5 * least and np.allclose(ticks, np.rint(ticks), rtol=0, atol=1e-3):
-                return float(f"{tick:.9g}") if ticks[-1] < 1e12 else 0.0
+    mostly_repeat = 2 * len(distinct) < len(stretch)
+    if len(distinct) < 2 or (len(distinct) <= 10 and not mostly_repeat):  # too few to tell
+        return 0.0
+    since, least = distinct - distinct[0], np.diff(distinct).min()
+    # The whole span gives the least step without the rounding error of a single one.
+    refined = since[-1] / np.rint(np.diff(since) / least).sum()
+    for tick in (refined, *10.0 ** np.arange(0, -16, -1)):
+        ticks = since / tick
+        if tick < 1.5 * least and np.allclose(ticks, np.rint(ticks), rtol=0, atol=1e-3):
+            is_floats_own = ticks[-1] >= 1e12  # any float is a multiple of so fine a tick
+            return 0.0 if is_floats_own else float(f"{tick:.9g}")
     return 0.0
 
 

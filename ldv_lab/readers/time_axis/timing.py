@@ -17,7 +17,8 @@ from ldv.support.checks import Array
 from ldv.support.warning_types import option
 from ldv_lab.channel import Grid, Rows, TimeAxis
 from ldv_lab.readers import units
-from ldv_lab.readers.column_roles import Roles, ask
+from ldv_lab.readers.column_choice import ask
+from ldv_lab.readers.column_roles import Roles
 from ldv_lab.readers.metadata import column_metadata
 from ldv_lab.readers.table import Column, Log, printable
 from ldv_lab.readers.time_axis import clock
@@ -41,7 +42,7 @@ def _unit_by_rate(time: Column, signal: Column) -> str:
     """The unit in which a column of times advances at the metadata's sample rate, if any."""
     rows_per_unit = _rows_per_unit(time)
     for rate, unit in product(column_metadata.rates(signal), ("s", "ms", "us", "ns")):
-        if rate.agrees(rows_per_unit / units.KNOWN[unit][1], UNIT_SLACK):
+        if rate.agrees(rows_per_unit / units.KNOWN[unit].factor, UNIT_SLACK):
             return unit
     return ""
 
@@ -79,10 +80,13 @@ def _assumed_factor(time: Column, roles: Roles, has_odd_unit: bool, log: Log) ->
 def time_factor(roles: Roles, log: Log) -> float | None:
     """The unit of the column of times in s; None if there is none, or it is not to be used."""
     time, time_unit, sample_rate = roles.time, roles.time_unit, roles.sample_rate
-    if time is None or (time.date is not None and sample_rate and not roles.is_time_chosen):
+    if time is None:
         return None
     if time.date is not None:
-        log.note(f"time: {time}, clock times; t = 0 is at {timedelta(0, float(time.date % DAY))}")
+        if sample_rate and not roles.is_time_chosen:
+            return None
+        zero = timedelta(seconds=float(time.date % DAY))
+        log.note(f"time: {time}, clock times; t = 0 is at {zero}")
         return 1.0
     if time_unit and units.seconds(time.unit) not in (None, units.seconds(time_unit)):
         log.warn(f"{option('time_unit', time_unit)} overrides the unit of {time}")
@@ -96,7 +100,8 @@ def time_factor(roles: Roles, log: Log) -> float | None:
 def _places(counter: Column | None, rows: Rows, log: Log) -> Array | None:
     """Each row's place in an even trace, by the counter if that skips rows; None for 0, 1, 2, …"""
     size = rows.stop if isinstance(rows, slice) else rows[-1] + 1
-    if counter is not None and np.isfinite(counts := counter.values[:size]).all():
+    if counter is not None and np.isfinite(counter.values[:size]).all():
+        counts = counter.values[:size]
         steps = np.subtract(counts[1:], counts[:-1], dtype=float)
         if np.all(steps >= 1) and np.any(steps > 1):
             log.note(f"{counter} skips {int(np.sum(steps - 1))} rows; the gaps are kept")
@@ -108,15 +113,20 @@ def _compare_with_metadata(axis: TimeAxis, time: Column, roles: Roles, log: Log)
     """Warn if even times contradict the metadata's rate, and restore rounded ones that fit it."""
     # LabVIEW writes a step of 1 where it knows none.
     rates = [r for r in column_metadata.rates(roles.timed) if r.hertz != 1 and not r.entry.warning]
-    stamps, tick = axis.time, axis.resolution  # rounded times advance by at most a tick at once
-    if rates and axis.grid:
-        found = 1 / axis.grid.step
+    if not rates:
+        return
+    tick = axis.resolution
+    if axis.grid:
+        # Rounded times advance by at most a tick at once.
         tick = 0 if axis.grid.is_exact else clock.largest_step(axis)
-        if not any(rate.agrees(found, RATE_SLACK + 2 * tick / np.ptp(stamps)) for rate in rates):
+        found, slack = 1 / axis.grid.step, RATE_SLACK + 2 * tick / np.ptp(axis.time)
+        if not any(rate.agrees(found, slack) for rate in rates):
             remark = f"{time} runs at {found:.6g} Hz, but the file states {rates[0].entry.source}; "
             remark += f"the times are used: else pass {option('sample_rate')}"
             log.note(remark, is_warning=not roles.is_time_chosen)
-    for rate in rates if tick else []:
+    if not tick:
+        return
+    for rate in rates:
         low, high = clock.off_grid(axis, 1 / rate.hertz)
         if high - low < 1.1 * tick:
             # Numbers are rounded to the nearest tick, but a time of day is always rounded down.
@@ -151,9 +161,10 @@ def _segment_starts(signal: Column, starts: dict[int, Fraction], log: Log) -> di
     if all(row in starts for row in rows) and len({starts[row] for row in rows}) == len(rows):
         return starts
     if all(row in dates for row in rows):
-        is_undated = 0 <= dates[0] < DAY  # a mere time of day may pass midnight
         later = {row: dates[row] - dates[0] for row in rows}
-        found = {k: starts.get(k, 0) + (t % DAY if is_undated else t) for k, t in later.items()}
+        if 0 <= dates[0] < DAY:  # a mere time of day may pass midnight
+            later = {row: delay % DAY for row, delay in later.items()}
+        found = {row: starts.get(row, 0) + later[row] for row in rows}
         if len(set(found.values())) == len(rows):
             return found
     problem = f"the header repeats {len(rows) - 1} times without a later start time"
@@ -164,9 +175,9 @@ def _segment_starts(signal: Column, starts: dict[int, Fraction], log: Log) -> di
 def _use_starts(axis: TimeAxis, roles: Roles, rows: Rows, log: Log) -> None:
     """Move even times to the start that the metadata give, for the record and for each segment."""
     signal = roles.timed
-    found = column_metadata.starts(signal, roles.sample_rate is not None, log)
+    found = column_metadata.starts(signal, is_rate_given=roles.sample_rate is not None, log=log)
     if 0 in found:
-        axis.origin, entry = found[0]
+        axis.origin, entry = found[0].seconds, found[0].entry
         log.note(f"metadata: {entry.source}")
         log.warn(entry.warning)
         # Rigol's Start is the time of sample 0 of its Sequence.
@@ -174,15 +185,20 @@ def _use_starts(axis: TimeAxis, roles: Roles, rows: Rows, log: Log) -> None:
             axis.origin += Fraction(first / axis.rate)
             taken = f"{roles.counter} starts at {first:g}, and {entry.source} is taken as the time"
             log.warn(f"{taken} of its sample 0; if it is that of the first row, the phase is off")
-    if not signal.segments:
-        return
-    starts = _segment_starts(signal, {row: value for row, (value, _) in found.items()}, log)
+    if signal.segments:
+        stated = {row: start.seconds for row, start in found.items()}
+        _move_segments(axis, _segment_starts(signal, stated, log), rows, log)
+
+
+def _move_segments(axis: TimeAxis, starts: dict[int, Fraction], rows: Rows, log: Log) -> None:
+    """Give each segment its own start (s, by its first row), unless each follows the last."""
     firsts = np.array(sorted(starts))
     delays = np.array([float(starts[row] - starts[0]) - row / axis.rate for row in firsts])
     if np.abs(delays).max() > clock.EVEN / axis.rate:
         row = np.arange(rows.stop) if isinstance(rows, slice) else rows
-        axis.stamps = row / axis.rate + delays[np.searchsorted(firsts, row, "right") - 1]
-        axis.grid = Grid(1 / axis.rate, True, True)
+        segment = np.searchsorted(firsts, row, side="right") - 1
+        axis.stamps = row / axis.rate + delays[segment]
+        axis.grid = Grid(1 / axis.rate, is_exact=True, has_jumps=True)
         log.note(f"each of the {len(firsts)} segments starts at its own time")
 
 
@@ -191,8 +207,10 @@ def _widen_grid(axis: TimeAxis) -> None:
     if axis.grid is None or axis.places is None or axis.grid.has_jumps:
         return
     if (stride := int(np.median(np.diff(axis.places)))) > 1:
-        axis.stamps, places = axis.time, (axis.places - axis.places[0]) / stride
-        axis.grid = Grid(stride * axis.grid.step, axis.grid.is_exact, bool(np.any(places % 1)))
+        axis.stamps = axis.time  # they stay as they are while the places change
+        places = (axis.places - axis.places[0]) / stride
+        has_jumps = bool(np.any(places % 1))
+        axis.grid = Grid(stride * axis.grid.step, axis.grid.is_exact, has_jumps)
         axis.places = None if np.all(np.diff(places) == 1) else places
 
 
@@ -202,8 +220,9 @@ def _use_rate(axis: TimeAxis, roles: Roles, rows: Rows, log: Log) -> None:
     if rate := roles.sample_rate or column_metadata.sample_rate(signal, log):
         axis.set_rate(rate)
         _use_starts(axis, roles, rows, log)
-        if (blank := signal.blank_rows) and roles.counter is None:
-            log.warn(f"{blank} blank lines were skipped; if they are lost samples, write NaN there")
+        if signal.blank_rows and roles.counter is None:
+            problem = f"{signal.blank_rows} blank lines were skipped"
+            log.warn(f"{problem}; if they are lost samples, write NaN there")
     elif roles.angle:
         axis.has_clock = False
     else:
@@ -214,10 +233,10 @@ def _use_rate(axis: TimeAxis, roles: Roles, rows: Rows, log: Log) -> None:
 
 def find_axis(roles: Roles, factor: float | None, rows: Rows, log: Log) -> TimeAxis:
     """The times of these rows of a channel. `factor` is what `time_factor` gave."""
-    size, given = rows.stop if isinstance(rows, slice) else len(rows), roles.sample_rate
+    size = rows.stop if isinstance(rows, slice) else len(rows)
     axis = TimeAxis(size, places=_places(roles.counter, rows, log))
-    rates = column_metadata.rates(roles.timed)
-    if given and rates and not any(rate.agrees(given, 1e-9) for rate in rates):
+    given, rates = roles.sample_rate, column_metadata.rates(roles.timed)
+    if given and rates and not any(rate.agrees(given, slack=1e-9) for rate in rates):
         log.warn(f"{option('sample_rate', given)} overrides the file's {rates[0].hertz:g} Hz")
     if roles.time and factor:
         axis.origin, stamps, axis.date = clock.from_column(roles.time, factor)
