@@ -17,6 +17,7 @@ from typing import Any
 
 import pandas as pd
 
+from ldv_lab.readers import units
 from ldv_lab.readers.binary import workbook
 from ldv_lab.readers.delimited.cells import NUMBER
 from ldv_lab.readers.delimited.text import find_encoding
@@ -75,13 +76,14 @@ def _tidy(cell: Any) -> Any:
 
 def _table(header: Sequence[Any], body: Rows, first_number: int) -> RunTable:
     """Without comments, empty rows and empty columns. An untitled column goes by its number."""
-    rows = {}
+    # All rows may end with a delimiter. One that is wider than the rest has a stray one in it.
+    rows, width = {}, min((len(row) for row in body if len(row) >= len(header)), default=0)
     for number, row in enumerate(body, first_number):
         cells = [_tidy(cell) for cell in row] + [None] * (len(header) - len(row))
         is_comment = bool(cells) and isinstance(cells[0], str) and cells[0].startswith("# ")
         if is_comment or all(cell is None for cell in cells):
             continue
-        if any(cell is not None for cell in cells[len(header) :]):
+        if len(row) > max(width, len(header)) or any(c is not None for c in cells[len(header) :]):
             raise ValueError(f"row {number} has {len(row)} cells, under {len(header)} titles")
         rows[number] = cells
     titles = [" ".join(as_text(title).split()) for title in header]
@@ -98,11 +100,13 @@ def _is_file(title: Any) -> bool:
     return as_text(title).strip().casefold() == "file"
 
 
-def _is_row_of_units(row: list[Any], header: list[Any]) -> bool:
-    """Whether the row below the `header` names no file and holds no number."""
-    cells = [as_text(cell).strip(" []()-") for cell in row]
-    names_file = any(cell and _is_file(title) for cell, title in zip(cells, header, strict=False))
-    return not names_file and not any(re.fullmatch(r"[\d.,]+", cell) for cell in cells)
+def _with_units(header: list[Any], below: list[Any]) -> list[str] | None:
+    """The titles with their units, if the row `below` them holds units and names no file."""
+    cells = [as_text(cell).strip(" []()-") for cell in below]
+    pairs = list(zip_longest(header, cells, fillvalue=""))
+    if any(unit and (_is_file(title) or not units.is_unit(unit)) for title, unit in pairs):
+        return None
+    return [f"{title} [{unit}]" if unit else title for title, unit in pairs]
 
 
 def _header_place(rows: Rows) -> int | None:
@@ -140,13 +144,8 @@ def _from_file(path: Path, log: Log) -> RunTable:
     elif len(tables) > 1:
         log.warn(f"{len(tables)} sheets hold a table of runs, and only the first is used")
     header, start = rows[place], place + 1
-    if start < len(rows) and _is_row_of_units(rows[start], header):
-        units = [as_text(cell).strip(" []()-") for cell in rows[start]]
-        header = [
-            f"{title} [{unit}]" if unit else title
-            for title, unit in zip_longest(header, units, fillvalue="")
-        ]
-        start += 1
+    if start < len(rows) and (titles := _with_units(header, rows[start])):
+        header, start = titles, start + 1
     table = _table(header, rows[start:], start + 1)
     table.folder, table.delimiter = path.parent, delimiter
     return table

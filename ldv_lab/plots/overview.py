@@ -82,20 +82,13 @@ def _across(table: pd.DataFrame, labels: list[str]) -> str:
 def _curve_keys(table: pd.DataFrame, across: str, labels: list[str]) -> list[str]:
     """The columns whose values split the results into curves."""
     place = "tone" if across == "frequency" else across
-    keys = [
-        name for name in ("tone", "channel", "unit") if name != place and table[name].nunique() > 1
-    ]
+    counts = table.nunique()
+    keys = [name for name in ("tone", "channel", "unit") if name != place and counts[name] > 1]
     # Any other column counts only if it parts results that would share a point, and makes curves
     # of them. So a remark does not, nor does the name of a file that gives only one point.
-    for name in (
-        *dataset.POSITION,
-        *sorted(labels, key=lambda each: table[each].nunique()),
-        "file",
-    ):
-        is_parting = (
-            table.duplicated([place, *keys, name]).sum() < table.duplicated([place, *keys]).sum()
-        )
-        if is_parting and table.duplicated([*keys, name], keep=False).mean() > 0.5:
+    for name in (*dataset.POSITION, *sorted(labels, key=counts.__getitem__), "file"):
+        sharing, still = (table.duplicated([place, *keys, *more]).sum() for more in ([], [name]))
+        if still < sharing and table.duplicated([*keys, name], keep=False).mean() > 0.5:
             keys.append(name)
     return keys
 

@@ -1,6 +1,7 @@
 """Several files and channels as one dataset, its table, its overview and its folder."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from helpers import ROOT
 
 import ldv
 from ldv.support.warning_types import on_command_line
+from ldv_lab.lab.output import with_error
 
 pytestmark = pytest.mark.usefixtures("quick_figures")
 
@@ -64,6 +66,45 @@ def test_the_command_gives_a_row_and_a_figure_for_each_combination(capsys):
     assert names_in("one")[2:] == ["b_v_diagnostic.png", "phase_average.csv"]
 
 
+def test_a_channel_that_fails_costs_no_other_and_is_not_drawn():
+    with pytest.warns(ldv.DataWarning, match="a.csv, channel w: .* matches 0 columns"):
+        result = ldv.analyze(two_components("a.csv"), frequency=50, channels=["w", "v"])
+    assert list(result.tone_detected) == [False, True]
+    ldv.save_analysis(result, "out")
+    assert [name for name in names_in("out") if "diagnostic" in name] == ["a_v_diagnostic.png"]
+
+
+def test_the_options_for_reading_reach_the_signal_and_a_reference_that_needs_them():
+    """No title gives a role or a unit away, and the reference has no times of its own."""
+    table = pd.read_csv(two_components("a.csv"))
+    table.loc[500, "u"] = 90
+    data = {"a": table.u, "b": 1000 * table.t, "c": 2000 * table.t, "d": np.full(1000, 8.0)}
+    np.save("drive.npy", table["drive [V]"])
+    roles = {"column": "a", "time_column": "b", "time_unit": "ms", "frequency": 50}
+    plain = ldv.analyze(data, unit="mm/s", **roles)
+    assert abs(plain.amplitude - 2e-4) < 4 * plain.amplitude_std
+    with pytest.warns(ldv.BiasWarning, match="shrinks"):
+        ldv.analyze(data, transit_column="d", transit_unit="ms", **roles)
+    faster = {"sample_rate": 2000, "reference_file": "drive.npy", "keep_outliers": True}
+    with warnings.catch_warnings(action="ignore"):  # of the outlier, and of the times overridden
+        kept = ldv.analyze(table[["t", "u"]], **faster)
+    assert (plain.n_samples, kept.n_samples) == (999, 1000)
+    assert kept.frequency == pytest.approx(100, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("value", "std", "text"),
+    [
+        (1.23456, 0.0567, "1.235 ± 0.057"),
+        (1234.5, 156, "1234 ± 156"),
+        (1.5, 2e-12, "1.5 ± 2.0e-12"),
+        (1.5, np.inf, "1.5 ± inf"),
+    ],
+)
+def test_a_value_is_shown_to_two_digits_of_its_error(value, std, text):
+    assert with_error(value, std) == text
+
+
 def test_the_stored_frequency_is_the_one_that_was_fitted():
     two_components("a.csv", frequency=53)
     assert analyze("a.csv --column u --reference drive --frequency 52 --out out") == 0
@@ -92,6 +133,10 @@ def test_the_stored_campaign_of_a_release_is_summarised_and_saved_again(name):
         ({"channels": [2, "2"]}, "without repeats"),
         ({"channels": ["u"], "column": "v"}, "channels already names the signals"),
         ({"tones": [5, 6]}, "tones already lists the frequencies"),
+        ({"carrier": 5}, "carrier is for a raw Doppler record, got 5 without fringe_spacing"),
+        ({"reference": xr.DataArray([1]), "reference_file": "m"}, "got reference_file too"),
+        ({"phase_bins": 3601}, "phase_bins must be 2 to 3600"),
+        ({"time_unit": "m"}, "time_unit must be s, ms"),
         ({"start": 2, "stop": 1}, "stop must be after the start, 2 s, got 1"),
     ],
 )

@@ -18,7 +18,7 @@ from helpers import ROOT
 
 import ldv
 from ldv.support import storage
-from ldv_lab.lab import analysis, folder
+from ldv_lab.lab import analysis, folder, staging
 from ldv_lab.lab.options import Options
 from ldv_lab.plots import diagnostic
 
@@ -67,6 +67,7 @@ def fill_the_disk(*arguments):
 
 def test_a_rerun_removes_its_own_old_files_and_none_of_the_users(finished, capsys):
     own = ["b_diagnostic.png", "mine_diagnostic.png", "phase_average.csv"]  # b's is ours, edited
+    Path(f"out/{staging.PREFIX}of-a-killed-run").mkdir()
     for name in own:
         Path("out", name).write_bytes(b"mine")
     assert analyze("a.csv --no-diagnostics", RIGHT) == 0
@@ -118,6 +119,8 @@ def test_an_input_never_has_to_make_way(capsys):
     assert analyze("out/analysis.csv", RIGHT) == 2
     assert analyze(two_components("a.csv"), "--reference-file out/analysis.csv", RIGHT) == 2
     assert capsys.readouterr().err.count("is an input") == 2 and contents() == before
+    assert analyze("a.csv --frequency 50 --out a.csv") == 2
+    assert "need a folder, got the file a.csv" in capsys.readouterr().err
 
 
 def test_a_run_in_which_everything_fails_leaves_the_folder(finished, capsys):

@@ -196,3 +196,25 @@ def test_tones_in_a_raw_record():
     scatter = result.burst_mean_flow.std() / result.burst_mean_flow_std.mean()
     assert 0.5 < scatter < 2  # the flow is steady, so the bursts differ only by their errors
     assert result.sizes["burst"] == result.n_bursts >= 28
+
+
+def test_a_reference_with_another_date_is_shifted_by_it(tmp_path):
+    """The reference starts 1 s later, so without its date the phase would be a quarter turn off."""
+    time, start = np.arange(2000) / 1000, np.datetime64("2024-03-05T10:00:00", "ns")
+
+    def dated(delay, phase):
+        values = np.cos(2 * np.pi * 50.25 * (time + delay) + phase)
+        dates = start + np.round(1e9 * (time + delay)).astype("m8[ns]")
+        table = pd.DataFrame({"time": dates, "u": np.random.default_rng(1).normal(values, 0.01)})
+        table.to_csv(tmp_path / f"{delay}.csv", index=False)
+        return tmp_path / f"{delay}.csv"
+
+    with pytest.warns(ldv.ReadingWarning, match="t = 0 is 1 s after the signal's"):
+        result = ldv.analyze(dated(0, 0.8), reference_file=dated(1, 0))
+    assert abs(result.phase - 0.8) < 4 * result.phase_std
+
+
+def test_a_window_of_time_needs_a_clock():
+    angle = np.random.default_rng(1).uniform(0, 6, 99)
+    with pytest.raises(ValueError, match="start and stop need times"):
+        ldv.analyze({"angle [rad]": angle, "u": np.cos(angle)}, phase_column=1, start=1)
