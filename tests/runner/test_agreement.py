@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
+from PIL import Image
 
 from ldv.plots import style
 from ldv.support import storage
@@ -112,3 +113,72 @@ def test_a_moved_missing_or_recoloured_curve_fails(committed_plot, tmp_path, cha
     ours = variance_plot(tmp_path / "ours.png", **change)
     assert not agreement.same_but_for_fonts(ours, committed_plot)
     assert not agreement.same_but_for_fonts(committed_plot, ours)
+
+
+@pytest.mark.parametrize("size", [1e-12, 1.0, -3e7])
+def test_the_tolerance_is_relative_and_holds_on_both_sides(differences, size):
+    for error in (0.9e-5, -0.9e-5):
+        assert not differences([size * (1 + error)], [size])
+        assert differences([size * (1 + 1.25 * error)], [size])
+
+
+def test_near_a_zero_crossing_the_scale_is_the_median_size(differences):
+    wave = np.array([0.0, -1.0, 2.0, 1000.0])
+    assert not differences(wave + np.array([1.9e-5, 0, 0, 9e-3]), wave)
+    assert differences(wave + np.array([2.1e-5, 0, 0, 0]), wave)
+
+
+def test_the_worst_value_is_the_one_shown(differences):
+    [line] = differences([1.001, 2.0, 4.5, 8.02], [1.0, 2.0, 4.0, 8.0])
+    assert line == "x differs in 3 of 4 values, by up to 0.12 (relative): 4.5, committed 4"
+
+
+def test_other_versions_of_the_packages_are_no_difference(tmp_path, monkeypatch):
+    for version in ("1", "2"):
+        monkeypatch.setattr(storage, "package_versions", lambda v=version: {"numpy": v})
+        storage.save_result(xr.Dataset({"x": ((), 1, LABEL)}), tmp_path / f"{version}.nc", {})
+    assert (tmp_path / "1.nc").read_bytes() != (tmp_path / "2.nc").read_bytes()
+    assert agreement.same_file(tmp_path / "1.nc", tmp_path / "2.nc", 1e-5)
+
+
+@pytest.mark.parametrize("other", [b"a\nb\nc\n", b"a\nb\nc\nd\ne\n", b"a\nb\nc\nd"])
+def test_a_text_differs_by_a_line_more_or_less(tmp_path, other):
+    (tmp_path / "ours.md").write_bytes(b"a\nb\nc\nd\n")
+    (tmp_path / "theirs.md").write_bytes(other)
+    [line] = agreement.differences(tmp_path / "ours.md", tmp_path / "theirs.md", 1e-5)
+    assert line.endswith("line 5" if b"e" in other else "line 4")
+
+
+@pytest.mark.parametrize(
+    ("committed_pdf", "title", "stays"),
+    [
+        (b"old %%EOF\n", "0.26", True),
+        (b"cut off", "0.26", False),
+        (b"old %%EOF\n", "0.28", False),
+        (b"old %%EOF\n", None, False),
+    ],
+    ids=["the same picture", "damaged", "another picture", "no picture"],
+)
+def test_a_committed_pdf_stays_if_it_is_whole_and_its_picture_is_the_same(
+    tmp_path, committed_pdf, title, stays
+):
+    (tmp_path / "ours.pdf").write_bytes(b"new %%EOF\n")
+    (tmp_path / "ours.png").write_bytes(picture())
+    (tmp_path / "theirs.pdf").write_bytes(committed_pdf)
+    if title:
+        (tmp_path / "theirs.png").write_bytes(picture(title=title))
+    assert agreement.same_file(tmp_path / "ours.pdf", tmp_path / "theirs.pdf", 1e-5) == stays
+
+
+def dot(column, width=40):
+    image, stream = Image.new("RGB", (width, 30), "white"), io.BytesIO()
+    image.putpixel((column, 15), (0, 0, 0))
+    image.save(stream, "png")
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("pixels", [0, 3])
+def test_ink_and_edges_may_move_by_the_stated_pixels_and_no_further(pixels):
+    for shift in range(-5, 6):
+        for moved in (dot(20 + shift), dot(20, width=40 + shift)):
+            assert agreement.same_picture(moved, dot(20), pixels) == (abs(shift) <= pixels)

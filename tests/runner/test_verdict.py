@@ -412,3 +412,12 @@ def test_check_recomputes_changes_nothing_and_fails_on_a_difference(in_git, chec
     in_git.gain, in_git.printed_scale = 1.0, 10
     status, said = check()
     assert status == 1 and "gain.csv: the text differs, first in line 1" in said
+
+
+def test_the_verdict_counts_what_agrees_and_shortens_a_long_list_of_differences():
+    agree = {"a.nc": 1e-2, "b.nc": 1e-5, "c.nc": 1e-5, "d.csv": 1e-5}
+    first, *rest, _ = str(Verdict(agree=agree, differ={"e.nc": list("uvwxyz")})).splitlines()
+    assert "3 datasets agree" in first and "2 within 1e-05, 1 within 0.01" in first
+    assert "Tables and pages that agree: 1." in first
+    *shown, more = (line.removeprefix("  e.nc: ") for line in rest)
+    assert "uvwxyz".startswith("".join(shown)) and more == f"and {6 - len(shown)} more"
