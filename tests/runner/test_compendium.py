@@ -14,7 +14,7 @@ from helpers import ROOT, python
 import ldv
 from ldv.support.release import VERSION
 from ldv.support.workspace import SOURCE
-from ldv_runner import committed, parameters
+from ldv_runner import checksums, committed, parameters
 from ldv_runner.steps import STEPS
 
 OUTPUTS = {name for step in STEPS for name in step.outputs}
@@ -62,6 +62,11 @@ def test_make_builds_the_environment_of_a_copied_checkout_anew(tmp_path):
     assert re.search(r"(?s)venv --clear \.venv.* uv\n.*install .*reproduce --check", planned)
     cleaning = planned_by_make(copy, "clean")
     assert ".ldv-cache" in cleaning and committed.KEPT not in cleaning
+
+
+def test_the_checksums_are_those_of_the_results():
+    found = checksums.of_files(ROOT, checksums.judged(STEPS))
+    assert checksums.listed(ROOT) == found, "run `make checksums`, and commit checksums.txt"
 
 
 def test_no_committed_output_is_an_orphan():
