@@ -191,22 +191,18 @@ def _on_track(ridge: Ridge, segment: Segment, core: tuple[int, int]) -> slice:
 
 
 def _limits(
-    segment: Segment, core: tuple[int, int], lit: slice, usual_length: float, n_frames: int
+    segment: Segment, core: tuple[int, int], lit: slice, usual_length: float
 ) -> tuple[float, ...]:
     """The LIMITS of a candidate, in frames. `usual_length` is that of a long `_core`."""
     # A particle that the sound hurries through the centre may linger, dim, before or after. So a
     # burst that is shorter than usual gets the difference as more tail, up to twice its length.
     start, stop = core[0] - 0.5, core[1] + 0.5
     length = stop - start
-    tail = TAIL * length + min(max(usual_length - length, 0), 2 * length)
+    tail = TAIL * length + np.clip(usual_length - length, 0, 2 * length)
 
     # Where two bursts touch, the border between them is known only to half a frame.
-    earliest: float = segment.start
-    latest: float = segment.stop
-    if lit.start == segment.start and segment.start > 0:
-        earliest += 0.5
-    if lit.stop == segment.stop and segment.stop < n_frames:
-        latest -= 0.5
+    earliest = segment.start + (0.5 if lit.start == segment.start else 0)
+    latest = segment.stop - (0.5 if lit.stop == segment.stop else 0)
     outer_start = max(earliest, min(start - tail, lit.start - 1))
     outer_stop = min(latest, max(stop + tail, lit.stop))
     return outer_start, start, lit.start, lit.stop - 1, stop, outer_stop
@@ -216,14 +212,12 @@ def _find_candidates(ridge: Ridge, size: int, carrier: float) -> Array:
     """Every CANDIDATE on the ridge of `size` samples. `carrier` is in cycles per sample."""
     snr, threshold = ridge.snr.astype(float), ridge.threshold
     segments = _absorb_fragments(_join_beats(_split_at_valleys(ridge, snr, carrier)), snr)
-    if not segments:
-        return np.zeros(0, CANDIDATE)
     cores = [_core(segment, snr) for segment in segments]
-    usual_length = np.quantile([last - first + 1 for first, last in cores], 0.9)
+    usual_length = np.quantile([last - first + 1 for first, last in cores] or [0], 0.9)
     rows = []
     for segment, core in zip(segments, cores, strict=True):
         lit = _on_track(ridge, segment, core)
-        limits = _limits(segment, core, lit, usual_length, len(snr))
+        limits = _limits(segment, core, lit, usual_length)
         second = ridge.second_snr[lit]
         second_share = second[second > threshold[lit]].sum() / snr[lit].sum()
         samples = [min(max(int(frame * ridge.hop), 0), size) for frame in limits]

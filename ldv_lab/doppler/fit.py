@@ -9,14 +9,15 @@ on the unwrapped phase, as in Tretter's estimator of a frequency:
    that are no usable particle.
 3. The joint fit that all of ldv's routes share (`ldv_lab.wave.fit`) finds the tones. What it leaves
    shows each burst's noise, and which bursts stray from the model. Those are dropped.
-4. The rest are weighted (`weighting`), and the fit is repeated with these weights.
+4. The rest are weighted by their noise (`weighting`), and the fit is repeated with these weights.
 5. `record_checks` warns if what was set aside puts the result in doubt.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -27,50 +28,51 @@ from ldv.support.checks import Array
 from ldv.support.warning_types import LdvWarning, issue
 from ldv_lab.doppler import record_checks, weighting
 from ldv_lab.doppler.preprocess import Record
-from ldv_lab.doppler.rejection import track_record
-from ldv_lab.wave import frequency_search, model_checks, phasor
+from ldv_lab.doppler.rejection import Cells, track_record
+from ldv_lab.wave import model_checks, phasor
 from ldv_lab.wave.fit import Request, Wave, describe_wave, fit_waves, refit
 from ldv_lab.wave.series import Series
 
+Turns = Callable[[Array], Array | None]  # the forcing's phase in cycles at times in s, if known
 
-class RawFit(NamedTuple):
-    """What `fit_record` finds, for `fit_doppler` and `ldv.analyze` to present."""
+
+class DopplerFit(NamedTuple):
+    """All that is learnt from a raw record. `fit_doppler` and `ldv.analyze` each present it."""
 
     waves: list[Wave]  # one for each tone
-    events: dict[str, Any]  # the result's variables along `burst` and `rejected`
+    events: xr.Dataset  # the result's variables along `burst` and `rejected`
     warnings: list[LdvWarning]
     is_continuous: bool  # the signal has no gaps, and its "bursts" are pieces of it
 
 
-def _first_indices(counts: Array) -> Array:
-    """Where each burst starts, if bursts of `counts` values are laid end to end."""
-    return np.cumsum(counts) - counts
-
-
-def _select_bursts(series: Series, is_kept: Array) -> Series:
-    """The series of only those bursts for which `is_kept` is true."""
-    counts = np.diff(series.bounds)
-    return replace(
-        series.take(np.repeat(is_kept, counts)),
-        starts=_first_indices(counts[is_kept]),
-        averaging=np.asarray(series.averaging)[is_kept],
+def _positions(
+    cells: list[Cells], lengths: Array, rate: float, spacing: float, turns: Turns
+) -> Series:
+    """The bursts' `cells`, which are `lengths` samples long in each, as the wave fit takes them."""
+    sample, fringes, energy = (np.concatenate(arrays) for arrays in zip(*cells, strict=True))
+    return Series(
+        sample / rate,
+        fringes * spacing,
+        weights=energy,
+        starts=np.cumsum([0] + [len(burst.sample) for burst in cells[:-1]]),
+        is_position=True,
+        # The mean of n samples smooths a wave as a continuous mean over √(n² − 1) samples does.
+        averaging=np.sqrt(lengths**2 - 1) / rate,
+        turns=turns(sample / rate),
+        nyquist=rate / 2 / np.median(lengths),
     )
 
 
-def _fit_each_burst(wave: Wave) -> weighting.BurstFits:
-    """Each burst's own wave at the best frequency, so that a drifting clock is not called noise."""
-    return weighting.fit_each_burst(frequency_search.offset(wave.fit) or wave.fit)
+def _weighted(series: Series, burst_weights: Array) -> Series:
+    """The series with each burst's weights multiplied by the inverse of a variance in m²."""
+    weights = np.repeat(burst_weights, np.diff(series.bounds)) * series.weights
+    return replace(series, weights=weights, noise_var=1.0)
 
 
-def _burst_variables(wave: Wave, used: Array, outlier_factor: Array) -> dict[str, Array]:
-    """The result's variables along `burst`, for the events that were `used`.
-
-    The fit's weights are inverse variances times `outlier_factor`. That factor lessens a burst's
-    say in the pooled wave, but is no part of the burst's own errors, so it is taken out again.
-    """
-    bursts = weighting.fit_each_burst(wave.fit)
+def _burst_variables(wave: Wave, bursts: weighting.BurstFits, variance: Array) -> dict[str, Array]:
+    """Each burst's flow and its own wave, if this is its `variance` for unit weight in m²."""
     covariance = np.linalg.pinv(bursts.information, weighting.SINGULAR, hermitian=True)
-    covariance *= outlier_factor[:, None, None]
+    covariance *= variance[:, None, None]
     # The fit counts its phase from the middle of the record, and the result from t = 0.
     turn = np.exp(-2j * np.pi * wave.epoch_turns(Fraction(0)))
     rotation = np.array([[turn.real, -turn.imag], [turn.imag, turn.real]])
@@ -79,15 +81,11 @@ def _burst_variables(wave: Wave, used: Array, outlier_factor: Array) -> dict[str
 
     # A flow is the slope of a straight line through the positions, once the wave is taken off.
     flow, variance_from_wave = wave.flows()
-    mean_time, time_spread = weighting.time_moments(wave.fit.series)
     return {
         "mean_flow": flow,
-        "mean_flow_std": np.sqrt(outlier_factor / time_spread + variance_from_wave),
-        "burst_time": mean_time,
+        "mean_flow_std": np.sqrt(variance / bursts.time_spread + variance_from_wave),
+        "burst_time": bursts.time,
         **{f"burst_{name}": values for name, values in alone.items()},
-        "burst_start": used["start"],
-        "burst_stop": used["stop"],
-        "n_samples": used["stop"] - used["start"],
     }
 
 
@@ -98,8 +96,8 @@ def fit_record(
     fringe_spacing: float,
     carrier: float,
     request: Request,
-    turns: Callable[[Array], Array | None] = lambda time: None,
-) -> RawFit:
+    turns: Turns = lambda time: None,
+) -> DopplerFit:
     """The work of `fit_doppler` for one or more tones, with the warnings returned and not issued.
 
     If the forcing was measured, `turns` gives its phase in cycles at times in s, with a row for
@@ -116,53 +114,45 @@ def fit_record(
     status = events["status"]
     record_checks.require_bursts(status, record, rate)
 
-    tracked, time = events[status == "ok"], cells.sample / rate
-    series = Series(
-        time,
-        cells.fringes * spacing,
-        weights=cells.energy,
-        starts=_first_indices(tracked["n_cells"]),
-        is_position=True,
-        # The mean of n samples smooths a wave as a continuous mean over √(n² − 1) samples does.
-        averaging=np.sqrt(tracked["cell"] ** 2 - 1) / rate,
-        turns=turns(time),
-        nyquist=rate / 2 / np.median(tracked["cell"]),
-    )
-
+    tracked = events[status == "ok"]
+    series = _positions(cells, tracked["cell"], rate, spacing, turns)
     waves = fit_waves(series, frequencies, request)
-    bursts = _fit_each_burst(waves[0])
+    bursts = weighting.fit_each_burst(waves[0].fit, series)
     metres_per_radian = spacing / (2 * np.pi)
+    variance = weighting.variances(bursts, metres_per_radian)
     if record.is_continuous:  # its pieces all come from one target, so they count alike
-        outlier_factor = np.ones(len(tracked))
-        noise = weighting.noise_variances(bursts, metres_per_radian)
-        variance = np.full(len(tracked), noise.mean())
+        weights = np.full(len(variance), 1 / variance.mean())
     else:
         is_misfit = weighting.is_misfit(bursts, metres_per_radian)
-        if is_misfit.any():
-            reasons = np.where(tracked["overlap"], "overlap", "misfit")
-            status[np.flatnonzero(status == "ok")[is_misfit]] = reasons[is_misfit]
-            record_checks.require_bursts(status, record, rate)
-            series = _select_bursts(series, ~is_misfit)
-            waves = fit_waves(series, frequencies, request)
-            bursts = _fit_each_burst(waves[0])
-        noise = weighting.noise_variances(bursts, metres_per_radian)
-        variance, outlier_factor = weighting.robust_variances(bursts, noise)
-    weights = np.repeat(outlier_factor / variance, np.diff(series.bounds)) * series.weights
-    waves = refit(waves, replace(series, weights=weights, noise_var=1.0))
+        reasons = np.where(tracked["overlap"], "overlap", "misfit")
+        status[np.flatnonzero(status == "ok")[is_misfit]] = reasons[is_misfit]
+        record_checks.require_bursts(status, record, rate)
+        # The spoilt bursts have had their say in the first fit, in its harmonics and other tones
+        # too. So the lines are searched for again, and the bursts are judged again without them.
+        cells = list(compress(cells, ~is_misfit))
+        series = _positions(cells, tracked["cell"][~is_misfit], rate, spacing, turns)
+        waves = fit_waves(_weighted(series, 1 / variance[~is_misfit]), frequencies, request)
+        bursts = weighting.fit_each_burst(waves[0].fit, series)
+        variance = weighting.variances(bursts, metres_per_radian)
+        outlier_factor, scatter_ratio = weighting.compare(bursts, variance)
+        weights = outlier_factor / variance
+        variance = variance * scatter_ratio  # for the bursts' own errors
+    waves = refit(waves, _weighted(series, weights))
 
     is_used = status == "ok"
-    event_time = (events["start"] + events["stop"]) / 2 / rate
-    per_burst = _burst_variables(waves[0], events[is_used], outlier_factor)
-    variables = {name: ("burst", values) for name, values in per_burst.items()}
-    variables["rejected_time"] = ("rejected", event_time[~is_used])
-    variables["rejected_reason"] = ("rejected", status[~is_used])
+    start, stop = events["start"], events["stop"]
+    event_time = (start + stop) / 2 / rate
+    per_burst = _burst_variables(waves[0], bursts, variance)
+    per_burst["burst_start"], per_burst["burst_stop"] = start[is_used], stop[is_used]
+    per_burst["n_samples"] = (stop - start)[is_used]
+    found = xr.Dataset({name: ("burst", values) for name, values in per_burst.items()})
+    found["rejected_time"] = ("rejected", event_time[~is_used])
+    found["rejected_reason"] = ("rejected", status[~is_used])
 
-    measured = turns(event_time)
-    cycles = waves[0].frequency * event_time if measured is None else np.atleast_2d(measured)[0]
-    warnings = record_checks.rejection_warnings(status, cycles, record)
+    warnings = record_checks.rejection_warnings(status, record)
     if not record.is_continuous:
         warnings += record_checks.speed_warnings(per_burst["mean_flow"], per_burst["mean_flow_std"])
-    return RawFit(waves, variables, warnings, record.is_continuous)
+    return DopplerFit(waves, found, warnings, record.is_continuous)
 
 
 def fit_doppler(
@@ -240,9 +230,9 @@ def fit_doppler(
     fit = fit_record(signal, [frequency], sample_rate, fringe_spacing, carrier, request)
     [wave] = fit.waves
     issue(fit.warnings + model_checks.check_model(wave, "m/s"))
-    n_bursts = len(wave.fit.series.bounds) - 1
+    coords = {"burst": np.arange(fit.events.sizes["burst"])}
     return describe_wave(
-        xr.Dataset(wave.variables() | fit.events, {"burst": np.arange(n_bursts)}),
+        xr.Dataset(wave.variables() | dict(fit.events), coords),
         "m/s",
         burst_amplitude=("m/s", "amplitude from this burst alone"),
         burst_phase=("rad", "phase from this burst alone"),

@@ -31,7 +31,6 @@ PEDESTAL_END = 3e-4  # the pedestal has ended where its power is this share of i
 # From frame to frame, the 90 % quantile of a band's power is 22 times the 10 % quantile for noise,
 # more for bursts, and near 1 for a line.
 STEADY_RATIO = 8
-LINE_WIDTHS = (1, 7, 21, 63)  # bins: the bands within which a line may wander, narrowest first
 LINE_LEFT_OVER = 0.01  # the share of a line's power that counts as noise once it is removed
 BURST_BAND_RATIO = 4  # in the bursts' band, the liveliest frames gain this much more than elsewhere
 
@@ -102,29 +101,6 @@ def pedestal_edge(spectra: Spectra) -> float:
     return max(edge, min(doppler_bin / 3, 2)) / length
 
 
-def _find_lines(frames: Array, stands_out: Array) -> Array:
-    """Whether each bin belongs to a line. Only bins that stand out of the noise are tried.
-
-    A line that wanders is unsteady in any one bin, but steady in a band that holds its whole path.
-    So ever wider bands are tried, each without the lines that narrower ones have found.
-    """
-    length = len(stands_out)
-    is_line = np.zeros(length, bool)
-    # The sum of a band's bins is that band's signal at the frame's first sample. Alternating their
-    # signs shifts time by half a frame (the shift theorem), to where the window is largest.
-    signs = 1 - 2 * (np.arange(length) % 2)
-    for width in LINE_WIDTHS:
-        if width > max(length // 32, 1) or not np.any(stands_out & ~is_line):
-            break
-        band = scipy.ndimage.uniform_filter1d(frames * signs * ~is_line, width, mode="wrap")
-        low, high = np.quantile(np.abs(band[:, stands_out]) ** 2, [0.1, 0.9], axis=0)
-        is_steady = np.zeros(length, bool)
-        is_steady[stands_out] = high < STEADY_RATIO * low
-        # The window smears a line into the next bin on each side, here and in the last step.
-        is_line |= _widen(is_steady, width + 2) & stands_out
-    return _widen(is_line, 3)
-
-
 def _widen(is_marked: Array, width: int) -> Array:
     """Spread each marked bin over `width` bins, around the circle of frequencies."""
     return scipy.ndimage.maximum_filter1d(is_marked, width, mode="wrap")
@@ -135,14 +111,12 @@ def noise_and_lines(spectra: Spectra) -> tuple[Array, Array, Array]:
 
     A line outside the band can simply be notched out. One inside needs a far finer notch.
     """
-    # Drift and 1/f noise make a peak at zero frequency, which the running median has cut off as if
-    # it were a line. It is put back, on each side for as long as the spectrum keeps falling.
-    noise = spectra.smooth_noise.copy()
-    for side in (slice(1, None), slice(None, 0, -1)):
-        noise[side] = np.maximum(noise[side], np.minimum.accumulate(spectra.quiet[side]))
-
-    mean = np.mean(np.abs(spectra.frames) ** 2, axis=0)
-    is_line = _find_lines(spectra.frames, stands_out=mean > 2 * noise)
+    noise, power = spectra.smooth_noise, np.abs(spectra.frames) ** 2
+    mean = power.mean(axis=0)
+    low, high = np.quantile(power, [0.1, 0.9], axis=0)
+    # A line stands out of the noise and is steady. The window smears it into its neighbours.
+    stands_out = mean > 2 * noise
+    is_line = _widen(_widen(stands_out & (high < STEADY_RATIO * low), 3) & stands_out, 3)
 
     # The bursts' band is where the liveliest frames hold far more than what is always there. It is
     # widened by 5 bins each way, since a line hides the bursts in its own bins.
@@ -158,9 +132,9 @@ def _has_constant_modulus(blocks: Array) -> bool:
     radial_var, total_var = modulus.var(axis=1), blocks.var(axis=1)
     ripple = radial_var / (modulus.mean(axis=1) ** 2 + TINY)
     # A strong line or offset has a constant modulus too, but bursts beat with it now and then. Such
-    # a block varies far more than the calm ones: by 7 % of the modulus, or as much along the radius
-    # as a burst that circles about an offset does.
-    is_restless = radial_var > 8 * np.quantile(radial_var, 0.25)
+    # a block varies more than the calm ones can by chance, and by 7 % of the modulus, or as much
+    # along the radius as a burst that circles about an offset does.
+    is_restless = radial_var > 3 * np.quantile(radial_var, 0.25)
     has_beat = is_restless & ((ripple > 0.005) | (radial_var > total_var / 4))
     return bool(np.quantile(ripple, 0.95) < LARGEST_RIPPLE and has_beat.mean() < 0.02)
 

@@ -33,14 +33,13 @@ MODEL_KEEPS = 0.9  # of the in-phase signal: a model that keeps this much may se
 EMPTY = 1e-100  # added to a divisor that is zero for a row without any signal
 
 
-class Tracks(NamedTuple):
+class BurstPhases(NamedTuple):
     """One row for each burst, and one column for each cell."""
 
     phase: Array  # rad, unwrapped: the mean over the cell
     envelope: Array  # the amplitude in the record's scale, and 0 where a cell is not to be used
     energy: Array  # one for each row: the energy of the signal that follows this phase
     frequency: Array  # cycles per sample, smoothed
-    resolution: float  # of that frequency, at worst
 
 
 class Windows(NamedTuple):
@@ -122,21 +121,11 @@ def _envelope(in_phase: Array, smoothing: int) -> Array:
     return inside * within / np.maximum(_neighbour_sum(inside, smoothing), 1)
 
 
-def _from_first(flags: Array) -> Array:
-    """True in each row from its first true flag onwards."""
-    return np.logical_or.accumulate(flags, axis=1)
-
-
-def _until_last(flags: Array) -> Array:
-    """True in each row up to and including its last true flag."""
-    return _from_first(flags[:, ::-1])[:, ::-1]
-
-
 def _is_usable(aligned: Array, envelope: Array, is_lit: Array, smoothing: int) -> Array:
     """Whether each cell may be used. `aligned` are the cells with their slow phase removed.
 
-    Spikes and cells cut by a sharp end lie too far from the envelope. Beyond the lit cells, each
-    tail is used only until its envelope first sinks into that envelope's own noise.
+    Spikes and cells cut by a sharp end lie too far from the envelope. Each tail is used only until
+    its envelope first sinks into that envelope's own noise, since the phase may slip there.
     """
     is_inside, squared_error = envelope > 0, np.abs(aligned - envelope) ** 2
     count = np.maximum(is_inside.sum(axis=1, keepdims=True), 1)
@@ -144,11 +133,10 @@ def _is_usable(aligned: Array, envelope: Array, is_lit: Array, smoothing: int) -
     for _ in range(2):  # in the second round the spikes are capped, and no longer raise the limit
         capped = np.minimum(squared_error, limit) * is_inside
         limit = SPIKE_POWER * np.sum(capped, axis=1, keepdims=True) / count
-    noise_power = limit / SPIKE_POWER
-    is_faded = envelope**2 < noise_power / smoothing
-    lost_before = _until_last(is_faded & ~_from_first(is_lit))
-    lost_after = _from_first(is_faded & ~_until_last(is_lit))
-    return (squared_error <= limit) & ~lost_before & ~lost_after
+    is_faded = (envelope**2 < limit / SPIKE_POWER / smoothing) & ~is_lit
+    run = np.cumsum(is_faded, axis=1)  # the number of each run of cells between faded ones
+    brightest_run = np.take_along_axis(run, envelope.argmax(axis=1, keepdims=True), axis=1)
+    return (squared_error <= limit) & (run == brightest_run) & ~is_faded
 
 
 def _follow(
@@ -202,7 +190,7 @@ def _fit_model(
 
 def track(
     rows: Array, ridge: Array, snr: Array, wave_frequency: float, cell: int, window: int
-) -> Tracks:
+) -> BurstPhases:
     """Follow the phase of the bursts in the complex `rows`, in cells of `cell` samples.
 
     `ridge` is the ridge's frequency at each sample, found in frames of `window` samples. `snr` is
@@ -242,4 +230,4 @@ def track(
 
     # The energy is the output of a filter matched to the envelope.
     energy = cell * np.vecdot(envelope, in_phase) ** 2 / (np.vecdot(envelope, envelope) + EMPTY)
-    return Tracks(guess + correction, envelope, energy, frequency, 0.5 / window)
+    return BurstPhases(guess + correction, envelope, energy, frequency)

@@ -8,7 +8,7 @@ long record is never copied whole:
 2. Spikes are replaced by the local level, as in a Hampel filter.
 3. One zero-phase FFT filter notches out the lines. For a real record it also removes the pedestal
    and the negative frequencies, which gives the analytic signal (a Hilbert transform).
-4. Lines within the band of the bursts are cut from the far finer spectrum of a long stretch.
+4. Lines within the band of the bursts are measured over a long stretch, and subtracted.
 
 The carrier is left in the signal. Frequencies are in cycles per sample.
 """
@@ -31,6 +31,7 @@ SURVEY_FRAMES = 256  # at most; they give the noise power in each bin to 14 %
 # carrier the cutoff stays below this share of it, so that a particle may turn back and be seen.
 CARRIER_SHARE = 1 / 20
 NYQUIST_TAPER = 0.01  # cycles per sample over which the filter closes, so that it does not ring
+LINE_BLOCKS = 256  # in a stretch, over each of which a line among the bursts is averaged
 
 SPIKE_BLOCK = 8  # samples; a median over 9 such blocks ignores a spike of up to about 20 samples
 SPIKE_SIGMAS = 4.5  # Gaussian noise goes beyond this less than once in 100,000 samples
@@ -49,13 +50,13 @@ def check_carrier(carrier: float, sample_rate: float, is_real: bool) -> float:
     return carrier
 
 
-def _running_median(values: Array) -> Array:
-    """The median over 9 neighbours along each row, of the real and imaginary parts apart."""
+def _running_median(values: Array, size: int = 9) -> Array:
+    """The median over `size` neighbours along each row, of the real and imaginary parts apart."""
     if np.iscomplexobj(values):
-        return _running_median(values.real) + 1j * _running_median(values.imag)
+        return _running_median(values.real, size) + 1j * _running_median(values.imag, size)
     # The rows are joined end to end, because scipy's filter is far faster in one dimension. That
     # mixes only the few values at the ends of rows.
-    return scipy.ndimage.median_filter(values.ravel(), 9).reshape(values.shape)
+    return scipy.ndimage.median_filter(values.ravel(), size, mode="nearest").reshape(values.shape)
 
 
 def _blank_spikes(rows: Array) -> None:
@@ -70,23 +71,18 @@ def _blank_spikes(rows: Array) -> None:
     np.copyto(blocks, level, where=power > SPIKE_SIGMAS**2 * usual_power[..., None])
 
 
-def _is_rail(values: Array, extreme: float, offset: float) -> bool:
+def _is_rail(values: Array, extreme: float) -> bool:
     """Whether `values` pile up at their `extreme`, as they do when a converter clips.
 
-    The samples at the extreme are compared with all those in the outer quarter of the range.
+    A coarse converter's last code is often hit without any clipping: a rounded peak spends up to
+    2.4 times as long there as at the code before it. A rail holds more, and 10 samples at least.
     """
-    reach = 0.25 * abs(extreme - offset)
-    n_at, n_near, step = 0, 0, np.inf
-    for start in range(0, len(values), CHUNK):
-        gaps = np.abs(values[start : start + CHUNK].astype(float) - extreme)
-        gaps = gaps[gaps < reach]
-        n_at += int(np.count_nonzero(gaps == 0))
-        n_near += int(np.count_nonzero(gaps))
-        step = min(step, gaps[gaps > 0].min(initial=np.inf))
-    # A coarse converter's last code is often hit without any clipping: a rounded peak spends the
-    # share √(step/reach) of its time there. A rail must hold twice that, and 10 samples at least.
-    share = 2 * np.sqrt(step / reach) if n_near else 1
-    return bool(n_at >= 10 and n_at > max(0.02, min(share, 0.9)) * (n_at + n_near))
+    is_at = values == extreme
+    if np.count_nonzero(is_at) < 10:
+        return False
+    others = values[~is_at]
+    before = np.clip(extreme, others.min(), others.max())
+    return bool(np.count_nonzero(is_at) > 3 * np.count_nonzero(others == before))
 
 
 class Record:
@@ -242,7 +238,7 @@ class Record:
             samples[first - start : last - start] = self.analytic(first, last - first)[0]
 
         parallel.thread_map(fill, range(start, stop, CHUNK))
-        return self._without_lines_in_band(samples) if self.lines_in_band.any() else samples
+        return self._without_lines_in_band(samples)
 
     def liveliest_stretch(self) -> Array:
         """The CHUNK of cleaned samples that holds most of the liveliest frames."""
@@ -253,24 +249,28 @@ class Record:
         return self.stretch(start, start + length)
 
     def _without_lines_in_band(self, samples: Array) -> Array:
-        """Remove the lines that lie among the bursts, by frequency-domain excision.
+        """Subtract the lines that lie among the bursts, where a notch would take from those too.
 
-        A notch as wide as a frame's bin would take from the bursts too. In the spectrum of a whole
-        stretch a line is a few fine bins far above their neighbours, and only those are zeroed.
+        Turned back by a line's frequency, the line stands still, while the bursts come and go with
+        any phase. So a running median over a quarter of the samples is the line alone.
         """
-        size, n_coarse = scipy.fft.next_fast_len(len(samples)), len(self.lines_in_band)
-        spectrum = scipy.fft.fft(samples, size)
-        coarse_bin = np.rint(np.arange(size) * (n_coarse / size)).astype(int) % n_coarse
         line_of_bin, n_lines = scipy.ndimage.label(self.lines_in_band)
         for line in range(1, n_lines + 1):
-            fine_bins = np.flatnonzero((line_of_bin == line)[coarse_bin])
-            heights = np.abs(spectrum[fine_bins])
-            # A random spectrum exceeds 4 times its median height in one bin of 65,000.
-            spectrum[fine_bins[heights > 4 * np.median(heights)]] = 0
-        return scipy.fft.ifft(spectrum)[: len(samples)]
+            index, size = np.arange(len(samples)), len(samples)
+            is_near = (line_of_bin == line)[index * len(line_of_bin) // size]
+            peak = np.argmax(np.abs(scipy.fft.fft(samples)) * is_near)
+            turn = np.exp(2j * np.pi * peak / size * index)
+            block = max(size // LINE_BLOCKS, 1)
+            means = (samples / turn)[: size // block * block].reshape(-1, block).mean(axis=1)
+            level = _running_median(means, LINE_BLOCKS // 4 + 1)
+            samples -= turn * np.interp(index / block - 0.5, np.arange(len(level)), level)
+        return samples
 
     def rails(self) -> list[tuple[Array, float]]:
-        """The levels at which the record is clipped, each with its channel's raw samples."""
+        """The levels at which the record is clipped, each with its channel's raw samples.
+
+        An extreme near the offset is no rail: it is darkness, where no photon was counted.
+        """
         channels = [(self.samples.real, self.offset.real)]
         if not self.is_real:
             channels.append((self.samples.imag, self.offset.imag))
@@ -278,5 +278,5 @@ class Record:
             (values, extreme)
             for values, offset in channels
             for extreme in (float(values.min()), float(values.max()))
-            if _is_rail(values, extreme, offset)
+            if abs(extreme - offset) > self.scale / 10 and _is_rail(values, extreme)
         ]

@@ -10,13 +10,9 @@ from collections import Counter
 import numpy as np
 
 from ldv.support.checks import Array
-from ldv.support.warning_types import BiasWarning, DataWarning, LdvWarning, option
+from ldv.support.warning_types import DataWarning, LdvWarning, option
 from ldv_lab.doppler.preprocess import NoBurstsError, Record
 
-# A handful of survivors among many rejected events may be the few that passed by chance.
-FEW_BURSTS = 8
-MANY_REJECTED = 3  # for each burst that is used
-PHASE_RISK = 1e-3  # the chance that rejection is said to depend on the phase, when it does not
 SPEED_GAP = 2  # turbulence leaves no empty range of speeds whose ends have this ratio
 
 NO_DIRECTION = "without a carrier or I/Q the direction of the flow cannot be known"
@@ -70,46 +66,22 @@ def require_bursts(status: Array, record: Record, sample_rate: float) -> None:
         raise NoBurstsError(
             f"no bursts found in signal; rejected: {_list_rejections(status, record)}"
         )
-    n_lost = np.sum(~np.isin(status, ["ok", "interference"]))
-    if (n_used < FEW_BURSTS and n_lost > MANY_REJECTED * n_used) or n_at_zero > n_used:
+    if n_at_zero > n_used:
         raise ValueError(
             f"only {n_used} bursts can be used, too few beside those rejected: "
             + _list_rejections(status, record)
         )
 
 
-def _depends_on_phase(is_spoilt: Array, cycles: Array) -> bool:
-    """Whether being spoilt goes with the first or second harmonic of the acoustic phase.
-
-    This is a Rayleigh test. Without such a link, the squared sum of the centred flags times
-    exp(2πi·order·cycles) is exponentially distributed. The two orders share the risk.
-    """
-    if min(is_spoilt.sum(), (~is_spoilt).sum()) < 3:
-        return False
-    phasors = np.exp(2j * np.pi * np.outer([1, 2], cycles))
-    statistic = np.abs(phasors @ (is_spoilt - is_spoilt.mean())) ** 2
-    mean_by_chance = len(cycles) * is_spoilt.var() * phasors.var(axis=1)
-    rounding = 1e-9  # both sides are zero if all events come at one phase
-    return bool(np.any(statistic > -np.log(PHASE_RISK / 2) * mean_by_chance + rounding))
-
-
-def rejection_warnings(status: Array, cycles: Array, record: Record) -> list[LdvWarning]:
-    """Warn if the rejections could bias the wave, are many, or show a fault of the recording.
-
-    `cycles` is the acoustic phase, in cycles, at the middle of each event.
-    """
-    is_used = status == "ok"
+def rejection_warnings(status: Array, record: Record) -> list[LdvWarning]:
+    """Warn if the rejections are many, or show a fault of the recording."""
+    n_used = np.sum(status == "ok")
     # Faint events and interference are not bursts that went missing, so they do not count.
-    is_spoilt = ~np.isin(status, ["ok", "weak", "interference"])
-    is_burst = is_used | is_spoilt
-    summary = f"{is_used.sum()} bursts used; set aside: {_list_rejections(status, record)}"
-    if _depends_on_phase(is_spoilt[is_burst], cycles[is_burst]):
-        cause = "rejection depends on the acoustic phase, which may bias the wave"
-        return [BiasWarning(f"{cause}. {summary}")]
+    n_spoilt = np.sum(~np.isin(status, ["ok", "weak", "interference"]))
     is_badly_recorded = np.isin(status, ["clipped", "Nyquist"]).any()
-    often_reaches_zero = np.sum(status == "zero frequency") > 0.2 * is_used.sum()
-    if is_badly_recorded or often_reaches_zero or is_spoilt.sum() > is_used.sum():
-        return [DataWarning(summary)]
+    often_reaches_zero = np.sum(status == "zero frequency") > 0.2 * n_used
+    if is_badly_recorded or often_reaches_zero or n_spoilt > n_used:
+        return [DataWarning(f"{n_used} bursts used; set aside: {_list_rejections(status, record)}")]
     return []
 
 

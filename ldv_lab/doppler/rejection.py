@@ -14,7 +14,7 @@ The last test, whether the phase follows the wave, needs the fit and is in `weig
 samples, frequency and speed are in cycles (fringes) per sample, and position is in fringes.
 """
 
-from itertools import chain
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from ldv.support import parallel
 from ldv.support.checks import Array
 from ldv_lab.doppler.detection import Stretch, stretches
 from ldv_lab.doppler.noise_floor import TINY
-from ldv_lab.doppler.phase_tracking import EMPTY, Tracks, track
+from ldv_lab.doppler.phase_tracking import EMPTY, BurstPhases, track
 from ldv_lab.doppler.preprocess import Record
 from ldv_lab.doppler.ridge import Ridge
 
@@ -49,8 +49,7 @@ NEAR_ZERO = 2.5  # times the high-pass filter's cutoff; the filter is fully open
 CLIPPED_SAMPLES = 5  # at a rail, so that a spike or a peak that just touches it rejects no burst
 
 BRIGHT_SNR = 10 * SMALLEST_SNR  # events above this show what a particle is like
-SMALLEST_GROUP = 4  # events; fewer at a speed of their own may be strays
-MOST_FRINGES = 3  # times those of the bright events: no particle's path is that much longer
+MOST_FRINGES = 3  # times the median of the bright events: no particle's path is that much longer
 
 EVENT = np.dtype(
     [
@@ -60,66 +59,53 @@ EVENT = np.dtype(
         ("overlap", bool),  # it holds a second frequency
         ("snr", float),  # its energy over the noise power
         ("speed", float),  # the mean, in fringes per sample and with its sign
-        ("speed_spread", float),  # the standard deviation of the speed within the event
         ("fringe_spread", float),  # that of the position, which measures the fringes crossed
         ("cell", int),  # samples in each cell
-        ("n_cells", int),  # cells that are used
     ]
 )
 
 
 class Cells(NamedTuple):
-    """The cells of one or more bursts, one burst after the other."""
+    """The cells of one burst that are used."""
 
     sample: Array  # the middle of the cell, in samples of the record
     fringes: Array  # the particle's position, up to a constant for each burst
     energy: Array  # of the signal in the cell, in the record's scale: its weight in the fit
 
 
-def _join(parts: list[Cells]) -> Cells:
-    if not parts:
-        return Cells(np.zeros(0), np.zeros(0), np.zeros(0))
-    return Cells(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
-
-
-def is_weak(tracks: Tracks, noise_power: Array) -> Array:
+def is_weak(phases: BurstPhases, noise_power: Array) -> Array:
     """Whether each burst has too few usable cells, or too little energy, to be told from noise."""
-    is_short = np.count_nonzero(tracks.envelope, axis=1) < FEWEST_CELLS
-    return is_short | (tracks.energy < SMALLEST_SNR * noise_power)
+    is_short = np.count_nonzero(phases.envelope, axis=1) < FEWEST_CELLS
+    return is_short | (phases.energy < SMALLEST_SNR * noise_power)
 
 
-def _reaches_nyquist(tracks: Tracks) -> Array:
+def _reaches_nyquist(phases: BurstPhases) -> Array:
     """Whether over 1 % of each burst's energy is near Nyquist. One stray faint frame has less."""
-    power = tracks.envelope**2
-    return np.vecdot(power, np.abs(tracks.frequency) > NEAR_NYQUIST) > 0.01 * power.sum(axis=1)
+    power = phases.envelope**2
+    return np.vecdot(power, np.abs(phases.frequency) > NEAR_NYQUIST) > 0.01 * power.sum(axis=1)
 
 
-def _reaches_zero(tracks: Tracks, record: Record) -> Array:
-    """Whether each burst of a real record comes near zero frequency, where it would fold back.
+def _reaches_zero(phases: BurstPhases, record: Record) -> Array:
+    """Whether each burst of a real record comes into the high-pass, beyond which it folds back.
 
-    Near means into the high-pass, or so low that the ridge cannot tell it from zero and the
-    particle has also slowed tenfold. The ends, below a tenth of the peak envelope, do not count.
+    The ends, below a tenth of the peak envelope, do not count.
     """
-    if not record.is_real:
-        return np.zeros(len(tracks.energy), bool)
-    is_strong = tracks.envelope >= 0.1 * tracks.envelope.max(axis=1, keepdims=True)
-    lowest = tracks.frequency.min(axis=1, where=is_strong, initial=np.inf)
-    highest = tracks.frequency.max(axis=1, where=is_strong, initial=-np.inf)
-    unresolved = np.minimum(tracks.resolution, 0.1 * highest)
-    return lowest < np.maximum(NEAR_ZERO * record.cutoff, unresolved)
+    is_strong = phases.envelope >= 0.1 * phases.envelope.max(axis=1, keepdims=True)
+    is_low = phases.frequency < NEAR_ZERO * record.cutoff
+    return record.is_real & np.any(is_strong & is_low, axis=1)
 
 
-def _end_taper(tracks: Tracks, noise_power: Array, cell: int) -> Array:
+def _end_taper(phases: BurstPhases, noise_power: Array, cell: int) -> Array:
     """A factor on each cell's envelope that fades in and out a real burst with abrupt ends.
 
     The pedestal's step at such an end leaks through the high-pass, and disturbs the phase for a
     fringe or two. The ramp is absent while the step is within the noise, and grows with its height
     to two fringes.
     """
-    n_rows, n_cells = tracks.envelope.shape
+    n_rows, n_cells = phases.envelope.shape
     taper, rows, index = np.ones((n_rows, n_cells)), np.arange(n_rows), np.arange(n_cells)
     for direction in (1, -1):  # the end is treated as the start of the reversed burst
-        envelope, frequency = tracks.envelope[:, ::direction], tracks.frequency[:, ::direction]
+        envelope, frequency = phases.envelope[:, ::direction], phases.frequency[:, ::direction]
         edge = (envelope > 0).argmax(axis=1)
         cells_per_fringe = 1 / (cell * np.abs(frequency[rows, edge]) + 1e-3)
         step_over_noise = envelope[rows, edge] / np.sqrt(noise_power / 4)
@@ -162,7 +148,7 @@ def _mean_and_spread(values: Array, envelope: Array) -> tuple[Array, Array]:
 
 
 def _track_batch(
-    record: Record, stretch: Stretch, events: Array, members: Array, wave_frequency: float
+    record: Record, stretch: Stretch, events: Array, wave_frequency: float, members: Array
 ) -> list[Cells]:
     """Track and judge these `members` of the stretch's `events`, and fill in their fields.
 
@@ -188,30 +174,26 @@ def _track_batch(
 
     snr, noise_power = _cell_snr(ridge, candidates, middles, cell)
     ridge_frequency = _ridge_at(ridge.frequency, index, candidates, ridge.hop)
-    tracks = track(rows, ridge_frequency, snr, wave_frequency, cell, ridge.window)
+    phases = track(rows, ridge_frequency, snr, wave_frequency, cell, ridge.window)
     is_whole_cell = is_inside[:, ::cell] & is_inside[:, cell - 1 :: cell]
-    tracks.envelope[~is_whole_cell] = 0
-    fringes = tracks.phase / (2 * np.pi) - record.carrier * (middles - first)
-    amplitude = tracks.envelope
-    if record.is_real:
-        amplitude = amplitude * _end_taper(tracks, noise_power, cell)
+    phases.envelope[~is_whole_cell] = 0
+    fringes = phases.phase / (2 * np.pi) - record.carrier * (middles - first)
 
     events["status"][members] = np.select(
-        [is_weak(tracks, noise_power), _reaches_nyquist(tracks), _reaches_zero(tracks, record)],
+        [is_weak(phases, noise_power), _reaches_nyquist(phases), _reaches_zero(phases, record)],
         ["weak", "Nyquist", "zero frequency"],
         "ok",
     )
-    mean_frequency, frequency_spread = _mean_and_spread(tracks.frequency, tracks.envelope)
-    events["snr"][members] = tracks.energy / noise_power
-    events["speed"][members] = mean_frequency - record.carrier
-    events["speed_spread"][members] = frequency_spread
-    events["fringe_spread"][members] = _mean_and_spread(fringes, tracks.envelope)[1]
+    events["snr"][members] = phases.energy / noise_power
+    events["speed"][members] = (
+        _mean_and_spread(phases.frequency, phases.envelope)[0] - record.carrier
+    )
+    events["fringe_spread"][members] = _mean_and_spread(fringes, phases.envelope)[1]
     events["cell"][members] = cell
-    events["n_cells"][members] = np.count_nonzero(amplitude, axis=1)
-    return [
-        Cells(stretch.origin + middles[k, used], fringes[k, used], cell * amplitude[k, used] ** 2)
-        for k, used in enumerate(amplitude > 0)
-    ]
+    sample, energy = stretch.origin + middles, cell * phases.envelope**2
+    if record.is_real:
+        energy = energy * _end_taper(phases, noise_power, cell) ** 2
+    return [Cells(sample[k, on], fringes[k, on], energy[k, on]) for k, on in enumerate(energy > 0)]
 
 
 def _batches(candidates: Array, is_chosen: Array) -> list[Array]:
@@ -224,16 +206,6 @@ def _batches(candidates: Array, is_chosen: Array) -> list[Array]:
         count = max(1, BATCH_SAMPLES // lengths[members].max(initial=1))
         batches += [members[k : k + count] for k in range(0, len(members), count)]
     return batches
-
-
-def _track_stretch(record: Record, stretch: Stretch, events: Array, wave_frequency: float) -> Cells:
-    """Track the `events` that are still "ok", and return the cells of those that stay so."""
-    batches = _batches(stretch.candidates, events["status"] == "ok")
-    tracked = parallel.thread_map(
-        lambda members: _track_batch(record, stretch, events, members, wave_frequency), batches
-    )
-    cells_of = dict(zip(chain(*batches), chain(*tracked), strict=True))
-    return _join([cells_of[k] for k in np.flatnonzero(events["status"] == "ok")])
 
 
 def _new_events(record: Record, stretch: Stretch, rails: list[tuple[Array, float]]) -> Array:
@@ -256,35 +228,16 @@ def _new_events(record: Record, stretch: Stretch, rails: list[tuple[Array, float
     return events
 
 
-def _is_switched_tone(events: Array) -> Array:
-    """Whether each event is a pulse of interference, even if such pulses outnumber the bursts.
-
-    If the speeds have a gap of a factor 2, the slower group is taken to be particles. An event
-    beyond the gap is a tone if its frequency is steady and it has far more fringes than they have.
-    """
-    clear = events[(events["status"] == "ok") & (events["snr"] > BRIGHT_SNR / 4)]
-    clear = clear[np.argsort(np.abs(clear["speed"]))]
-    speeds = np.abs(clear["speed"])
-    gaps = np.flatnonzero(speeds[SMALLEST_GROUP:] > 2 * speeds[SMALLEST_GROUP - 1 : -1])
-    if len(gaps) == 0:
-        return np.zeros(len(events), bool)
-    slower = clear[: SMALLEST_GROUP + gaps[0]]
-    speed = np.abs(events["speed"])
-    is_fast = speed > 2 * abs(slower["speed"][-1])
-    is_steady = speed > 5 * events["speed_spread"]
-    is_long = events["fringe_spread"] > MOST_FRINGES * np.median(slower["fringe_spread"])
-    return is_fast & is_steady & is_long
-
-
 def _is_interference(events: Array) -> Array:
-    """Whether each event is a tone, has far too many fringes, or is faint and at an odd speed."""
+    """Whether each event has far too many fringes, or is faint and at an odd speed."""
     is_ok = events["status"] == "ok"
     if not is_ok.any():
         return np.zeros(len(events), bool)
-    is_tone = _is_switched_tone(events)
-    particles = events[is_ok & ~is_tone]
-    third_brightest = np.sort(particles["snr"])[-3:][0]  # the standard if few or none are bright
-    bright = particles[particles["snr"] >= min(BRIGHT_SNR, third_brightest)]
+    third_brightest = np.sort(events["snr"][is_ok])[-3:][0]  # the standard if few are bright
+    is_bright = is_ok & (events["snr"] >= min(BRIGHT_SNR, third_brightest))
+    fringes = events["fringe_spread"]
+    is_long = fringes > MOST_FRINGES * np.quantile(fringes[is_bright], 0.5, method="lower")
+    bright = events[is_bright & ~is_long]
 
     # The bright events' range of speeds is widened by half of itself, or at least by about half
     # the speed at which they cross the fringes. Their spread of position gives that speed even
@@ -293,12 +246,11 @@ def _is_interference(events: Array) -> Array:
     half_speed = 2.5 * np.median(bright["fringe_spread"] / (bright["stop"] - bright["start"] + 1))
     margin = max((high - low) / 2, half_speed)
     has_odd_speed = (events["speed"] < low - margin) | (events["speed"] > high + margin)
-    is_long = events["fringe_spread"] > MOST_FRINGES * np.quantile(bright["fringe_spread"], 0.8)
-    is_odd = is_tone | is_long | (has_odd_speed & (events["snr"] < BRIGHT_SNR))
+    is_odd = is_long | (has_odd_speed & (events["snr"] < BRIGHT_SNR))
     return is_odd & ~np.isin(events["status"], ["weak", "clipped"])  # these have no known speed
 
 
-def track_record(record: Record, wave_frequency: float) -> tuple[Array, Cells]:
+def track_record(record: Record, wave_frequency: float) -> tuple[Array, list[Cells]]:
     """Every EVENT of the record, and the cells of those that are "ok".
 
     `wave_frequency` is that of the sound, in cycles per sample.
@@ -306,19 +258,16 @@ def track_record(record: Record, wave_frequency: float) -> tuple[Array, Cells]:
     piece = min(LONGEST_PIECE, record.size / FEWEST_PIECES)
     piece = max(piece, PIECE_PERIODS / wave_frequency, SHORTEST_PIECE)
     rails = record.rails()
-    stretch_events, stretch_cells = [], []
+    stretch_events = []
+    cells_at: dict[int, Cells] = {}  # by the event's start
     for stretch in stretches(record, int(piece)):
         events = _new_events(record, stretch, rails)
-        stretch_cells.append(_track_stretch(record, stretch, events, wave_frequency))
+        batches = _batches(stretch.candidates, events["status"] == "ok")
+        track_batch = partial(_track_batch, record, stretch, events, wave_frequency)
+        for members, cells in zip(batches, parallel.thread_map(track_batch, batches), strict=True):
+            cells_at.update(zip(events["start"][members], cells, strict=True))
         stretch_events.append(events)
-    events, cells = np.concatenate(stretch_events), _join(stretch_cells)
-    if record.is_continuous:
-        return events, cells
-
-    is_interference = _is_interference(events)
-    if is_interference.any():
-        has_cells = events["status"] == "ok"
-        is_kept = np.repeat(~is_interference[has_cells], events["n_cells"][has_cells])
-        cells = Cells(*(values[is_kept] for values in cells))
-        events["status"][is_interference] = "interference"
-    return events, cells
+    events = np.concatenate(stretch_events)
+    if not record.is_continuous:
+        events["status"][_is_interference(events)] = "interference"
+    return events, [cells_at[start] for start in events["start"][events["status"] == "ok"]]

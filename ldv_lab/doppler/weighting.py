@@ -1,15 +1,18 @@
 """How much each burst counts in the pooled wave: by its noise, and by its agreement with the rest.
 
-Each burst is treated as a measurement of its own of the same two numbers, the cosine and sine
-parts of the wave. They are combined as the results of several laboratories would be:
+Each burst is a measurement of its own of the same two numbers, the cosine and sine parts of the
+wave, and counts with the inverse of its own variance:
 
 1. `fit_each_burst` fits the wave to each burst alone. What is left over measures its noise.
 2. `is_misfit` finds the bursts that leave far too much over. The caller drops them.
-3. `noise_variances` gives the bursts one common noise level, except those that clearly differ.
-4. `robust_variances` makes a chi-square test of whether the bursts agree within that noise. If
-   they do not, it adds the variance that makes them agree (a random-effects model, with the
-   Mandel-Paule estimate). A burst that still lies far from the others is weighted down, as in a
-   Huber M-estimate.
+3. `variances` adds to a burst's noise what a second particle does to it. That is one smooth error
+   of the phase, which does not average out over the burst's values as noise does.
+4. `compare` weights down a burst that still lies far from the others (an M-estimate), and finds
+   out whether they all scatter more than their variances say.
+
+No burst is charged with the faults of another, so the clean ones decide even where they are few.
+The weights say only how the bursts compare. The wave's error comes from their scatter, in
+`ldv_lab.wave.covariance`.
 
 The values are positions in m, and each is weighted by the signal's energy in its cell. A variance
 "for unit weight" is that of a value of weight 1; a value of weight w has 1/w of it.
@@ -18,21 +21,25 @@ The values are positions in m, and each is weighted by the signal's energy in it
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from ldv.support.checks import Array
 from ldv_lab.wave.covariance import Solution
+from ldv_lab.wave.normal_equations import line_rows
 from ldv_lab.wave.series import Series
 
 N_PARAMETERS = 4.0  # of one burst: a constant, its mean flow, and the wave's two parts
 SINGULAR = 1e-14  # a direction with this share of a burst's information is lost in rounding
 SMALLEST_PHASE_VAR = 1e-14  # rad²: single precision; it keeps noise-free weights finite
 
+N_SWELLS = 4  # the slowest changes of the wave within a burst, which show a smooth error
+SWELL_BY_CHANCE = 10  # times the noise variance: their power exceeds this in one burst of 100
+
 # A burst's squared Mahalanobis distance from the truth is chi-square with 2 degrees of freedom.
 MEDIAN_DISTANCE = 2 * np.log(2)  # its median
-OUTLIER_DISTANCE = 14  # it exceeds this once in a thousand bursts
-REWEIGHTINGS = 8  # rounds of the M-estimate; a fixed count keeps it smooth for the root finder
-AGREEMENT_RISK = 0.05  # the chance that bursts which agree are taken to disagree
+# It exceeds this once in a million bursts. A tighter limit would favour the bursts that happen to
+# agree, and their scatter would then understate the error.
+OUTLIER_DISTANCE = 28
+REWEIGHTINGS = 8  # rounds of the M-estimate
 
 LARGEST_MISFIT = 0.1  # rad²: what a second particle with 45 % of the first one's amplitude leaves
 UNLIKE_THE_REST = 10  # times the median misfit, so that a fault of the model rejects no burst
@@ -43,55 +50,61 @@ class BurstFits(NamedTuple):
 
     parts: Array  # m/s: the cosine and sine parts of the fundamental
     information: Array  # their 2 × 2 normal matrix: the inverse covariance for unit variance
-    residual: Array  # the weighted sum of squares that the burst's own wave leaves
-    dof: Array  # the degrees of freedom of that sum
+    noise: Array  # the variance for unit weight of what the burst's own wave leaves
+    dof: Array  # the degrees of freedom of that variance
+    swell: Array  # the power of what is left in the N_SWELLS; white noise gives each its variance
     weight: Array  # the sum of the burst's weights
+    time: Array  # s: the weighted mean
+    time_spread: Array  # the weighted sum of squared times about that mean
 
 
-def time_moments(series: Series) -> tuple[Array, Array]:
-    """Each burst's weighted mean time in s, and the weighted sum of squared times about it."""
-    weights, starts = np.asarray(series.weights), series.bounds[:-1]
-    mean = np.add.reduceat(weights * series.time, starts) / np.add.reduceat(weights, starts)
-    from_mean = series.time - np.repeat(mean, np.diff(series.bounds))
-    return mean, np.add.reduceat(weights * from_mean**2, starts)
+def _fit_chunk(fit: Solution, series: Series, part: slice) -> BurstFits:
+    """`fit_each_burst` for the bursts in one of the series' chunks."""
+    heads = series.bounds[series.bursts(part)] - part.start
+    counts = np.diff(heads, append=part.stop - part.start)
+    time, weights = series.time[part], np.asarray(series.weights)[part]
 
+    def sums(terms: Array | float) -> Array:
+        """The weighted sum over each burst, along the last axis."""
+        return np.add.reduceat(weights * terms, heads, axis=-1)
 
-def fit_each_burst(fit: Solution) -> BurstFits:
-    """Refit the fundamental to each burst alone, and keep the harmonics of the pooled `fit`.
+    def at_cells(of_bursts: Array) -> Array:
+        return np.repeat(of_bursts, counts, axis=-1)
 
-    The model is linear, so one Newton step from the pooled solution is each burst's exact
-    least-squares solution. It needs only that burst's normal equations.
-    """
-    series = fit.series
-    # Each burst's matrix holds the sums of products of the columns (mean, cosine, sine,
-    # harmonics…, values), and this combination of the columns is the pooled fit's residual.
-    normal = fit.blocks_at(series.starts).normal
-    to_residual = np.r_[-fit.coefficients, 1]
-    information, score = normal[:, 1:3, 1:3], normal[:, 1:3] @ to_residual
-    step = (np.linalg.pinv(information, SINGULAR, hermitian=True) @ score[..., None])[..., 0]
+    # The rows are the columns of the fit (mean, cosine, sine, harmonics…) and then the values. The
+    # model is linear, so one Newton step from the pooled wave is each burst's exact solution.
+    rows = line_rows(series, part, fit.blocks.frequencies, fit.blocks.lines)
+    series.remove_flows(rows, part)
+    wave, residual = rows[1:3], rows[-1] - fit.coefficients @ rows[:-1]
+    information = sums(wave * wave[:, None]).T
+    inverse = np.linalg.pinv(information, SINGULAR, hermitian=True)
+    step = np.vecdot(inverse, sums(wave * residual).T[:, None])
+    residual -= np.sum(wave * at_cells(step.T), axis=0)
+
+    # Swell j is the wave times √2·cos(πj·x), where x runs from 0 to 1 through the burst's weight.
+    # So the swells see what lies near the wave's frequency, and only where the burst is bright.
+    weight = sums(1.0)
+    share = weights / at_cells(weight)
+    x = (np.cumsum(share) - share / 2) % 1
+    cosines = np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(1, N_SWELLS + 1), x))
+    turned = residual * np.exp(2j * np.pi * series.cycles(fit.blocks.frequencies[0], part))
+    mean_time = sums(time) / weight
     return BurstFits(
         parts=fit.parts() + step,
         information=information,
-        residual=np.maximum(normal @ to_residual @ to_residual - np.vecdot(step, score), 0),
-        dof=np.diff(series.bounds) - N_PARAMETERS,
-        weight=np.add.reduceat(np.asarray(series.weights), series.bounds[:-1]),
+        noise=sums(residual**2) / (counts - N_PARAMETERS),
+        dof=counts - N_PARAMETERS,
+        swell=np.sum(np.abs(sums(cosines * turned)) ** 2, axis=0) / weight,
+        weight=weight,
+        time=mean_time,
+        time_spread=sums((time - at_cells(mean_time)) ** 2),
     )
 
 
-def noise_variances(bursts: BurstFits, metres_per_radian: float) -> Array:
-    """Each burst's noise variance for unit weight, in m².
-
-    The detector's noise is usually the same in all bursts, and their average is known better than
-    one burst's value. So bursts share the average, unless their own value differs from the median
-    by more than three standard errors and by more than 20 %.
-    """
-    smallest = SMALLEST_PHASE_VAR * metres_per_radian**2 * bursts.weight / bursts.dof
-    own = np.maximum(bursts.residual / bursts.dof, smallest)
-    relative_error = np.sqrt(2 / bursts.dof)
-    is_alike = np.abs(np.log(own / np.median(own))) < np.maximum(3 * relative_error, 0.2)
-    if not is_alike.any():
-        return own
-    return np.where(is_alike, np.average(own[is_alike], weights=bursts.dof[is_alike]), own)
+def fit_each_burst(fit: Solution, series: Series) -> BurstFits:
+    """Refit the fundamental to each burst of `series`, and keep the other lines of the `fit`."""
+    chunks = [_fit_chunk(fit, series, part) for part in series.chunks()]
+    return BurstFits(*map(np.concatenate, zip(*chunks, strict=True)))
 
 
 def is_misfit(bursts: BurstFits, metres_per_radian: float) -> Array:
@@ -100,18 +113,25 @@ def is_misfit(bursts: BurstFits, metres_per_radian: float) -> Array:
     The excess must be significant: a variance over twice the median, and six standard errors above
     it. It must also matter: as a mean square phase it is large, and far larger than the others'.
     """
-    variance = bursts.residual / bursts.dof
-    usual = np.median(variance)
-    is_significant = variance > usual * np.maximum(1 + 6 * np.sqrt(2 / bursts.dof), 2)
-    misfit = np.maximum(variance - usual, 0) * bursts.dof / bursts.weight / metres_per_radian**2
+    usual = np.median(bursts.noise)
+    is_significant = bursts.noise > usual * np.maximum(1 + 6 * np.sqrt(2 / bursts.dof), 2)
+    misfit = np.maximum(bursts.noise - usual, 0) * bursts.dof / bursts.weight / metres_per_radian**2
     return is_significant & (misfit > max(LARGEST_MISFIT, UNLIKE_THE_REST * np.median(misfit)))
 
 
-def _robust_mean(bursts: BurstFits, variance: Array) -> tuple[Array, float]:
-    """Average the bursts' waves by iteratively reweighted least squares.
+def variances(bursts: BurstFits, metres_per_radian: float) -> Array:
+    """Each burst's variance for unit weight in m²: its noise, and its swells beyond chance."""
+    smooth_error = np.maximum(bursts.swell - SWELL_BY_CHANCE * bursts.noise, 0)
+    smallest = SMALLEST_PHASE_VAR * metres_per_radian**2 * bursts.weight / bursts.dof
+    return np.maximum(bursts.noise + smooth_error, smallest)
 
-    Returns each burst's factor, which is 1 unless it is an outlier, and the chi-square of the
-    bursts about the average, to which no outlier adds more than the limit for outliers.
+
+def compare(bursts: BurstFits, variance: Array) -> tuple[Array, float]:
+    """Compare the bursts' waves with their mean, by iteratively reweighted least squares.
+
+    Returns a factor on each burst's weight, which is 1 unless it is an outlier. Also returns by how
+    many times the typical burst scatters more than its `variance` says (a robust Birge ratio,
+    squared), as turbulence or uneven fringes make it. That ratio is at least 1.
     """
     information = bursts.information / variance[:, None, None]
     factor = np.ones(len(variance))
@@ -121,30 +141,7 @@ def _robust_mean(bursts: BurstFits, variance: Array) -> tuple[Array, float]:
         mean = np.linalg.lstsq(weighted.sum(axis=0), weighted_parts)[0]
         deviation = bursts.parts - mean
         distance = np.einsum("bi,bij,bj->b", deviation, information, deviation)
-        # If all the bursts scatter more than their noise, the limit widens with them.
-        limit = OUTLIER_DISTANCE * max(1, np.median(distance) / MEDIAN_DISTANCE)
-        factor = limit / np.maximum(distance, limit)
-    return factor, (factor * distance).sum()
-
-
-def robust_variances(bursts: BurstFits, noise: Array) -> tuple[Array, Array]:
-    """Each burst's total variance for unit weight in m², and a factor of at most 1 on its weight.
-
-    `noise` is the result of `noise_variances`. The factor is below 1 only for an outlier.
-    """
-    dof = 2 * len(noise) - 2
-    factor, chi_square = _robust_mean(bursts, noise)
-    if dof == 0 or scipy.special.chdtrc(dof, chi_square) > AGREEMENT_RISK:
-        return noise, factor
-
-    # The bursts disagree by more than their noise: turbulence, uneven fringes, a drifting clock.
-    # That is an error of the phase itself, which a bright burst has as much of as a dim one, so for
-    # unit weight it grows with the burst's weight. Its level is set to make chi-square equal dof.
-    def with_phase_noise(log_level: float) -> Array:
-        return noise + np.exp(log_level) * bursts.weight * np.median(noise / bursts.weight)
-
-    def excess_chi_square(log_level: float) -> float:
-        return _robust_mean(bursts, with_phase_noise(log_level))[1] - dof
-
-    variance = with_phase_noise(scipy.optimize.brentq(excess_chi_square, -40, 80, xtol=0.01))
-    return variance, _robust_mean(bursts, variance)[0]
+        # The median of n distances is uncertain by 2/√n, and that much is put down to chance.
+        ratio = max(1, (np.median(distance) - 2 / np.sqrt(len(distance))) / MEDIAN_DISTANCE)
+        factor = 1 / np.maximum(distance / (ratio * OUTLIER_DISTANCE), 1)
+    return factor, ratio

@@ -19,7 +19,9 @@ from ldv_lab.lab.options import Options
 from ldv_lab.lab.velocity import SignalFit
 from ldv_lab.readers.table import Log
 from ldv_lab.wave.fit import Wave
+from ldv_lab.wave.phasor import student_squared
 
+BEYOND_TWO_ERRORS = 0.0455  # the chance of that, for a normal error
 STEPS_PER_PERIOD = 16  # a difference of positions over one such step keeps 99 % of the wave
 
 
@@ -42,19 +44,22 @@ def _random_effects_mean(flows: Array, stds: Array) -> dict[str, float]:
     """The mean of the bursts' `flows`, whose errors are `stds`, all in m/s.
 
     Each is weighted by the inverse of its own variance plus that of the flow between bursts. So
-    all count alike in turbulence, and the best measured count most in a steady flow.
+    all count alike in turbulence, and the best measured count most in a steady flow. The mean's
+    error is that which the `stds` give it. What the flows' scatter adds is known only from their
+    number, and is widened as Student's t asks, so that two errors hold 95 %.
     """
-    count = len(flows)
-    scatter = flows.var(ddof=1) if count > 1 else 0.0
+    spare = max(len(flows) - 1, 1)
+    scatter = np.sum((flows - flows.mean()) ** 2) / spare
     between_bursts = max(scatter - np.mean(stds**2), 0)
     weights = 1 / (between_bursts + stds**2 + 1e-300)
     weights /= weights.sum()
     mean = weights @ flows
-    from_scatter = weights**2 @ (flows - mean) ** 2 * count / max(count - 1, 1)
     from_errors = weights**2 @ stds**2
+    from_scatter = weights**2 @ (flows - mean) ** 2 * len(flows) / spare
+    student = student_squared(BEYOND_TWO_ERRORS, spare) / 4
     return {
         "mean_flow": mean,
-        "mean_flow_std": np.sqrt(max(from_scatter, from_errors)),
+        "mean_flow_std": np.sqrt(from_errors + student * max(from_scatter - from_errors, 0)),
         "residual_rms": np.sqrt(weights @ (flows - mean) ** 2),
     }
 
@@ -101,7 +106,7 @@ def fit_raw(data: Recording, options: Options, log: Log) -> SignalFit:
         options.request(),
         partial(measured_turns, timings),
     )
-    events = {name: values for name, (_, values) in fit.events.items()}
+    events = {name: variable.values for name, variable in fit.events.items()}
 
     count, rejected = len(events["mean_flow"]), len(events["rejected_time"])
     kind = "a signal without gaps, cut into pieces" if fit.is_continuous else "bursts"

@@ -7,7 +7,7 @@ from helpers import assert_share, wrapped
 
 import ldv
 from ldv import doppler
-from ldv_lab.doppler.phase_tracking import Tracks
+from ldv_lab.doppler.phase_tracking import BurstPhases
 from ldv_lab.doppler.rejection import is_weak
 
 KNOWN = {"frequency": 500, "sample_rate": 500e3, "fringe_spacing": 1e-6, "carrier": 120e3}
@@ -185,25 +185,20 @@ def test_a_long_stretch_of_interference_is_no_particle():
     assert list(result.rejected_reason.values) == ["interference"]
 
 
-def test_a_few_bursts_among_many_rejected_are_an_error():
-    events = [np.pad(event(400, 0.1, 0.06), 800)] * 90  # so faint that few are even found
-    with pytest.raises(ValueError, match=r"only \d bursts can be used, too few"):
-        ldv.fit_doppler(with_events(*events, count=2), **KNOWN | {"carrier": 0})
-
-
 def test_a_bright_event_of_a_few_cells_is_too_short_to_fit():
     envelope = np.ones((2, 40))
     envelope[1, 5:] = 0
-    tracks = Tracks(0 * envelope, envelope, np.array([1e6, 1e6]), 0.1 * envelope, 0.01)
-    assert list(is_weak(tracks, np.ones(2))) == [False, True]
+    phases = BurstPhases(0 * envelope, envelope, np.array([1e6, 1e6]), 0.1 * envelope)
+    assert list(is_weak(phases, np.ones(2))) == [False, True]
 
 
 @pytest.mark.filterwarnings("error")
-def test_tones_that_outnumber_the_bursts_are_still_interference():
-    result = ldv.fit_doppler(
-        with_events(*[event(3000, 0.3)] * 20, count=8), **KNOWN | {"carrier": 0}
-    )
-    assert list(result.rejected_reason.values) == ["interference"] * 20
+def test_pulses_of_a_tone_are_interference_and_are_named_if_they_outnumber_the_bursts():
+    tones, known = [event(3000, 0.3)] * 12, KNOWN | {"carrier": 0}
+    result = ldv.fit_doppler(with_events(*tones, count=14), **known)
+    assert list(result.rejected_reason.values) == ["interference"] * 12
+    with pytest.warns(UserWarning, match="two groups.*one group is interference"):
+        ldv.fit_doppler(with_events(*tones, count=8), **known)
 
 
 def test_the_ringing_of_a_line_at_the_records_ends_is_no_burst():
@@ -211,15 +206,6 @@ def test_the_ringing_of_a_line_at_the_records_ends_is_no_burst():
         assert (
             ldv.fit_doppler(with_lines(np.random.default_rng(seed)), **KNOWN).sizes["burst"] == 12
         )
-
-
-def test_rejection_that_follows_the_phase_is_named():
-    rng, signal = np.random.default_rng(6), np.zeros(400_000)
-    starts = 5000 * np.arange(1, 79) + rng.integers(0, 1000, 78)  # a period is 1000 samples
-    for start in starts:
-        signal[start : start + 2000] = GATED["overlap"] if start % 1000 < 250 else event(2000, 0.1)
-    with pytest.warns(UserWarning, match="rejection depends on the acoustic phase"):
-        ldv.fit_doppler(noisy(rng, signal), **KNOWN | {"carrier": 0})
 
 
 def test_the_simulator_adds_what_it_is_asked_to():
