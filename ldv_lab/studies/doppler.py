@@ -3,6 +3,7 @@
 `score` simulates one record, and runs `fit_doppler` and the paper's chain on it. It matches each
 burst that was found to its particle, and compares the errors with each particle's own Cramér-Rao
 bound. `score_table` does so for several settings. `recover` asks only for the pooled wave.
+`seeding_table` scores the pooled wave where particles overlap, against that of a `simple_fit`.
 
 One burst's error is scored in two ways. The *amplitude's* error is what a user sees. But an
 amplitude is the modulus of a phasor, so it is biased upwards once the noise is as large as the
@@ -13,6 +14,7 @@ against the bound.
 
 import warnings
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,9 @@ from ldv_lab.doppler.fit import fit_doppler
 from ldv_lab.doppler.preprocess import NoBurstsError
 from ldv_lab.doppler.simulation import simulate_record
 from ldv_lab.studies.pooling import Z_95
+
+BLOCK = 20  # samples for each velocity of the simple fit
+HUBER = 1.345  # standard deviations beyond which such a velocity counts less
 
 SCORES = {
     "found": ("1", "share of isolated bursts that fit_doppler uses"),
@@ -222,4 +227,68 @@ def recover(settings: dict[str, dict], n_bursts: int, seed: int, **common: Any) 
         xr.Dataset(columns, {"case": list(settings)}),
         used=("1", "share of the particles that are used"),
         true_amplitude=("m/s", "amplitude that was simulated"),
+    )
+
+
+def simple_fit(
+    signal: Array, snr_db: float, *, frequency: float, sample_rate: float, fringe_spacing: float
+) -> float:
+    """The amplitude in m/s of an I/Q record, by the fit that one would write in an afternoon.
+
+    It keeps the signal where it exceeds 3 times the rms noise, unwraps its phase, takes the slope
+    over short blocks as a velocity, and makes one Huber fit of a mean flow and a wave. It detects
+    no bursts, so overlaps cost it little. But it assumes that all particles share one mean flow.
+    """
+    index = np.arange(len(signal) // BLOCK * BLOCK).reshape(-1, BLOCK)
+    index = index[(np.abs(signal[index]) > 3 * 10 ** (-snr_db / 20)).all(axis=1)]
+    time, angular = index / sample_rate, 2 * np.pi * frequency
+    position = np.unwrap(np.angle(signal[index])) / (2 * np.pi) * fringe_spacing
+
+    # The model's positions go through the same slope as the data, so the blocks cause no bias.
+    ramp = (np.arange(BLOCK) - (BLOCK - 1) / 2) / sample_rate
+    slope = ramp / (ramp @ ramp)
+    paths = [time, np.sin(angular * time) / angular, np.cos(angular * time) / angular]
+    columns, velocity = np.column_stack([path @ slope for path in paths]), position @ slope
+    weights = np.ones(len(velocity))
+    for _ in range(20):
+        weighted = columns.T * weights
+        fitted = np.linalg.solve(weighted @ columns, weighted @ velocity)
+        residual = np.abs(velocity - columns @ fitted)
+        limit = HUBER * 1.4826 * np.median(residual)
+        weights = limit / np.maximum(residual, limit)
+    return float(np.hypot(fitted[1], fitted[2]))
+
+
+def seeding_table(
+    record: Callable[[float, int], Array],
+    densities: Sequence[float],
+    seeds: Sequence[int],
+    amplitude: float,
+    snr_db: float,
+    **known: float,
+) -> xr.Dataset:
+    """How both fits find the `amplitude` (m/s) in the I/Q signals `record(density, seed)`."""
+    found = np.empty((3, len(densities), len(seeds)))
+    for row, column in np.ndindex(found.shape[1:]):
+        signal = record(densities[row], seeds[column])
+        with warnings.catch_warnings(action="ignore", category=LdvWarning):
+            result = fit_doppler(signal, **_known(known))
+        simple = simple_fit(signal, snr_db, **known)
+        found[:, row, column] = (
+            result.amplitude - amplitude,
+            result.amplitude_std,
+            simple - amplitude,
+        )
+    miss, stated, simple_miss = xr.DataArray(found / amplitude, dims=("kind", "density", "record"))
+    scores = {
+        "error": (miss**2).mean("record") ** 0.5,
+        "simple_error": (simple_miss**2).mean("record") ** 0.5,
+        "coverage": (abs(miss) < 2 * stated).mean("record"),
+    }
+    return describe(
+        xr.Dataset(scores, {"density": list(densities)}),
+        density=("1", "mean number of particles in the probe"),
+        error=("1", "relative RMS error of the pooled amplitude by fit_doppler"),
+        simple_error=("1", "relative RMS error of the amplitude by the simple fit"),
+        coverage=("1", "share of the records on which fit_doppler is within two stated errors"),
     )
