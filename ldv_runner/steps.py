@@ -116,7 +116,7 @@ COMPUTED = (
     Step("41_pooling", results("pooling_cases", "pooling_sweep")),
     Step(
         "43_doppler",
-        results("doppler_example", "doppler_snr", "doppler_cases"),
+        results("doppler_example", "doppler_snr", "doppler_cases", "doppler_seeding"),
         tolerance=SINGLE_PRECISION,
     ),
     Step(
@@ -145,7 +145,11 @@ COMPUTED = (
     Step("23_figure_bias", figures("amplitude_bias"), results("monte_carlo")),
     Step("40_pooled_bounds"),
     Step("42_figure_pooling", figures("pooling"), results("pooling_sweep")),
-    Step("44_figure_doppler", figures("doppler"), results("doppler_example", "doppler_snr")),
+    Step(
+        "44_figure_doppler",
+        figures("doppler", "dense_seeding"),
+        results("doppler_example", "doppler_snr", "doppler_seeding"),
+    ),
     Step("24_figure_grid", figures("full_grid"), results("full_grid")),
     Step("00_start"),
     Step("50_analyze_your_data", fixed=dict.fromkeys(OWN_DATA)),
