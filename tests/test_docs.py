@@ -104,7 +104,7 @@ def test_the_readme_quotes_the_current_results():
         assert phrase.format(**facts) in readme
 
 
-def test_the_citation_names_this_version_and_the_paper():
+def test_the_citation_names_the_paper_and_no_version_of_its_own():
     citation = yaml.safe_load(read("CITATION.cff"))
-    assert f'version = "{citation["version"]}"' in read("pyproject.toml")
+    assert "version" not in citation  # it stands in ldv/support/release.py alone
     assert citation["references"][0]["doi"] in read("README.md")

@@ -94,6 +94,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--start", type=float, metavar="S", help="use only the times from this one on")
     add("--stop", type=float, metavar="S", help="use only the times up to this one")
     add("--keep-outliers", action="store_true", help="set no point aside")
+    add("--whiten", action="store_true", help="use the turbulence's correlation: smaller errors")
 
     add = parser.add_argument_group("supply what the file leaves open").add_argument
     add("--time-column", metavar="C", help="the times")

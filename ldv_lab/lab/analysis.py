@@ -149,6 +149,7 @@ def analyze(
     stop: float | None = None,
     channels: Sequence[Choice] | None = None,
     tones: Sequence[float] | None = None,
+    whiten: bool = False,
 ) -> xr.Dataset:
     r"""Mean flow and acoustic wave from files or data in memory: what `ldv analyze` does.
 
@@ -191,6 +192,10 @@ def analyze(
     tones
         A list of frequencies in Hz that are fitted together, in place of `frequency`. It adds the
         dimension `tone`.
+    whiten
+        Fit by generalised least squares, so that neighbouring samples predict each other's
+        turbulence. It adds `velocity_rms`, `noise_std`, `integral_time` and `data_rate`, which
+        describe the noise as `plan` takes it.
 
     Returns
     -------

@@ -8,26 +8,24 @@ say that the errors themselves cannot be trusted, or that the file looks damaged
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from ldv.support.checks import Array
 from ldv.support.warning_types import (
     BiasWarning,
     DataWarning,
-    FrequencyWarning,
     LdvWarning,
     ReadingWarning,
     option,
 )
-from ldv_lab.channel import Recording, TimeAxis
+from ldv_lab.channel import Recording, Rows, TimeAxis
 from ldv_lab.lab.forcing import Timing
 from ldv_lab.wave import long_record
-from ldv_lab.wave.covariance import FEW_PERIODS
-from ldv_lab.wave.fit import Request, Wave, fit_waves
+from ldv_lab.wave.covariance import FEW_PERIODS, solve
+from ldv_lab.wave.fit import Wave
 from ldv_lab.wave.long_record import RecordFit
-from ldv_lab.wave.reference import Forcing
-from ldv_lab.wave.series import Series
-from ldv_lab.wave.warning_rule import WARNING_RISK, matters
+from ldv_lab.wave.normal_equations import reduce
+from ldv_lab.wave.series import CHUNK, Series
+from ldv_lab.wave.warning_rule import matters
 
 # Setting outliers aside corrects their effect. But above these shares, of particles and of an even
 # trace, there are more than an instrument usually makes, so they may be flow.
@@ -73,38 +71,89 @@ def _time_errors(axis: TimeAxis) -> tuple[float, float]:
     return axis.resolution / np.sqrt(12), axis.resolution
 
 
-def of_rounded_times(data: Recording, waves: list[Wave], timings: list[Timing]) -> list[LdvWarning]:
+def _effects_of_rounding(wave: Wave, scatter: float, shift: float) -> str:
+    """In words, what matters of errors in the samples' phases; empty if nothing does.
+
+    The errors have the rms `scatter` and the mean `shift`, both in rad. They leave the share
+    exp(−scatter²/2) of the amplitude, and turn what is lost into noise. A fit that leaves far less
+    noise than that shows that the phases were exact after all.
+    """
+    share, effects = np.exp(-0.5 * scatter**2), []
+    if share < 1 and _loss_matters(wave, share):
+        effects.append(f"the amplitude is {100 * (1 - share):.2g} % too small")
+    if shift and _shift_matters(wave, shift):
+        effects.append(f"the phase may be off by {shift:.2g} rad")
+    noise = wave.fit.amplitude(wave.line) * np.sqrt((1 - share**2) / 2)
+    is_possible = effects and long_record.residual_rms(wave.fit) > noise / 2
+    return " and ".join(effects) if is_possible else ""
+
+
+def _stamps_beat_grid(axis: TimeAxis, step: float, rows: Rows, wave: Wave) -> bool:
+    """Whether the times of these `rows` explain the samples better than an even `step` (s) does."""
+    fit, series = wave.fit, wave.fit.series
+    moves = step * axis.row[rows] - axis.time[rows]
+    moves -= moves.mean()
+    turns = series.turns
+    if turns is not None:
+        turns = turns + np.outer(fit.blocks.frequencies[: wave.joint.n_tones], moves)
+    even = replace(series, time=series.time + moves, turns=turns)
+    rebuilt = solve(even, reduce(even, fit.blocks.frequencies, fit.blocks.lines))
+    return fit.residual < rebuilt.residual
+
+
+def of_rounded_times(
+    data: Recording, rows: Rows, waves: list[Wave], timings: list[Timing]
+) -> list[LdvWarning]:
     """For times that are rounded or jittered by enough to move a result.
 
-    Errors of rms s in the times leave exp(−(2πfs)²/2) of a wave of frequency f. Times that were cut
-    off to multiples of q are also early by q/2 on average, which shifts the phase by πfq, unless a
-    reference has the same times.
+    Times that were cut off to multiples of q are early by q/2 on average, which shifts the phase
+    by πfq, unless a reference has the same times. `rows` are the samples that were fitted.
     """
-    scatter, tick = _time_errors(data.signal.axis)
+    axis, grid = data.signal.axis, data.signal.axis.grid
+    scatter, tick = _time_errors(axis)
     reference_tick = _time_errors(data.reference.axis)[1] if data.reference else 0.0
     for wave, timing in zip(waves, timings, strict=True):
-        share = np.exp(-0.5 * (2 * np.pi * timing.frequency * scatter) ** 2)
-        shift, effects = np.pi * timing.frequency * abs(tick - reference_tick), []
-        if share < 1 and _loss_matters(wave, share):
-            effects.append(f"the amplitude is {100 * (1 - share):.2g} % too small")
-        if shift and _shift_matters(wave, shift):
-            effects.append(f"the phase may be off by {shift:.2g} rad")
+        angular = 2 * np.pi * timing.frequency
+        effects = _effects_of_rounding(
+            wave, angular * scatter, angular * abs(tick - reference_tick) / 2
+        )
         if not effects:
             continue
         fault, remedy = f"the times are multiples of {tick:.4g} s", "Export them with more digits"
-        grid = data.signal.axis.grid
         if reference_tick > tick:
             fault = f"the reference's times are known only to {reference_tick:.2g} s"
         elif grid and not grid.is_exact:
+            if _stamps_beat_grid(axis, grid.step, rows, wave):
+                continue
             fault = f"the times scatter by {scatter:.2g} s rms about an even spacing"
             remedy = f"Pass {option('sample_rate')} (about {1 / grid.step:.6g}) to rebuild them"
         return [
             ReadingWarning(
                 f"{fault}, which is too coarse for {timing.frequency:.7g} Hz: if they were "
-                f"rounded, {' and '.join(effects)}. {remedy}"
+                f"rounded, {effects}. {remedy}"
             )
         ]
     return []
+
+
+def of_coarse_angles(angle: Array, wave: Wave) -> list[LdvWarning]:
+    """For an encoder that counts in steps which are large enough to move a result."""
+    n_steps, some = wave.fit.series.n_phases(wave.frequency), angle[:CHUNK].astype(float)
+    # This leaves room for angles that were printed with few digits, but not for half a step.
+    if not n_steps or np.cos(n_steps * some).mean() < 0.99:
+        return []
+    step = 2 * np.pi / n_steps
+    if np.ptp(np.diff(some) % (2 * np.pi)) < step / 2:  # exact angles, sampled in step with them
+        return []
+    effects = _effects_of_rounding(wave, step / np.sqrt(12), step / 2)
+    if not effects:
+        return []
+    return [
+        ReadingWarning(
+            f"the angles are multiples of {360 / n_steps:.4g}°: if they were cut off, as a counter "
+            f"does, {effects}. Add half a step to them, or use a finer encoder"
+        )
+    ]
 
 
 def _far_points_matter(wave: Wave, values: Array, size: int) -> bool:
@@ -119,7 +168,7 @@ def _far_points_matter(wave: Wave, values: Array, size: int) -> bool:
 
 def of_far_points(fitted: RecordFit, series: Series, data: Recording) -> list[LdvWarning]:
     """For points of `series` far from the rest, where it is unclear whether they are flow."""
-    far, wave, size = fitted.far, fitted.wave, len(series.time)
+    far, wave, size = fitted.far, fitted.waves[0], len(series.time)
     if far is None:
         return []
     is_trace = np.isfinite(series.nyquist)
@@ -184,56 +233,21 @@ def of_velocity_bias(transit: Array, waves: list[Wave]) -> list[LdvWarning]:
             changes.append(f"the {name.replace('_', ' ')} from {plain:.4g} to {weighted:.4g}")
     if not changes:
         return []
+    instead = f" in place of {option('whiten')}" if waves[0].request.whiten else ""
     return [
         BiasWarning(
             "fast fluid brings more particles (velocity bias): weighting by transit time would "
             f"change {' and '.join(dict.fromkeys(changes))}. "
-            f"Pass {option('transit_weighting', True)}"
+            f"Pass {option('transit_weighting', True)}{instead}"
         )
     ]
-
-
-def _own_frequency(wave: Wave, refined: Wave) -> float | None:
-    """Where the signal's tone lies, in Hz, if that is clearly not where `wave` was fitted."""
-    if refined.detected:
-        offset = abs(refined.frequency - wave.frequency)
-        drift = wave.fit.series.drift(offset)
-        is_certain = offset > -scipy.special.ndtri(WARNING_RISK / 2) * refined.frequency_std
-        does_matter = not wave.detected or _shift_matters(wave, drift)
-        return refined.frequency if is_certain and does_matter else None
-    others = [line for line in wave.lines if not line.is_asked]
-    if others and not wave.detected:
-        return max(others, key=lambda line: line.amplitude).frequency
-    return None
-
-
-def of_disagreement(waves: list[Wave], forcing: Forcing) -> list[LdvWarning]:
-    """For a signal whose tones are not at the frequencies of a reference with its own clock.
-
-    The signal's frequencies are fitted with time measured in the cycles of the `forcing`. That
-    removes the wander which the two share, and leaves only how they differ.
-    """
-    series = waves[0].fit.series
-    warped = replace(series, time=forcing.turns(series.time) / forcing.frequency, turns=None)
-    refined = fit_waves(warped, [wave.frequency for wave in waves], Request(refine_frequency=True))
-    for wave, free in zip(waves, refined, strict=True):
-        frequency = _own_frequency(wave, free)
-        if frequency:
-            return [
-                FrequencyWarning(
-                    "the frequencies of the signal and the reference disagree: the signal has a "
-                    f"tone at {frequency:.7g} Hz, and the reference at {wave.frequency:.7g} Hz. "
-                    "Check that both are from one run, and their sample rates and units of time"
-                )
-            ]
-    return []
 
 
 def _slow_noise_could_matter(wave: Wave) -> bool:
     """Whether it would matter if the noise were so slow that no result beats a single sample."""
     found = long_record.estimates(wave) | wave.variables()
-    names = ("mean_flow", "amplitude")
-    return any(matters(found["residual_rms"], found[f"{name}_std"], found[name]) for name in names)
+    names, noise = ("mean_flow", "amplitude"), long_record.residual_rms(wave.fit)
+    return any(matters(noise, found[f"{name}_std"], found[name]) for name in names)
 
 
 def of_span(waves: list[Wave], timing: Timing) -> list[LdvWarning]:

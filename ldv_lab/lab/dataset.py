@@ -78,6 +78,10 @@ FIELDS = {
     "gain_std": Field(),
     **{axis: Field(meaning=("m", f"position of the probe along {axis}")) for axis in POSITION},
     "frequency": Field(np.nan),
+    "velocity_rms": Field(is_shared=True, meaning=("{signal}", "rms of turbulence and noise")),
+    "noise_std": Field(is_shared=True, meaning=("{signal}", "white part of velocity_rms")),
+    "integral_time": Field(is_shared=True, meaning=("s", "integral time of the turbulence")),
+    "data_rate": Field(is_shared=True, meaning=("Hz", "samples or particles a second")),
 }
 # (units, long_name) of the variables that are no columns: the grid, and the lists in a result.
 OTHER_MEANINGS = {

@@ -12,6 +12,7 @@ import numpy as np
 from ldv.support.checks import Array
 from ldv_lab.channel import Channel, Recording
 from ldv_lab.wave.reference import Forcing, follow
+from ldv_lab.wave.series import Followed, Series
 
 CYCLE_SPAN = (0.9, 1.1)  # periods that a clock spans if it restarts at every cycle
 ONE_SWEEP = 1.5  # cycles: rows sorted by angle span one, and a record in its own order many
@@ -73,18 +74,23 @@ def from_reference(reference: Channel, frequencies: list[float], origin: Fractio
 
     The tones are near `frequencies` (Hz). If there are none, the strongest is followed.
     """
-    axis, time, values = reference.axis, reference.time, reference.values
-    if runs_backward(time):
-        order = np.argsort(time)
-        time, values = time[order], values[order]
+    axis, time = reference.axis, reference.time
     if axis.origin != origin:
         time = time + float(axis.origin - origin)
     highest = axis.nyquist
     if not axis.grid and axis.resolution:  # uneven times have aliases too, at the clock's own rate
         highest = max(0.5 / axis.resolution, 2 * max(frequencies, default=0))
-    forcings = follow(time, values, frequencies, highest)
+    series = Series(time, reference.values, nyquist=highest)
+    if runs_backward(time):
+        series = series.take(np.argsort(time, kind="stable"))
+    forcings = follow(series, frequencies)
     zero = "the trigger's rising edge" if forcings[0].is_trigger else "the reference's maximum"
-    return [Timing(zero, each.frequency, origin, forcing=each) for each in forcings]
+    return [Timing(zero, each.track.frequency, origin, forcing=each) for each in forcings]
+
+
+def has_two_clocks(data: Recording) -> bool:
+    """Whether the reference has times of its own, so that another converter may have taken it."""
+    return data.reference is not None and data.reference.axis is not data.signal.axis
 
 
 def find_timings(data: Recording, frequencies: list[float]) -> list[Timing]:
@@ -100,12 +106,19 @@ def find_timings(data: Recording, frequencies: list[float]) -> list[Timing]:
     return [Timing("t = 0", frequency, origin) for frequency in frequencies]
 
 
+def followed(data: Recording, timings: list[Timing]) -> Followed | None:
+    """What the wave fit needs to know of the reference behind `timings`, if there is one."""
+    stds = tuple(timing.forcing.frequency_std for timing in timings if timing.forcing)
+    frequencies = tuple(timing.frequency for timing in timings)
+    return Followed(frequencies, stds, has_two_clocks(data)) if stds else None
+
+
 def measured_turns(timings: list[Timing], time: Array) -> Array | None:
     """The phase in cycles at `time` (s), with a row for each of several tones.
 
     It is None if the phase is not measured, and so is just the frequency times the time.
     """
-    rows = [timing.forcing.turns(time) for timing in timings if timing.forcing]
+    rows = [timing.forcing.track.turns(time) for timing in timings if timing.forcing]
     if not rows:
         return timings[0].turns
     return rows[0] if len(rows) == 1 else np.array(rows)

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from ldv.support.checks import Array
-from ldv.support.warning_types import LdvWarning
+from ldv.support.warning_types import LdvWarning, option
 from ldv_lab.channel import Recording
-from ldv_lab.lab import data_checks, dataset
-from ldv_lab.lab.forcing import Timing
+from ldv_lab.lab import dataset
+from ldv_lab.lab.forcing import Timing, has_two_clocks
 from ldv_lab.lab.options import Options
 from ldv_lab.lab.raw import fit_raw, velocities
 from ldv_lab.lab.velocity import SignalFit, fit_velocity
@@ -71,8 +71,6 @@ def _tone_variables(wave: Wave, timing: Timing, data: Recording) -> dict[str, An
     """The part of a result that belongs to one tone."""
     forcing = timing.forcing
     found = wave.variables(timing.origin, forcing.timing_var if forcing else 0.0)
-    if forcing and "fitted_frequency" in found:  # it was fitted to the reference
-        found["fitted_frequency_std"] = forcing.frequency_std
     if forcing and data.reference and not forcing.is_trigger:
         found |= _gain(found, forcing, data.reference.unit)
     return found | {"phase_zero": timing.zero}
@@ -85,16 +83,11 @@ def _warnings_of_fit(fit: SignalFit, data: Recording, unit: str) -> list[LdvWarn
     for wave, timing in zip(fit.waves, fit.timings, strict=True):
         forcing = timing.forcing
         about = f"at {timing.frequency:.7g} Hz, " if len(fit.waves) > 1 else ""
-        tracking_var = forcing.tracking_var if forcing else 0.0
+        tracking_var = forcing.track.tracking_var if forcing else 0.0
         found = check_model(wave, unit, tracking_var, REMEDIES, float(timing.origin))
         of_model += [type(warning)(f"{about}{warning}") for warning in found]
         if forcing:
             of_reference += [type(warning)(f"{about}{warning}") for warning in forcing.warnings]
-    # A reference on its own clock may be from another run, or have a wrong rate. The wave would
-    # then seem to drift or to lie elsewhere, and it helps more to name that cause.
-    forcing = fit.timings[0].forcing
-    if of_model and forcing and data.reference and data.reference.axis is not data.signal.axis:
-        of_model = data_checks.of_disagreement(fit.waves, forcing) or of_model
     return of_reference + of_model
 
 
@@ -113,6 +106,11 @@ def analyze_recording(
             f"its cycle: they span {np.ptp(data.signal.time):.3g} s. Check the frequency and the "
             "unit of time"
         ) from None
+    if has_two_clocks(data) and not options.refine_frequency:
+        log.notes.append(
+            f"the reference's clock is taken to keep the signal's pace "
+            f"({option('refine_frequency', True)} fits their ratio)"
+        )
     shared = fit.variables | {
         "unit": unit,
         "n_dropped": data.signal.n_dropped,

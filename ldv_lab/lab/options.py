@@ -29,6 +29,8 @@ CONFLICTS = (
     ("phase_column", "reference_file", "already gives the phase"),
     ("phase_column", "refine_frequency", "leaves no frequency to fit"),
     ("phase_column", "tones", "gives the phase of only one tone"),
+    ("whiten", "fringe_spacing", "is for a file of velocities"),
+    ("whiten", "transit_weighting", "gives the particles weights of its own"),
     ("channels", "column", "already names the signals"),
     ("tones", "frequency", "already lists the frequencies"),
 )
@@ -71,6 +73,7 @@ class Options:
     stop: float | None = None
     channels: Sequence[Choice] | None = None
     tones: Sequence[float] | None = None
+    whiten: bool = False
 
     def __post_init__(self) -> None:
         for name in TYPES:  # this is how a frozen dataclass sets its own fields
@@ -131,7 +134,7 @@ class Options:
 
     def request(self) -> Request:
         """What the wave fit is asked for."""
-        return Request(self.harmonics, self.refine_frequency)
+        return Request(self.harmonics, self.refine_frequency, whiten=self.whiten)
 
     def for_reading(self, column: Choice) -> dict[str, Any]:
         """The keywords with which `read_recording` reads the signal in `column`."""

@@ -100,7 +100,7 @@ def read_recording(
     rows, dropped = values.usable_rows(
         roles, log, has_times=time_factor is not None, needs_transit=needs_transit
     )
-    samples = values.raw(parts, rows) if is_raw else values.scaled(first, rows, unit.factor, log)
+    samples = values.raw(parts, rows) if is_raw else values.scaled(first, rows, unit.factor)
     axis = timing.find_axis(roles, time_factor, rows, log)
     signal = Channel(
         samples, unit.name, first.name, axis, n_dropped=dropped, is_unit_assumed=unit.is_assumed

@@ -21,7 +21,6 @@ from ldv_lab.readers.units import Unit
 
 MOST_UNREADABLE = 0.02  # more than this is a format we misread, not a few damaged cells
 OVERLOAD = 9e37  # instruments that speak SCPI write 9.9e37 for a sample over range
-NOTABLE_CLIPPING = 0.01  # of the samples
 # Words in brackets that are surely no unit, as in "u (filtered)".
 REMARK = re.compile(r"(?i)[(\[](\w+ed|raw|mean|avg|[xyz]|ch\w*\W*\d|\d+|-)[)\]]")
 
@@ -191,13 +190,7 @@ def raw(parts: list[Column], rows: Rows) -> Array:
     return values
 
 
-def scaled(column: Column, rows: Rows, factor: float, log: Log) -> Array:
-    """These rows as floats, times `factor`. A sound card's samples must not rest at -1 or 1."""
+def scaled(column: Column, rows: Rows, factor: float) -> Array:
+    """These rows as floats, times `factor`."""
     values = np.ascontiguousarray(column.values[rows], float)
-    if column.unit == "full scale":
-        at_rail = ((values > 0.99) & (values <= 1)) | ((values < -0.99) & (values >= -1))
-        share = np.mean(at_rail[1:] & (values[1:] == values[:-1]))
-        if share > NOTABLE_CLIPPING:
-            problem = f"{100 * share:.0f} % of the samples are clipped at full scale"
-            log.damage(f"{problem}, so the amplitude is too small: lower the gain")
     return values if factor == 1 else values * factor

@@ -11,7 +11,7 @@ degrees of freedom, in correlated noise too.
 45_real_flows measures what each of them gains.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -128,9 +128,9 @@ class Solution:
         """The same normal equations, summed anew in blocks that begin at the indices `starts`."""
         return reduce(self.series, self.blocks.frequencies, self.blocks.lines, starts)
 
-    def remainder(self, part: slice, but: int | None = None) -> Array:
-        """The values in the chunk `part`, less the mean and the lines of all tones `but` one."""
-        lines = [line for line in self.blocks.lines if line.tone != but]
+    def remainder(self, part: slice, but: Collection[Line] = ()) -> Array:
+        """The values in the chunk `part`, less the mean and all lines `but` these."""
+        lines = [line for line in self.blocks.lines if line not in but]
         factors = self.coefficients[[0, *self.blocks.columns_of(*lines)]]
         rows = line_rows(self.series, part, self.blocks.frequencies, lines, is_rough=True)
         return rows[-1] - factors @ rows[:-1]
@@ -155,6 +155,11 @@ class Solution:
     def scores(self) -> Array:
         """Each block's residual, summed along each unknown's column."""
         return self.normal[:, :-1, -1] - self.normal[:, :-1, :-1] @ self.values
+
+    @cached_property
+    def moments(self) -> Array:
+        """The sums of the blocks' normal equations, times their time to the powers 0, 1 and 2."""
+        return np.tensordot(self.blocks.time ** np.arange(3)[:, None], self.normal, 1)
 
     def periods(self, tone: int = 0) -> float:
         """How many periods of a tone the samples cover; without a clock, one in ten samples."""
@@ -226,10 +231,36 @@ class Solution:
         root = _matrix_power(self.inverse[place, place], 0.5)
         return root @ noise.matrix @ root
 
+    def slopes(self, tones: Sequence[int]) -> Array:
+        """The model's derivative by the frequency of each of `tones`, over the time.
+
+        It is given as a combination of the unknowns' columns and the values: (columns, tones).
+        """
+        slopes = np.zeros((len(self.values) + 1, len(tones)))
+        for line in self.blocks.lines:
+            if line.tone in tones:
+                a, b = 2 * np.pi * line.order * self.parts(line)
+                slopes[self.place(line), tones.index(line.tone)] = -b, a
+        return slopes
+
+    @cached_property
+    def from_reference(self) -> Array:
+        """The covariance that the unknowns get from the errors of a reference's frequencies.
+
+        It counts in a record of a few periods, where a wave and its frequency are not independent.
+        """
+        followed = self.series.followed
+        if followed is None or self.free_tones:
+            return np.zeros_like(self.inverse)
+        slopes = self.slopes(range(len(followed.frequencies))) * followed.frequency_stds
+        shifts = self.inverse @ self.moments[1, :-1] @ slopes
+        return shifts @ shifts.T
+
     def wave(self, line: Line = FIRST_LINE) -> tuple[Array, Array, float]:
         """(parts, covariance, degrees of freedom) of one line, as `phasor` takes them."""
-        noise = self.line_noise(line)
-        return self.parts(line), self.covariance_in(self.place(line), noise), noise.dof
+        noise, place = self.line_noise(line), self.place(line)
+        covariance = self.covariance_in(place, noise) + self.from_reference[place, place]
+        return self.parts(line), covariance, noise.dof
 
     @cached_property
     def covariance(self) -> Array:
@@ -243,7 +274,7 @@ class Solution:
             white, noise = self.inverse[place, place], self.noise(place, tone)
             spread = noise.axes * np.sqrt(noise.levels) @ noise.axes.T
             scale[place, place] = _matrix_power(white, 0.5) @ spread @ _matrix_power(white, -0.5)
-        return scale @ self.inverse @ scale.T
+        return scale @ self.inverse @ scale.T + self.from_reference
 
 
 def _solve(series: Series, blocks: Blocks, normal: Array, free: tuple[int, ...] = ()) -> Solution:
@@ -262,20 +293,22 @@ def solve(series: Series, blocks: Blocks) -> Solution:
     return _solve(series, blocks, blocks.normal[:, first:, first:])
 
 
-def with_frequency(fixed: Solution, tones: Sequence[int] = (0,)) -> Solution:
+def with_frequency(fixed: Solution, tones: Sequence[int] = (0,), summed: bool = False) -> Solution:
     """The fit with one more unknown for each of `tones`: a small change of its frequency, in Hz.
 
     The new column is the model's derivative by that frequency. Within a block, this is the block's
-    time multiplied by a combination of the columns that are already there.
+    time multiplied by a combination of the columns that are already there. If the blocks are
+    `summed` into one, the work is far less, and the fit has errors for white noise only.
     """
-    size = len(fixed.values)
-    slopes = np.zeros((len(tones), size + 1))
-    for line in fixed.blocks.lines:
-        if line.tone in tones:
-            a, b = 2 * np.pi * line.order * fixed.parts(line)
-            slopes[tones.index(line.tone), fixed.place(line)] = -b, a
-    mix = np.zeros((len(fixed.normal), size + len(tones) + 1, size + 1))  # new columns from old
-    mix[:, :size, :size] = np.eye(size)
-    mix[:, size:-1] = fixed.blocks.time[:, None, None] * slopes
-    mix[:, -1, -1] = 1
-    return _solve(fixed.series, fixed.blocks, mix @ fixed.normal @ mix.mT, tuple(tones))
+    size, slopes = len(fixed.values), fixed.slopes(tones)
+    # The products of the new columns with the old ones, and with each other.
+    if summed:
+        old, by_time, by_square = fixed.moments[:, None]
+        mixed, new = by_time @ slopes, slopes.T @ by_square @ slopes
+    else:
+        old, time = fixed.normal, fixed.blocks.time[:, None, None]
+        mixed = time * (old @ slopes)
+        new = time * (slopes.T @ mixed)
+    order = np.r_[:size, size + 1 : size + 1 + len(tones), size]  # the values stay last
+    normal = np.block([[old, mixed], [mixed.mT, new]])[:, order[:, None], order]
+    return _solve(fixed.series, fixed.blocks, normal, tuple(tones))

@@ -48,10 +48,12 @@ def _smooth(sums: Array, counts: Array, narrowest: float) -> tuple[Smoothed, Smo
     """
     whole, angle = [], []
     width = min(max(narrowest, 1), len(sums))
+    size = scipy.fft.next_fast_len(2 * len(sums))  # so that the two ends do not meet
+    lags, both = np.abs(scipy.fft.fftfreq(size, 1 / size)), scipy.fft.fft([sums, counts], size)
     while width < 2 * len(sums):
-        reach = min(int(4 * width), len(sums))
-        kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
-        total, weight = (scipy.signal.fftconvolve(x, kernel, "same") for x in (sums, counts))
+        kernel = np.exp(-0.5 * (lags / width) ** 2) * (lags <= 4 * width)
+        total, weight = scipy.fft.ifft(both * scipy.fft.fft(kernel))[:, : len(sums)]
+        weight = weight.real
         local, n_bins = total / np.maximum(weight, 1e-6), kernel.sum() ** 2 / (kernel @ kernel)
         others = (total - sums) / np.maximum(weight - counts, 1e-6)  # each bin left out in turn
         across = (sums * others.conj()).imag / (np.abs(others) + 1e-300)

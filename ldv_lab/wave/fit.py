@@ -25,9 +25,11 @@ from ldv_lab.wave.frequency_search import Band, is_solvable, is_tone, nearby
 from ldv_lab.wave.lines import LineFit, fit_lines, with_other_tones
 from ldv_lab.wave.normal_equations import Blocks, Line, reduce
 from ldv_lab.wave.series import Series
+from ldv_lab.wave.warning_rule import matters
 
 PROBED_ORDERS = 8  # harmonics that are always tried; higher ones must show in the periodogram
-MOST_HARMONICS = 64  # that can be asked for; the blocks' memory grows with its square
+MOST_HARMONICS = 64  # that can be asked for
+MOST_LINES = 128  # tones times harmonics; the blocks' memory grows with its square
 
 
 def describe_wave(result: xr.Dataset, unit: str, /, **more: tuple[str, str]) -> xr.Dataset:
@@ -49,6 +51,7 @@ class Request:
     refine_frequency: bool = False
     probed: int = PROBED_ORDERS  # the highest harmonic that is tried unasked
     find_tones: bool = True  # whether to search the periodogram for other tones
+    whiten: bool = False  # for a long record: whether to fit by generalised least squares
 
     def __post_init__(self) -> None:
         checks.flag("refine_frequency", self.refine_frequency)
@@ -113,8 +116,16 @@ class Wave:
         return is_tone(self.fit, self.line, phasor.FALSE_ALARM, searched)
 
     @property
+    def reference_frequency_std(self) -> float:
+        """In Hz: the error of the frequency that a reference gave, or 0 without one."""
+        followed = self.fit.series.followed
+        return followed.frequency_stds[self.tone] if followed else 0.0
+
+    @property
     def frequency_std(self) -> float:
         """In Hz. Without a tone, the best frequency could lie anywhere in the band."""
+        if self.fit.series.is_locked:
+            return self.reference_frequency_std
         if not (self.is_refined and self.detected):
             return (self.limits[1] - self.limits[0]) / np.sqrt(12)
         step = self.fit.step_place(self.tone)
@@ -130,6 +141,11 @@ class Wave:
             )
             for line in fit.blocks.lines
         ]
+
+    def is_moved_by(self, effect: float) -> bool:
+        """The rule for warnings, for an `effect` on this wave in the unit of its amplitude."""
+        error = np.sqrt(np.linalg.eigvalsh(self.fit.wave(self.line)[1])[0].clip(0))
+        return matters(effect, error, np.hypot(*self.parts))
 
     def cycles(self) -> Array:
         """This tone's phase at each sample, in cycles from the epoch."""
@@ -154,9 +170,8 @@ class Wave:
 
         Exact fractions keep the phase even when the origin is a date.
         """
-        if self.fit.series.turns is not None:
-            return 0.0
-        return float(Fraction(str(self.frequency)) * (origin + Fraction(self.fit.series.epoch)) % 1)
+        frequency = self.fit.series.unmeasured(self.frequency, self.tone)
+        return float(Fraction(str(frequency)) * (origin + Fraction(self.fit.series.epoch)) % 1)
 
     def _at_time_zero(self, order: int, origin: Fraction, timing_var: float) -> dict[str, Any]:
         """Amplitude and phase of one harmonic, with the phase carried from the epoch to t = 0."""
@@ -170,6 +185,7 @@ class Wave:
             phase_by_parts = fit.parts(line)[::-1] * [-1, 1] / found["amplitude"] ** 2
             linked = phase_by_parts @ fit.covariance[fit.place(line), fit.step_place(self.tone)]
             variance += (lever * self.frequency_std) ** 2 - 2 * lever * linked.item()
+            variance += (lever * self.reference_frequency_std) ** 2  # its phase is carried too
         return found | {"phase": model.phase_of(turn), "phase_std": np.sqrt(np.abs(variance))}
 
     def variables(self, origin: Fraction = Fraction(0), timing_var: float = 0.0) -> dict[str, Any]:
@@ -275,7 +291,7 @@ def _require_lines(series: Series, asked: Blocks, request: Request) -> None:
             "acoustic phases to tell them apart"
         )
     needed = n_tones + 3  # one for each frequency, and three to judge the noise by
-    if request.refine_frequency and series.turns is None and spare < needed:
+    if request.refine_frequency and not series.is_locked and spare < needed:
         raise ValueError(
             f"{option('refine_frequency')} needs at least {needed - spare} more samples"
         )
@@ -285,8 +301,13 @@ def _candidate_lines(series: Series, stated: Sequence[float], request: Request) 
     """The lines that are asked for, fundamentals first, and then the harmonics to try."""
     tones = range(len(stated))
     lines = [Line(tone, order) for order in request.orders for tone in tones]
-    # Several tones share the probed orders, but each keeps the usual second and third.
-    highest = min(request.probed, max(request.probed // len(stated), 3))
+    if len(lines) > MOST_LINES:
+        raise ValueError(
+            f"{option('tones')} times {option('harmonics')} must be at most {MOST_LINES}, got "
+            f"{len(stated)} × {len(request.orders)}: analyse the tones in groups"
+        )
+    # Several tones share the probed orders. Each keeps the usual second and third if there is room.
+    highest = min(request.probed, max(request.probed // len(stated), 3), MOST_LINES // len(stated))
     for order in range(len(request.orders) + 1, highest + 1):
         for tone in tones:
             others = np.delete(stated, tone)
@@ -341,7 +362,7 @@ def fit_waves(series: Series, frequencies: Sequence[float], request: Request) ->
 
     1. Refuse lines that the samples cannot tell apart.
     2. If the frequencies are to be refined, move each tone to the best one in its band. A tone that
-       follows a reference has no band, since its phase is measured.
+       follows a reference on the same clock has no band, since its phase is measured.
     3. Fit the tones with those of their harmonics that stand out.
     4. Add the other tones that stand out in what is left.
     5. If there are several tones now, repeat the search of step 2 with all of them in the model.
@@ -350,7 +371,7 @@ def fit_waves(series: Series, frequencies: Sequence[float], request: Request) ->
     lines = _candidate_lines(series, stated, request)
     asked = lines[: len(stated) * len(request.orders)]
     bands: dict[int, Band] = {}
-    if request.refine_frequency and series.turns is None:
+    if request.refine_frequency and not series.is_locked:
         bands = {k: frequency_search.band(series, each, stated) for k, each in enumerate(stated)}
     candidates = reduce(series, stated, asked if bands else lines)
     _require_lines(series, candidates.only(asked), request)

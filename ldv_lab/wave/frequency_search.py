@@ -68,7 +68,7 @@ def climb(fit: Solution, bands: dict[int, Band]) -> Solution:
         return fit
     longest = 0.3 / series.duration  # Hz: a peak is close to a parabola only this far
     for _ in range(MOST_ROUNDS):
-        free = with_frequency(fit, tones)
+        free = with_frequency(fit, tones, summed=True)
         steps = free.values[-len(tones) :].clip(-longest, longest)
         errors = np.sqrt(free.white * np.diag(free.inverse)[-len(tones) :])
         if np.all(np.abs(steps) <= errors / 100):
@@ -90,7 +90,8 @@ def nearby(fit: Solution, tone: int, limits: Band, most: int = MOST_PEAKS) -> li
     fits = [climb(fit, bands)]
     if (limits[1] - limits[0]) * series.duration <= 1:
         return fits
-    near = spectrum(series, *limits, remainder=partial(fit.remainder, but=tone))
+    own = [line for line in fit.blocks.lines if line.tone == tone]
+    near = spectrum(series, *limits, remainder=partial(fit.remainder, but=own))
     frequencies = list(fit.blocks.frequencies)
     for peak in near.peaks(near.power > near.power.max() / 2)[:most]:
         frequencies[tone] = near.summit(peak)
@@ -109,11 +110,14 @@ def offset(
     `risk` is the chance that it finds one although the present frequency is right.
     """
     series, stated, line = fit.series, fit.blocks.frequencies[tone], Line(tone)
-    if fit.free_tones or series.turns is not None or not series.duration:
+    if fit.free_tones or series.is_locked or not series.duration:
         return None
     low, high = limits or band(series, stated)
     if phasor.distance_squared(*fit.wave(line)[:2]) > 2 * COSINES[1]:
         # The wave outweighs all that its cosines see beside it, so it stands on the highest peak.
+        # One step shows whether it is within an error of the top, as it usually is.
+        if fit.residual - with_frequency(fit, [tone], summed=True).residual <= fit.level(line):
+            return None
         best = climb(fit, {tone: (low, high)})
     else:
         best = nearby(fit, tone, (low, high), 1)[0]

@@ -11,7 +11,8 @@ so that a clean record needs no such trial at all.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -31,7 +32,8 @@ LINE_RISK = 1e-4
 SMALLEST_OWN_SHARE = 1e-6  # of a line that the others cannot mimic; below it, rounding decides
 
 
-class LineFit(NamedTuple):
+@dataclass(frozen=True)
+class LineFit:
     """A joint fit, with what is needed to go on searching."""
 
     fit: Solution
@@ -47,6 +49,11 @@ class LineFit(NamedTuple):
     @property
     def found_tones(self) -> list[int]:
         return [line.tone for line in self.fit.blocks.lines if line.tone >= self.n_tones]
+
+    @cached_property
+    def projection(self) -> tuple[Array, Array]:
+        """That of the candidates on the fit."""
+        return projection(self.fit, self.candidates)
 
 
 def projection(fit: Solution, candidates: Blocks) -> tuple[Array, Array]:
@@ -75,18 +82,6 @@ def _gains(fit: Solution, candidates: Blocks) -> dict[Line, float]:
     return gains
 
 
-def _aliases_onto_its_tone(series: Series, candidates: Blocks, line: Line) -> bool:
-    """Whether even sampling folds this harmonic to within a frequency step of its fundamental.
-
-    Fitted, it would take up any drift of the wave, and leave the amplitude undetermined.
-    """
-    frequency, rate = candidates.frequency_of(line), 2 * series.nyquist
-    if not frequency > series.nyquist:
-        return False
-    alias = abs(frequency - rate * round(frequency / rate))
-    return abs(alias - candidates.frequencies[line.tone]) * series.duration < 1
-
-
 def _with_next_line(fit: Solution, candidates: Blocks) -> Solution | None:
     """The fit with the strongest candidate that passes the test, or None if none does."""
     series, spare = fit.series, fit.spare - 2
@@ -98,7 +93,9 @@ def _with_next_line(fit: Solution, candidates: Blocks) -> Solution | None:
             white = max((fit.residual - gains[line]) / spare, fit.rounding, 1e-300)
             if scipy.special.fdtrc(2, spare, gains[line] / 2 / white) > LINE_RISK:
                 continue
-            if _aliases_onto_its_tone(series, candidates, line):
+            # At q phases, an order from q/2 on is only an alias of a lower one, of the wave or of
+            # the mean. Fitted, it would take up any drift and leave them undetermined.
+            if 0 < series.n_phases(candidates.frequencies[line.tone], line.tone) <= 2 * line.order:
                 continue
         searched = 0 if line.order > 1 else highest_frequency(series, candidates.frequency)
         tried = solve(series, candidates.only([*fit.blocks.lines, line]))

@@ -11,10 +11,12 @@ import numpy as np
 import scipy
 
 from ldv.support.checks import Array
+from ldv_lab.wave.covariance import Solution
 from ldv_lab.wave.fit import Request, Wave, fit_waves, refit
 from ldv_lab.wave.outliers import Far, find_far
 from ldv_lab.wave.series import Series
 from ldv_lab.wave.warning_rule import WARNING_RISK, matters
+from ldv_lab.wave.whitening import whitened
 
 # Beyond these shares, far points are the signal itself. A burst processor validates each particle
 # alone and can let many bad ones through, whereas a sampled trace has only occasional spikes.
@@ -22,7 +24,9 @@ MOST_OUTLIERS, MOST_OUTLIERS_IN_TRACE = 0.25, 0.1
 
 
 class RecordFit(NamedTuple):
-    wave: Wave
+    """The tones of a long record, and the points that were left out of their fit."""
+
+    waves: list[Wave]
     far: Far | None  # None if no outliers were looked for
     keep: Any  # a mask of the samples that were fitted, or a slice of all
 
@@ -44,27 +48,35 @@ def _without_outliers(series: Series, frequencies: Sequence[float]) -> tuple[Ser
 
 def fit_tones(
     series: Series, frequencies: Sequence[float], request: Request, keep_outliers: bool
-) -> list[RecordFit]:
-    """Fit tones at these `frequencies` (Hz) together, and return the result for each."""
-    if keep_outliers:
-        waves = fit_waves(series, frequencies, request)
-        return [RecordFit(wave, None, slice(None)) for wave in waves]
-    kept, far, keep = _without_outliers(series, frequencies)
+) -> RecordFit:
+    """Fit tones at these `frequencies` (Hz) together."""
+    far: Far | None = None
+    keep: Any = slice(None)
+    kept = series
+    if not keep_outliers:
+        kept, far, keep = _without_outliers(series, frequencies)
     waves = fit_waves(kept, frequencies, request)
-    if waves[0].is_refined:  # what repeats with the phase shows only at the right frequency
+    if far and waves[0].is_refined:  # what repeats with the phase shows only at the right frequency
         kept, far, keep_now = _without_outliers(series, [wave.frequency for wave in waves])
         if not np.array_equal(keep, keep_now):
             waves, keep = fit_waves(kept, frequencies, request), keep_now
-    return [RecordFit(wave, far, keep) for wave in waves]
+    return RecordFit(whitened(waves) if request.whiten else waves, far, keep)
+
+
+def residual_rms(fit: Solution) -> float:
+    """The root mean square of what all fitted lines leave of the values."""
+    series, squares = fit.series, fit.residual
+    if series.correlation:  # the fit's own sum is that of the whitened values
+        squares = sum(np.sum(fit.remainder(part) ** 2) for part in series.chunks())
+    return float(np.sqrt(squares / series.total_weight))
 
 
 def estimates(wave: Wave) -> dict[str, float]:
-    """`mean_flow` with its error, and the root mean square of what all fitted lines leave."""
+    """`mean_flow` with its error."""
     fit = wave.fit
     return {
         "mean_flow": fit.series.offset + fit.values[0],
         "mean_flow_std": np.sqrt(fit.covariance[0, 0]),
-        "residual_rms": np.sqrt(fit.residual / fit.series.total_weight),
     }
 
 
@@ -77,7 +89,7 @@ def shift_by_weights(wave: Wave, weights: Array) -> dict[str, tuple[float, float
     if known.mean() < 0.5:
         return {}
     weights = np.where(known, weights / weights[known].mean(), 0)
-    series = replace(wave.fit.series, weights=weights)
+    series = replace(wave.fit.series, weights=weights, correlation=None)
     plain, weighted = (
         estimates(each) | each.variables() for each in (wave, *refit([wave], series))
     )
@@ -87,14 +99,16 @@ def shift_by_weights(wave: Wave, weights: Array) -> dict[str, tuple[float, float
     slowness = 1 / np.maximum(speed, np.quantile(speed, 0.001) + 1e-300)
     noise = min(np.std(weights - slowness / slowness.mean()), np.std(weights))
     names = ("mean_flow", "amplitude", "phase") if wave.detected else ("mean_flow",)
-    by_chance = -scipy.special.ndtri(WARNING_RISK / 2 / len(names)) * noise
+    sigmas = -scipy.special.ndtri(WARNING_RISK / 2 / len(names))
     moved = {}
     for name in names:
         shift, error = weighted[name] - plain[name], plain[f"{name}_std"]
         if name == "phase":
             shift = np.angle(np.exp(1j * shift))
+        # Beside a whitened fit, the weighted one also scatters by about its whole error.
+        by_chance = weighted[f"{name}_std"] if wave.fit.series.correlation else noise * error
         # This bias is measured and one option removes it, so no size of it counts as negligible.
-        if abs(shift) > by_chance * error and matters(shift, 2 * error, size=0):
+        if abs(shift) > sigmas * by_chance and matters(shift, 2 * error, size=0):
             moved[name] = float(plain[name]), float(weighted[name])
     return moved
 

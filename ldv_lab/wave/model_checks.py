@@ -11,29 +11,21 @@ import numpy as np
 import scipy
 
 from ldv.support.warning_types import (
-    BiasWarning,
     FrequencyWarning,
     LdvWarning,
     UnsteadyWarning,
     option,
 )
 from ldv_lab.wave import frequency_search, phasor
-from ldv_lab.wave.covariance import FEW_PERIODS
+from ldv_lab.wave.distortion import of_hidden_harmonics
 from ldv_lab.wave.fit import Wave
-from ldv_lab.wave.lines import LINE_RISK, projection
-from ldv_lab.wave.normal_equations import Line
+from ldv_lab.wave.lines import LINE_RISK
 from ldv_lab.wave.spectrum import highest_frequency
-from ldv_lab.wave.warning_rule import NEGLIGIBLE, WARNING_RISK, matters
+from ldv_lab.wave.warning_rule import NEGLIGIBLE, WARNING_RISK
 
 SLOW_COSINES = (1, 3, 8)  # how many of the slowest cosines hold a trend, a swell and a wander
 MUCH_STRONGER = 3  # times the wave's amplitude: a tone that is more likely to be the forcing
-USUAL_HARMONIC = 0.1  # of the wave: the second or third harmonic of a loudspeaker driven hard
-
-
-def _matters_to(wave: Wave, effect: float) -> bool:
-    """The rule for warnings, for an `effect` on the wave in the unit of its amplitude."""
-    error = np.sqrt(np.linalg.eigvalsh(wave.fit.wave(wave.line)[1])[0].clip(0))
-    return matters(effect, error, np.hypot(*wave.parts))
+CLOCK_ERROR = 5e-4  # the rates of two quartz clocks differ by far less than this share
 
 
 def _change(wave: Wave, tracking_var: float) -> float:
@@ -62,7 +54,7 @@ def _change(wave: Wave, tracking_var: float) -> float:
 def _of_change(
     wave: Wave, unit: str, tracking_var: float, options: Collection[str]
 ) -> list[LdvWarning]:
-    if not _matters_to(wave, _change(wave, tracking_var)):
+    if not wave.is_moved_by(_change(wave, tracking_var)):
         return []
     phasors = wave.history(SLOW_COSINES[-1])[1]
     size = np.abs(phasors)
@@ -84,6 +76,23 @@ def _of_change(
     return [UnsteadyWarning(f"the wave's {what}: the result is an average. {remedy}")]
 
 
+def _departs(wave: Wave) -> bool:
+    """Whether a free frequency differs from the stated one by more than the errors of both."""
+    error = np.hypot(wave.frequency_std, wave.reference_frequency_std)
+    return abs(wave.frequency - wave.stated) > -scipy.special.ndtri(WARNING_RISK / 2) * error
+
+
+def _of_disagreement(wave: Wave, frequency: float) -> list[LdvWarning]:
+    """For a tone at `frequency` (Hz), further from a separate reference's than clocks explain."""
+    return [
+        FrequencyWarning(
+            "the frequencies of the signal and the reference disagree: the signal has a tone at "
+            f"{frequency:.7g} Hz, and the reference at {wave.stated:.7g} Hz. Check that both are "
+            "from one run, and their sample rates and units of time"
+        )
+    ]
+
+
 def _of_offset(
     wave: Wave, frequency: float, amplitude: float, unit: str, origin: float = 0.0
 ) -> list[LdvWarning]:
@@ -97,22 +106,30 @@ def _of_offset(
     periods = offset * series.duration
     to_zero = max(abs(origin + series.epoch) - series.duration / 2, 0)  # s
     drift = min(series.drift(offset) + 2 * np.pi * offset * to_zero, 1)  # rad rms
-    if not _matters_to(wave, amplitude * drift):
+    if not wave.is_moved_by(amplitude * drift):
         return []
     digits = 4 - int(np.log10(abs(share)))
     size = f"{100 * share:+.2g} %" if abs(share) > 1e-3 else f"{1e6 * share:+.3g} ppm"
+    cause = "the frequency is off or a clock drifts"
+    if series.has_two_clocks:
+        if abs(share) > CLOCK_ERROR:
+            return _of_disagreement(wave, frequency)
+        cause = "the reference's clock drifts against the signal's"
     return [
         FrequencyWarning(
             f"the tone of {amplitude:.3g} {unit} lies at {frequency:.{digits}g} Hz, near but not "
-            f"at {wave.stated:.10g} Hz: the frequency is off or a clock drifts, by {size} or "
-            f"{periods:.2g} periods over the record. That shifts the phase and shrinks the "
-            f"amplitude: pass {option('refine_frequency', True)}"
+            f"at {wave.stated:.10g} Hz: {cause}, by {size} or {periods:.2g} periods over the "
+            "record. That shifts the phase and shrinks the amplitude: pass "
+            f"{option('refine_frequency', True)}"
         )
     ]
 
 
 def _of_search(wave: Wave) -> list[LdvWarning]:
     """For a refined frequency that may not be the tone's."""
+    is_too_far = abs(wave.frequency / wave.stated - 1) > CLOCK_ERROR
+    if wave.fit.series.has_two_clocks and is_too_far and _departs(wave):
+        return _of_disagreement(wave, wave.frequency)
     if wave.frequency in wave.limits:
         return [
             FrequencyWarning(
@@ -177,7 +194,9 @@ def _of_other_tone(wave: Wave, unit: str, options: Collection[str]) -> list[LdvW
         searched = highest_frequency(fit.series, wave.stated)
         if amplitude <= least or not frequency_search.is_tone(fit, line, LINE_RISK, searched):
             continue
-        if is_near and not (wave.detected or wave.is_refined) and fit.series.turns is None:
+        if fit.series.has_two_clocks and not (wave.detected or is_near):
+            return _of_disagreement(wave, frequency)
+        if is_near and not (wave.detected or wave.is_refined or fit.series.is_locked):
             return _of_offset(wave, frequency, amplitude, unit)
         remedy = "if that is the forcing, pass its frequency"
         if "tones" in options and wave.detected:
@@ -186,48 +205,6 @@ def _of_other_tone(wave: Wave, unit: str, options: Collection[str]) -> list[LdvW
             FrequencyWarning(
                 f"a {'stronger' if factor == 1 else 'much stronger'} tone of {amplitude:.3g} "
                 f"{unit} lies at {frequency:.7g} Hz{_relation(wave, frequency)}: {remedy}"
-            )
-        ]
-    return []
-
-
-def _of_lookalike(wave: Wave) -> list[LdvWarning]:
-    """For a second or third harmonic that the samples make look like the wave itself.
-
-    The test for lines cannot find such a harmonic at its usual size, and so cannot correct it. A
-    record of a few periods or bursts is spared, since it had no chance to cover all phases.
-    """
-    fit, candidates, series = wave.joint.fit, wave.joint.candidates, wave.fit.series
-    if fit.periods(wave.tone) <= FEW_PERIODS and len(series.bounds) <= 2 * FEW_PERIODS:
-        return []
-    mimic, left = projection(fit, candidates)
-    usual = USUAL_HARMONIC * fit.amplitude(wave.line)
-    for line in (Line(wave.tone, 2), Line(wave.tone, 3)):
-        if line in fit.blocks.lines or line not in candidates.lines:
-            continue
-        own = candidates.columns_of(line)
-        # The harmonic's weakest direction is the one that the fit mimics best.
-        information, directions = np.linalg.eigh(left[own][:, own])
-        would_show = usual**2 * information[0] > -2 * np.log(LINE_RISK) * fit.level(wave.line)
-        shift = usual * mimic[fit.place(wave.line), own] @ directions[:, 0]
-        parts, covariance, dof = fit.wave(wave.line)
-        is_beyond = phasor.distance_squared(shift, covariance) > phasor.radius_squared(
-            WARNING_RISK, dof
-        )
-        if would_show or not is_beyond or not _matters_to(wave, np.hypot(*shift)):
-            continue
-        if candidates.frequency_of(line) >= series.nyquist:
-            cause = f"at {2 * series.nyquist / wave.frequency:.3g} samples a period, harmonic "
-            cause += f"{line.order} aliases onto the wave"
-            remedy = "sample faster, or at a rate that is no simple multiple of the frequency"
-        else:
-            cause = f"the samples cover only some phases, so harmonic {line.order} looks like the "
-            cause += "wave"
-            remedy = f"pass {option('harmonics', 3)}, or let the particles arrive at all phases"
-        return [
-            BiasWarning(
-                f"{cause}. One of {100 * USUAL_HARMONIC:.0f} % would shift the result by "
-                f"{100 * np.hypot(*shift) / np.hypot(*parts):.2g} % unnoticed: {remedy}"
             )
         ]
     return []
@@ -252,10 +229,11 @@ def check_model(
     found = _of_search(wave) if wave.is_refined and wave.detected else []
     risk = WARNING_RISK / wave.joint.n_tones
     steady, better = wave, frequency_search.offset(fit, wave.tone, wave.limits, risk)
-    if better:
+    if better and (not fit.series.followed or _departs(replace(wave, fit=better))):
         steady = replace(wave, fit=better)  # what the offset explains is no further change
         found += _of_offset(wave, steady.frequency, better.amplitude(wave.line), unit, origin)
-    found += _of_change(steady, unit, tracking_var, options) + _of_lookalike(wave)
+    found += _of_change(steady, unit, tracking_var, options)
+    found += of_hidden_harmonics(wave)
     if np.isfinite(wave.frequency):
         found += _of_other_tone(wave, unit, options)
     return found

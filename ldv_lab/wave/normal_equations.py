@@ -68,14 +68,16 @@ class Blocks(NamedTuple):
         Each block's columns are rotated by the phase that the change has gained by that block.
         This neglects the phase gained within a block, so it holds for about a frequency step.
         """
-        turn = np.tile(np.eye(self.normal.shape[1]), (len(self.time), 1, 1))
+        normal = self.normal.copy()
         for line in self.lines:
             change = line.order * (frequencies[line.tone] - self.frequencies[line.tone])
-            angle = 2 * np.pi * np.nan_to_num(change) * self.time
-            a, b = self.columns_of(line)
-            turn[:, a, a] = turn[:, b, b] = np.cos(angle)
-            turn[:, a, b], turn[:, b, a] = np.sin(angle), -np.sin(angle)
-        return self._replace(frequencies=tuple(frequencies), normal=turn @ self.normal @ turn.mT)
+            if abs(change) > 0:  # false for NaN too, the frequency of rows without a clock
+                angle = 2 * np.pi * change * self.time[:, None]
+                cos, sin, (a, b) = np.cos(angle), np.sin(angle), self.columns_of(line)
+                for side in (normal, normal.mT):  # the rows, and then the columns
+                    first, second = side[:, a], side[:, b]
+                    side[:, a], side[:, b] = cos * first + sin * second, cos * second - sin * first
+        return self._replace(frequencies=tuple(frequencies), normal=normal)
 
 
 def unit_circle(cycles: Array) -> tuple[Array, Array]:
@@ -174,6 +176,8 @@ def reduce(
             flows.append(series.remove_flows(rows, part))
             if series.weights is not None:
                 rows *= np.sqrt(series.weights[part])
+            if series.correlation:
+                rows = series.correlation.whiten(series.time[part], rows)[0]
             first, last = block_at(part.start), block_at(part.stop - 1)
             cuts = (edges[first : last + 2] - part.start).clip(0).tolist()
             for block, (start, stop) in enumerate(pairwise(cuts), first - lowest):

@@ -3,24 +3,26 @@
 The periodogram finds the tone, and `demodulation` follows its phase on the reference's own samples.
 The result can be evaluated at any times, such as those of the signal.
 
-A reference with several tones beats, and following the beats would give a wrong phase. So its lines
-are fitted jointly, as the signal's are, and the others are taken off before one is followed. All
-are taken to come from one generator, so that they wander together.
+Harmonics and other tones would disturb the followed phase. So the reference's lines are fitted
+jointly, as the signal's are, and the others are taken off before one is followed. All are taken to
+come from one generator, so that they wander together.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ldv.support.checks import Array
 from ldv.support.warning_types import BiasWarning, DataWarning, LdvWarning, ReadingWarning, option
-from ldv_lab.wave import frequency_search, phasor, trigger
-from ldv_lab.wave.covariance import FEW_SAMPLES
+from ldv_lab.wave import distortion, frequency_search, phasor, trigger
+from ldv_lab.wave.covariance import FEW_SAMPLES, Solution, solve
 from ldv_lab.wave.demodulation import Track, track_phase
 from ldv_lab.wave.fit import Request, Wave, fit_wave, fit_waves
+from ldv_lab.wave.lines import LINE_RISK
+from ldv_lab.wave.normal_equations import Line, reduce
 from ldv_lab.wave.series import Series
-from ldv_lab.wave.spectrum import MOST_BINS, spectrum
+from ldv_lab.wave.spectrum import MOST_BINS, Spectrum, spectrum
 from ldv_lab.wave.warning_rule import NEGLIGIBLE, matters
 
 FEWEST_PERIODS = 2  # one period alone cannot show that it repeats
@@ -31,38 +33,60 @@ CLEAR_TONE = 30  # times the noise's power in a frequency step; noise alone reac
 class Forcing(NamedTuple):
     """One tone of a reference."""
 
-    frequency: float  # Hz, on average over the record
-    frequency_std: float
-    knots: Array  # s
-    lead: Array  # cycles by which the forcing is ahead of frequency·time at the knots
+    track: Track  # its phase, counted from the maximum or from the rising edge
+    frequency_std: float  # Hz
     timing_var: float  # rad²: of the phase's zero
-    jitter_var: float  # rad²: of the followed phase about the true one
-    tracking_var: float  # rad²: of that jitter's mean over the record
-    is_trigger: bool
+    is_trigger: bool = False
     amplitude: float = np.nan  # in the reference's unit; NaN for a trigger
     amplitude_std: float = np.nan
     warnings: tuple[LdvWarning, ...] = ()
 
-    def turns(self, time: Array) -> Array:
-        """The forcing's phase in cycles at `time` in s, which should lie within the reference."""
-        return self.frequency * time + np.interp(time, self.knots, self.lead)
+    def as_in(self, wave: Wave) -> "Forcing":
+        """With the amplitude and the maximum of `wave`, another fit that follows this phase."""
+        found = wave.variables()
+        return self._replace(
+            track=self.track._replace(lead=self.track.lead + found["phase"] / (2 * np.pi)),
+            amplitude=float(found["amplitude"]),
+            amplitude_std=float(found["amplitude_std"]),
+        )
+
+
+def _sine(series: Series, frequency: float) -> Solution:
+    """The steady sine that fits best within a frequency step of `frequency` (Hz)."""
+    step = 1 / series.duration
+    start = solve(series, reduce(series, [frequency], [Line()]))
+    return frequency_search.climb(start, {0: (frequency - step, frequency + step)})
+
+
+def _strongest_tone(whole: Spectrum, has_two_levels: bool) -> float:
+    """The frequency in Hz of the tone that dominates the periodogram `whole`.
+
+    The highest peak need not be that tone. A narrow pulse has harmonics as strong as its
+    fundamental, and nearly even times give every tone strong aliases. Both lie above the tone, so
+    the lowest of the strong peaks is taken, unless a sine at the highest one clearly fits better.
+    """
+    peaks = whole.peaks(whole.frequency * whole.series.duration >= 0.75 * FEWEST_PERIODS)
+    if not len(peaks):
+        raise ValueError(f"the reference must cover at least {FEWEST_PERIODS} periods of a tone")
+    strong = peaks[whole.power[peaks] >= 0.3 * whole.power[peaks[0]]]
+    # A tone that wanders has several peaks side by side, of which the highest counts.
+    low = strong[whole.frequency[strong] < 1.25 * whole.frequency[strong].min()]
+    lowest, highest = whole.summit(low[0]), whole.summit(peaks[0])
+    if has_two_levels or lowest == highest:
+        return lowest
+    best = _sine(whole.series, highest)
+    gain = _sine(whole.series, lowest).residual - best.residual
+    return highest if gain > -2 * np.log(LINE_RISK) * best.white else lowest
 
 
 def _first_guess(series: Series, stated: float | None, has_two_levels: bool) -> float:
     """The frequency in Hz of the reference's strongest tone, or of one near the `stated` one."""
     rate = len(series.time) / series.duration
     whole = spectrum(series, 0, min(series.nyquist, max(RATES_SEARCHED * rate, 8 * (stated or 0))))
-    peaks = whole.peaks(whole.frequency * series.duration >= 0.9 * FEWEST_PERIODS)
-    if not len(peaks):
-        raise ValueError(f"the reference must cover at least {FEWEST_PERIODS} periods of a tone")
-    if has_two_levels:
-        # A narrow pulse has harmonics as strong as its fundamental, which is the lowest of them.
-        strong = peaks[whole.power[peaks] >= 0.3 * whole.power[peaks[0]]]
-        peaks = strong[whole.frequency[strong] < 1.25 * whole.frequency[strong].min()]
-    found = whole.frequency[peaks[0]]
-    if stated is None or abs(found - stated) <= max(
-        frequency_search.RANGE * stated, 1 / series.duration
-    ):
+    found = _strongest_tone(whole, has_two_levels)
+    if stated is None:
+        return found
+    if abs(found - stated) <= max(frequency_search.RANGE * stated, 1 / series.duration):
         return found
     # A weaker tone will do, if it stands clear of the noise and of the strongest one's leakage.
     near = spectrum(series, *frequency_search.band(series, stated))
@@ -79,60 +103,66 @@ def _first_guess(series: Series, stated: float | None, has_two_levels: bool) -> 
 
 def _on_own_clock(series: Series, track: Track) -> Series:
     """The reference against the time that its generator keeps, in which its tones are steady."""
-    return Series(track.turns(series.time) / track.frequency, series.values, nyquist=series.nyquist)
+    return replace(series, time=track.turns(series.time) / track.frequency)
 
 
-def _track_among_lines(series: Series, stated: Sequence[float]) -> tuple[Track, list[Wave]]:
-    """Follow one of the `stated` tones (Hz) with all other lines taken off.
+def _track_leader(series: Series, leader: Wave) -> Track:
+    """Follow the tone `leader` in `series`, with all other lines of its fit taken off."""
+    fit = leader.fit
+    alone = np.concatenate([fit.remainder(part, but=[leader.line]) for part in series.chunks()])
+    # A window of half a beat passes under 1 % of what is left of the nearest line.
+    others = [fit.blocks.frequency_of(line) for line in fit.blocks.lines if line != leader.line]
+    nearest = np.abs(np.subtract(others, leader.frequency)).min(initial=np.inf)
+    return track_phase(Series(series.time, alone), leader.frequency, 0.5 / nearest)
 
-    Also returns the joint fit of the tones on the generator's clock. Each improves the other.
+
+def _track(series: Series, stated: Sequence[float], find_tones: bool) -> tuple[Track, bool]:
+    """(the phase of one of the `stated` tones in Hz, whether other tones were taken off too).
+
+    The lines can be taken off only where they are steady, and the phase can be followed well only
+    once they are off. So the first fit takes them to be steady on the recorder's clock. If the
+    phase then departs from that, the fit is repeated on the clock that this phase keeps.
     """
-    request = Request(refine_frequency=True)
-    waves = fit_waves(series, stated, request)
-    # The steepest tone keeps the best time.
-    leader = int(np.argmax([wave.frequency * np.hypot(*wave.parts) for wave in waves]))
-    frequency, before = waves[leader].frequency, series.time
+    request = Request(refine_frequency=True, find_tones=find_tones)
+    fitted, frequencies = series, list(stated)
     for _ in range(frequency_search.MOST_ROUNDS):
-        fit = waves[0].fit
-        alone = np.concatenate([fit.remainder(part, but=leader) for part in series.chunks()])
-        # A window of half a beat passes under 1 % of what is left of the nearest line.
-        others = [fit.blocks.frequency_of(line) for line in fit.blocks.lines if line.tone != leader]
-        nearest = np.abs(np.subtract(others, frequency)).min(initial=np.inf)
-        track = track_phase(Series(series.time, alone), frequency, 0.5 / nearest)
-        steady = _on_own_clock(series, track)
-        waves = fit_waves(steady, stated, request)
-        change = 2 * np.pi * frequency * np.std(steady.time - before)  # rad
-        if not matters(change, np.sqrt(track.jitter_var)):
+        waves = fit_waves(fitted, frequencies, request)
+        # The steepest tone keeps the best time.
+        leader = max(waves, key=lambda wave: wave.frequency * np.hypot(*wave.parts))
+        track = _track_leader(series, leader)
+        departure = 2 * np.pi * np.std(track.turns(series.time) - leader.frequency * fitted.time)
+        if not matters(departure, np.sqrt(track.jitter_var)):
             break
-        before = steady.time
-    return track, waves
+        fitted, frequencies[leader.tone] = _on_own_clock(series, track), track.frequency
+    return track, bool(leader.joint.found_tones)
 
 
-def _warnings(forcing: Forcing, silent_share: float) -> tuple[LdvWarning, ...]:
+def _warnings(track: Track) -> list[LdvWarning]:
     """The stated errors hold neither of these effects, so each counts as soon as it matters."""
     found: list[LdvWarning] = []
     # Jitter of variance s² keeps the share exp(−s²/2) of the signal's amplitude.
-    if matters(forcing.jitter_var / 2, 0):
+    if matters(track.jitter_var / 2, 0):
         found.append(
             BiasWarning(
                 "the reference holds so much noise or hum that its phase is followed only to "
-                f"{np.sqrt(forcing.jitter_var):.2g} rad, which shrinks the amplitude: record a "
+                f"{np.sqrt(track.jitter_var):.2g} rad, which shrinks the amplitude: record a "
                 "cleaner one, such as the drive signal"
             )
         )
-    if matters(silent_share, 0):
+    if matters(track.silent_share, 0):
         found.append(
             DataWarning(
-                f"the reference drops out for {100 * silent_share:.2g} % of the record. Its phase "
-                "is carried across the gaps, and its amplitude is an average that includes them"
+                f"the reference drops out for {100 * track.silent_share:.2g} % of the record. Its "
+                "phase is carried across the gaps, and its amplitude is an average that includes "
+                "them"
             )
         )
-    return tuple(found)
+    return found
 
 
-def _frequency_std(series: Series, tracking_var: float) -> float:
+def _frequency_std(series: Series, track: Track) -> float:
     """In Hz: the error of the slope of a straight line through the followed phase."""
-    return float(np.sqrt(tracking_var) / (2 * np.pi * series.time.std()))
+    return float(np.sqrt(track.tracking_var) / (2 * np.pi * series.time.std()))
 
 
 def _of_tone(series: Series, track: Track, wave: Wave) -> Forcing:
@@ -144,75 +174,80 @@ def _of_tone(series: Series, track: Track, wave: Wave) -> Forcing:
     if CLEAR_TONE * tracking_var > 1:
         raise ValueError(
             f"the reference holds no clear tone near {wave.stated:.6g} Hz: check the column and "
-            "the unit of time"
+            "the unit of time, and look for stray values"
         )
-    forcing = Forcing(
+    own = track._replace(
         frequency=wave.frequency,
-        frequency_std=_frequency_std(series, tracking_var),
-        knots=track.knots,
         lead=ratio * track.lead + at_zero,
-        timing_var=tracking_var,
         jitter_var=max(ratio**2 * track.jitter_var, tracking_var),
         tracking_var=tracking_var,
-        is_trigger=False,
+    )
+    distorted = distortion.of_hidden_harmonics(wave)
+    if wave.tone == 0:  # the tones share their samples
+        distorted += distortion.of_clipping(wave)
+    return Forcing(
+        own,
+        _frequency_std(series, own),
+        timing_var=tracking_var,
         amplitude=float(found["amplitude"]),
         amplitude_std=float(found["amplitude_std"]),
+        warnings=(
+            *_warnings(own),
+            *(BiasWarning(f"in the reference, {each}") for each in distorted),
+        ),
     )
-    return forcing._replace(warnings=_warnings(forcing, track.silent_share))
 
 
-def _of_two_levels(series: Series, forcing: Forcing, level: float) -> Forcing:
-    """The `forcing` with its zero moved to the rising edge, if the reference is a trigger."""
-    cycles, high = forcing.turns(series.time[:MOST_BINS]), series.values[:MOST_BINS] > level
+def _of_two_levels(series: Series, rough: Track, level: float) -> Forcing:
+    """The forcing of a reference that keeps to two levels, and whose fundamental was followed."""
+
+    def of_fundamental() -> Forcing:
+        steady = _on_own_clock(series, rough)
+        return _of_tone(series, rough, fit_wave(steady, rough.frequency, Request(find_tones=False)))
+
+    high = series.values > level
+    track = trigger.steady_track(series.time, high, rough) or of_fundamental().track
+    cycles, high = track.turns(series.time[:MOST_BINS]), high[:MOST_BINS]
     if not trigger.has_one_pulse(cycles, high):
         teeth = ReadingWarning(
             "the reference has several pulses in each period, as a toothed wheel has, so none of "
             "its edges marks the period. The phase counts from the maximum of its fundamental"
         )
+        forcing = of_fundamental()
         return forcing._replace(warnings=(*forcing.warnings, teeth))
     edge, variance = trigger.rising_edge(cycles, high)
-    return forcing._replace(
-        lead=forcing.lead - edge,
-        timing_var=(2 * np.pi) ** 2 * variance,
+    return Forcing(
+        track._replace(lead=track.lead - edge),
+        _frequency_std(series, track),
+        timing_var=(2 * np.pi) ** 2 * variance + track.tracking_var,
         is_trigger=True,
-        amplitude=np.nan,
-        amplitude_std=np.nan,
+        warnings=tuple(_warnings(track)),
     )
 
 
-def _follow_one(series: Series, frequency: float | None) -> Forcing:
-    """The forcing near `frequency` (Hz), or the strongest one. It may be a trigger."""
-    level = trigger.level(series.values[:MOST_BINS])
-    guess = _first_guess(series, frequency, level is not None)
-    if 2 * series.nyquist <= trigger.FEWEST_TRIGGER_SAMPLES * guess:
-        level = None
-    track = track_phase(series, guess)
-    # Other lines are looked for only if the phase is unsteady enough to matter. The side bands of a
-    # wander or a drop-out are lines too, so lines stay off only if that halves the jitter.
-    is_unsteady = track.jitter_var > NEGLIGIBLE**2
-    if level is None and is_unsteady and len(series.time) >= FEW_SAMPLES:
-        cleaner, [wave] = _track_among_lines(series, [frequency or guess])
-        if wave.joint.found_tones and cleaner.jitter_var < track.jitter_var / 4:
-            return _of_tone(series, cleaner, wave)
-    request = Request(probed=3, find_tones=False)
-    forcing = _of_tone(
-        series, track, fit_wave(_on_own_clock(series, track), track.frequency, request)
-    )
-    return forcing if level is None else _of_two_levels(series, forcing, level)
-
-
-def follow(
-    time: Array, values: Array, tones: Sequence[float] = (), nyquist: float = np.inf
-) -> list[Forcing]:
-    """The forcing near each of `tones` (Hz), in a reference's `values` at sorted `time` (s).
+def follow(series: Series, tones: Sequence[float] = ()) -> list[Forcing]:
+    """The forcing near each of `tones` (Hz), in the `series` of a reference.
 
     Without `tones`, the strongest one is followed. Phase 0 is the maximum of each fundamental, or
     the rising edge of a trigger.
     """
-    if values.min() == values.max() or not time[-1] > time[0]:
+    if series.values.min() == series.values.max() or not series.duration:
         raise ValueError("the reference is constant: it must hold the forcing")
-    series = Series(time, values, nyquist=nyquist)
+    frequencies, level = list(tones), None
     if len(tones) <= 1:
-        return [_follow_one(series, tones[0] if tones else None)]
-    track, waves = _track_among_lines(series, tones)
+        level = trigger.level(series.values[:MOST_BINS])
+        frequencies = [_first_guess(series, tones[0] if tones else None, level is not None)]
+    track = _track(series, frequencies, find_tones=False)[0]
+    steady = _on_own_clock(series, track)
+    if level is not None and trigger.beats_a_sine(steady, track.frequency, level):
+        return [_of_two_levels(series, track, level)]
+    # Other tones are looked for only if the phase is unsteady enough to matter. The side bands of a
+    # wander or a drop-out are tones too, so they stay off only if that halves the jitter.
+    has_others = False
+    if track.jitter_var > NEGLIGIBLE**2 and len(series.time) >= FEW_SAMPLES:
+        cleaner, has_found = _track(series, tones or frequencies, find_tones=True)
+        if has_found and cleaner.jitter_var < track.jitter_var / 4:
+            track, steady, has_others = cleaner, _on_own_clock(series, cleaner), True
+    request = Request(refine_frequency=True, find_tones=has_others)
+    waves = fit_waves(steady, tones if len(tones) > 1 else [track.frequency], request)
     return [_of_tone(series, track, wave) for wave in waves]

@@ -7,13 +7,24 @@ through in chunks, so that no step needs more memory than the samples themselves
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ldv.support.checks import Array
+from ldv_lab.wave.correlation import Correlation
+from ldv_lab.wave.warning_rule import WARNING_RISK
 
 CHUNK = 2**13  # samples at a time, so few that their columns stay in the processor's cache
+MOST_PHASES = 640  # with more in a period, half a step between them is a negligible angle
+
+
+class Followed(NamedTuple):
+    """What a reference says about the tones whose phase was followed in it."""
+
+    frequencies: tuple[float, ...]  # Hz, on average
+    frequency_stds: tuple[float, ...]  # Hz
+    has_own_clock: bool  # then a tone may have a slightly different frequency in the signal
 
 
 @dataclass(frozen=True)
@@ -36,10 +47,15 @@ class Series:
     turns
         The measured phase of the forcing in cycles at each sample, or one such row for each tone.
         Without it, the phase is frequency·time.
+    followed
+        Where `turns` come from, if they were followed in a reference.
     nyquist
         Half the sample rate in Hz. It is infinite for uneven times.
     noise_var
         The noise variance for unit weight, if the route knows a lower limit to it.
+    correlation
+        That of the noise, if the fit is to whiten it. Each chunk is whitened on its own, which
+        costs no more than one sample in a chunk.
     """
 
     time: Array
@@ -50,13 +66,25 @@ class Series:
     is_position: bool = False
     averaging: Array | None = None
     turns: Array | None = None
+    followed: Followed | None = None
     nyquist: float = np.inf
     noise_var: float | None = None
+    correlation: Correlation | None = None
 
     @property
     def has_mean(self) -> bool:
         """Whether a common mean flow is among the unknowns."""
         return self.starts is None or self.shrink is not None
+
+    @property
+    def has_two_clocks(self) -> bool:
+        """Whether the forcing's phase was measured by another converter than the samples."""
+        return self.followed is not None and self.followed.has_own_clock
+
+    @property
+    def is_locked(self) -> bool:
+        """Whether the forcing's phase is known at each sample, so that no frequency is in doubt."""
+        return self.turns is not None and not self.has_two_clocks
 
     @cached_property
     def limits(self) -> tuple[float, float]:
@@ -106,17 +134,46 @@ class Series:
         """The rms in rad by which a tone that is `offset` Hz off strays from its mean phase."""
         return 2 * np.pi * offset * self.duration / np.sqrt(12)
 
-    def cycles(self, frequency: float, part: Any = slice(None), tone: int = 0) -> Array:
-        """The phase of a tone at the samples `part`, in cycles from −1/2 to 1/2.
+    def is_measured(self, tone: int) -> bool:
+        """Whether `turns` has a row for this tone."""
+        return self.turns is not None and tone < len(np.atleast_2d(self.turns))
 
-        It is the measured phase if `turns` has a row for this tone. Otherwise it is that of
-        `frequency` (Hz), counted from the epoch.
+    def unmeasured(self, frequency: float, tone: int) -> float:
+        """The part in Hz of a tone's `frequency` that its measured phase does not hold."""
+        if not self.is_measured(tone):
+            return frequency
+        return frequency - self.followed.frequencies[tone] if self.followed else 0.0
+
+    def cycles(self, frequency: float, part: Any = slice(None), tone: int = 0) -> Array:
+        """The phase of a tone of `frequency` (Hz) at the samples `part`, from −1/2 to 1/2 cycle.
+
+        It is the measured phase, if there is one, plus what the rest of the frequency gains from
+        the epoch on.
         """
-        if self.turns is not None and tone < len(np.atleast_2d(self.turns)):
-            turns = np.atleast_2d(self.turns)[tone][part]
-        else:
-            turns = frequency * (self.time[part] - self.epoch)
+        turns = self.unmeasured(frequency, tone) * (self.time[part] - self.epoch)
+        if self.turns is not None and self.is_measured(tone):
+            turns += np.atleast_2d(self.turns)[tone][part]
         return turns - np.rint(turns)
+
+    def n_phases(self, frequency: float, tone: int = 0) -> int:
+        """The number q of evenly spaced phases at which the samples gather, or 0 if they do not.
+
+        That happens at a whole number of samples a period, or at a simple ratio such as 5/2. The
+        mean of exp(2πi·q·cycles) is then near 1, and harmonics q − 1 and q + 1 look like the wave.
+        """
+        some: Any = slice(None)
+        if len(self.time) > CHUNK:  # at random, since every n-th sample could lock on to the wave
+            some = np.random.default_rng(0).integers(len(self.time), size=CHUNK)
+        counts = np.histogram(self.cycles(frequency, some, tone), 8 * MOST_PHASES, (-0.5, 0.5))[0]
+        means = np.abs(np.fft.rfft(counts)[:MOST_PHASES]) / counts.sum()
+        # A few samples, or a few short bursts, gather somewhere by chance (Rayleigh's test).
+        n_independent = len(self.time)
+        if self.starts is not None:
+            n_independent = len(self.starts) + int(frequency * self.covered)
+        gathers = means > max(0.5, np.sqrt(-np.log(WARNING_RISK / MOST_PHASES) / n_independent))
+        # Samples that cover only a part of the cycle gather at q = 1, and less at each higher q.
+        rises = np.flatnonzero(gathers[1:] & ~gathers[:-1]) + 1
+        return int(rises[0]) if len(rises) else 0
 
     def take(self, index: Any) -> "Series":
         """These samples only. What is known of each burst stays as it is."""

@@ -78,6 +78,8 @@ def spectrum(
             series.remove_flows(terms[None], part)
         if weights is not None:
             terms = terms * weights[part]
+        if series.correlation:
+            terms = series.correlation.solve(series.time[part], terms[None])[0]
         since = series.time[part] - series.limits[0]
         bins = np.rint(since / width).astype(int)
         first = bins.min()

@@ -1,16 +1,22 @@
 """Recognise a trigger, a reference that keeps to two levels, and find the phase of its rising edge.
 
-`reference` follows a trigger's fundamental like that of any other signal. Only the zero of the
-phase differs: it lies on the edge. `cycles` below are the followed phase at each sample, and `high`
-says whether the sample lies above the trigger's level.
+`reference` follows a trigger's fundamental like that of any other signal, and the edges improve on
+that if the trigger is steady. The zero of the phase lies on the rising edge. `cycles` below are the
+followed phase at each sample, and `high` says whether the sample lies above the trigger's level.
 """
 
 import numpy as np
+import scipy
 
 from ldv.support.checks import Array
+from ldv_lab.wave.covariance import solve
+from ldv_lab.wave.demodulation import Track
+from ldv_lab.wave.normal_equations import Line, reduce
+from ldv_lab.wave.series import Series
+from ldv_lab.wave.warning_rule import NEGLIGIBLE
 
 BETWEEN_LEVELS = 0.1  # samples in the middle third, over those at the rarer level; a sine has 0.3
-FEWEST_TRIGGER_SAMPLES = 5  # in a period; with fewer, a sine may keep to two levels too
+FEW_PHASES = 8  # up to these, a mean and three harmonics can take on almost any values
 
 
 def level(values: Array) -> float | None:
@@ -26,6 +32,62 @@ def level(values: Array) -> float | None:
             if between < BETWEEN_LEVELS * rarer:
                 return float(low + top) / 2
     return None
+
+
+def beats_a_sine(series: Series, frequency: float, level: float) -> bool:
+    """Whether two levels explain the samples better than a sine of `frequency` (Hz) does.
+
+    A sine that is sampled at a few phases may keep to two levels too, and a distorted one may even
+    do so closely. There the levels must pay for the freedom of choosing one at each phase. That
+    choice is one bit, which is worth half the noise, or a factor of 4 in the sum of squares.
+    """
+    high = series.values > level
+    left = sum(np.var(series.values[side], dtype=float) * side.sum() for side in (high, ~high))
+    sine = solve(series, reduce(series, [frequency], [Line()]))
+    price = 4 if 0 < series.n_phases(frequency) <= FEW_PHASES else 1
+    return bool(price * max(left, sine.rounding * len(high)) < sine.residual)
+
+
+def _period_numbers(cycles: Array, gaps: Array) -> Array:
+    """The period that each edge of one kind belongs to. The edges in short `gaps` count most."""
+    usual = np.angle(np.sum(np.exp(2j * np.pi * cycles) / gaps)) / (2 * np.pi)
+    return np.rint(cycles - usual)
+
+
+def steady_track(time: Array, high: Array, rough: Track) -> Track | None:
+    """The steady phase that meets all edges, or None if there is none, since the trigger wanders.
+
+    The fundamental of a pulse is a poor guide to its phase, because the sampling folds many
+    harmonics onto it. But each edge lies in the gap between two samples. With all periods overlaid
+    at the right frequency, the gaps of the rising edges overlap, and so do those of the falling
+    ones. The `rough` phase tells which period each edge belongs to.
+    """
+    before = np.flatnonzero(high[1:] != high[:-1])
+    gaps = rough.frequency * (time[before + 1] - time[before])  # in cycles
+    is_short = (gaps > 0) & (gaps < 0.5)  # a longer gap may hide a whole pulse
+    before, gaps = before[is_short], gaps[is_short]
+    middles = (time[before] + time[before + 1]) / 2  # s
+    rising, falling = high[before + 1], high[before]
+    if min(rising.sum(), falling.sum()) < 2:
+        return None
+    periods, duration = np.empty(len(before)), np.ptp(time)
+    for kind in (rising, falling):
+        periods[kind] = _period_numbers(rough.turns(middles[kind]), gaps[kind])
+
+    def mismatch(extra_cycles: float) -> float:
+        """The cycles by which the gaps fail to overlap, if the record holds this many more."""
+        overlaid = (rough.frequency + extra_cycles / duration) * middles - periods
+        opens, closes = overlaid - gaps / 2, overlaid + gaps / 2
+        return max(opens[kind].max() - closes[kind].min() for kind in (rising, falling))
+
+    best = scipy.optimize.minimize_scalar(mismatch, bounds=(-0.5, 0.5), options={"xatol": 1e-6})
+    if best.fun > NEGLIGIBLE / (2 * np.pi):
+        return None
+    # The drift that is left is that of a straight line through edges of the variance gap²/12.
+    spread = np.cov(middles, aweights=gaps**-2, ddof=0) * np.sum(12 / gaps**2)
+    drift_var = float((2 * np.pi) ** 2 * time.var() / spread)
+    frequency = rough.frequency + best.x / duration
+    return Track(frequency, time[:1], np.zeros(1), jitter_var=drift_var, tracking_var=drift_var)
 
 
 def _rough_edge(cycles: Array, high: Array) -> tuple[float, float]:
@@ -45,19 +107,12 @@ def has_one_pulse(cycles: Array, high: Array) -> bool:
     return _rough_edge(cycles, high)[1] > 2 / 3
 
 
-def _edge_in_trace(cycles: Array, high: Array) -> tuple[float, float]:
-    """`rising_edge` for even sampling: the mean phase of the steps from low to high."""
-    rough, step = _rough_edge(cycles, high)[0], np.mean(np.diff(cycles))
-    rises = np.flatnonzero(high[1:] & ~high[:-1])
-    off = ((cycles[rises] + cycles[rises + 1]) / 2 - rough + 0.5) % 1 - 0.5
-    off = off[np.abs(off) <= max(2 * step, 4 * np.median(np.abs(off)))]  # the others are glitches
-    # Each edge is known to one sample. That averages out only as the edges move over the samples.
-    moves = len(off) * abs(1 / step - round(1 / step))
-    return rough + off.mean(), step**2 / 12 / np.clip(moves**2, 1, len(off)) + off.var() / len(off)
+def rising_edge(cycles: Array, high: Array) -> tuple[float, float]:
+    """(phase in cycles, its variance) at which low gives way to high, with all periods overlaid.
 
-
-def _edge_in_fold(cycles: Array, high: Array) -> tuple[float, float]:
-    """`rising_edge` for any sampling: where low gives way to high, with all periods overlaid."""
+    The edge lies between the last low sample and the first high one. At a whole number of samples
+    a period, those are a whole step apart however long the record is.
+    """
     rough = _rough_edge(cycles, high)[0]
     since = (cycles - rough + 0.5) % 1 - 0.5
     # Look halfway to the falling edge, and at least past the first high sample.
@@ -70,10 +125,3 @@ def _edge_in_fold(cycles: Array, high: Array) -> tuple[float, float]:
     spacing = 2 * reach / len(since)
     variance = (since[n_low + 1] - since[n_low]) ** 2 / 12 + 2 * high[:n_low].sum() * spacing**2
     return rough + (since[n_low] + since[n_low + 1]) / 2, variance
-
-
-def rising_edge(cycles: Array, high: Array) -> tuple[float, float]:
-    """(phase in cycles, its variance) at which the trigger goes high."""
-    steps = np.diff(cycles)
-    is_even = np.ptp(steps) < np.median(steps) / 2
-    return _edge_in_trace(cycles, high) if is_even else _edge_in_fold(cycles, high)

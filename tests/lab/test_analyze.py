@@ -144,6 +144,7 @@ def test_summary_figure_and_files_of_a_result(tmp_path, capsys):
     result = ldv.analyze(path, frequency=200, column="LDA1")
     main(["analyze", str(path), "--frequency", "200"])
     printed = capsys.readouterr().out.replace("--keep-outliers", "keep_outliers=True")
+    printed = printed.replace("--whiten", "whiten=True")
     assert printed == ldv.summary(result) + "\n"
     ldv.save_analysis(result, tmp_path / "out")
     stored = ldv.open_result(tmp_path / "out" / "analysis.nc")

@@ -80,3 +80,40 @@ def test_a_frequency_far_too_low_is_explained(frequency, is_even):
     time = np.arange(1000) / 1000 if is_even else arrivals(1000, 1)
     with pytest.raises((ValueError, ldv.DataWarning), match=r"covers? (only|too)"):
         ldv.analyze({"t": time, "u": wave(time, 50, 0.1)}, frequency=frequency)
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.3])
+def test_exact_times_with_pauses_or_jitter_are_not_called_rounded(noise):
+    steps = np.arange(2000)
+    for time in (steps + steps // 100 % 2 * 0.45, steps + 0.4 * np.sin(steps**2)):
+        ldv.analyze({"t": time / 50, "u": wave(time / 50, 9.3, noise)}, frequency=9.3)
+
+
+def test_an_even_trace_that_lacks_many_rows_is_not_called_rounded():
+    time = np.sort(np.random.default_rng(5).choice(4000, 3000, replace=False)) / 1000
+    ldv.analyze({"t": time, "u": wave(time, 93, 0.01)}, frequency=93)
+
+
+def test_an_encoder_that_cuts_off_its_angle_is_named_and_the_remedy_works():
+    time = arrivals()
+    data = {"u": wave(time, 47, 0.02), "angle [deg]": 47 * time % 1 * 360 // 5 * 5}
+    with pytest.warns(ldv.ReadingWarning, match=r"multiples of 5°.* off by 0\.044 rad"):
+        result = ldv.analyze(data, phase_column="angle")
+    assert result.phase - 0.8 == pytest.approx(0.044, abs=4 * result.phase_std.item())
+    result = ldv.analyze(data | {"angle [deg]": data["angle [deg]"] + 2.5}, phase_column="angle")
+    assert abs(result.phase - 0.8) < 4 * result.phase_std
+    even = np.arange(4000) / 4000  # its angles are multiples of 18°, and exact
+    ldv.analyze(
+        {"u": wave(even, 200, 0.2), "angle [deg]": 200 * even % 1 * 360}, phase_column="angle"
+    )
+
+
+def test_keep_outliers_gives_the_plain_mean():
+    time = arrivals()
+    values = wave(time, 47, 0.01) + 50 * (np.random.default_rng(6).permutation(4000) < 20)
+    kept, left = (
+        ldv.analyze({"t": time, "u": values}, frequency=47, keep_outliers=k) for k in (True, False)
+    )
+    columns = np.c_[np.ones(4000), np.cos(94 * np.pi * time), np.sin(94 * np.pi * time)]
+    assert kept.mean_flow == pytest.approx(np.linalg.lstsq(columns, values)[0][0])
+    assert (kept.n_outliers, left.n_outliers) == (0, 20) and abs(left.mean_flow - 2) < 1e-3

@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_share, wrapped
+import xarray as xr
+from helpers import assert_share, assert_variance, wrapped
 from scipy.io import wavfile
 
 import ldv
@@ -141,3 +142,33 @@ def test_glitches_do_not_hide_a_trigger_and_hum_in_a_microphone_is_taken_off():
     humming = np.cos(2 * np.pi * cycles) + 0.5 * np.cos(2 * np.pi * 42 * data["t"])
     result, messages = run(data | {"ref": humming}, reference="ref")
     assert np.abs(misses(result)).max() < 4 and not messages
+
+
+def with_a_fast_converter(seed, ppm, noise):
+    """(particles with a wave of 500 Hz and the phase 0.8, a microphone whose clock is off)."""
+    rng = np.random.default_rng(seed)
+    time, ticks = np.sort(rng.uniform(0, 2, 3000)), np.arange(8010) / 4003
+    u = rng.normal(1 + 0.05 * np.cos(1000 * np.pi * time + 0.8 + seed), noise)
+    sound = rng.normal(np.cos(1000 * np.pi * ticks / (1 + 1e-6 * ppm) + seed), 0.01)
+    return {"t": time, "u": u}, xr.DataArray(sound, {"time": ("time", ticks, {"units": "s"})})
+
+
+def test_a_reference_on_a_fast_clock_is_named_and_refine_frequency_fits_the_ratio():
+    data, microphone = with_a_fast_converter(1, ppm=20, noise=0.005)
+    with pytest.warns(
+        ldv.FrequencyWarning, match=r"reference's clock.* \+(19|2\d).* ppm.*refine_f"
+    ):
+        locked = ldv.analyze(data, reference=microphone)
+    assert misses(locked)[1] > 10 and "refine_frequency" in locked.reading.item()
+    found = []
+    for seed in range(30):
+        data, microphone = with_a_fast_converter(seed, ppm=20, noise=0.05)
+        result = ldv.analyze(data, reference=microphone, refine_frequency=True)
+        found += [*misses(result), (result.fitted_frequency - 500) / result.fitted_frequency_std]
+    assert_variance(found, 1)
+
+
+def test_refine_frequency_does_not_hide_a_reference_from_another_run():
+    data, microphone = with_a_fast_converter(1, ppm=3000, noise=0.005)
+    with pytest.warns(ldv.FrequencyWarning, match="frequencies .* disagree"):
+        ldv.analyze(data, reference=microphone, refine_frequency=True)

@@ -191,9 +191,10 @@ def test_a_wav_named_raw_is_read_by_its_content(tmp_path):
     np.testing.assert_allclose(ldv.read(path), EVEN)
 
 
-def test_a_clipped_wav_is_reported(read):
-    read(wav(np.int16(32767 * np.clip(2 * EVEN, -1, 1))), "clipped at full scale")
-    read(wav(np.int16(32767 * (2 * EVEN - 0.5))))
+def test_a_clipped_wav_is_reported_once(analyze):
+    with pytest.warns(UserWarning, match="as if clipped") as caught:
+        analyze(wav(np.int16(32767 * np.clip(2 * EVEN, -1, 1))))
+    assert sum("clipped" in str(warning.message) for warning in caught) == 1
 
 
 ANGLE = 360 * (50 * T % 1)

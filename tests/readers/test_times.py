@@ -26,18 +26,19 @@ def test_a_large_clock_offset_costs_no_precision(analyze):
 
 
 @pytest.mark.parametrize(
-    ("times", "message"),
+    ("times", "true_times", "message"),
     [
-        (np.r_[TIME[:5], np.repeat(TIME[5:15], 2), TIME[25:]], "10 of 300 times repeat"),
-        (np.r_[TIME[150:], TIME[:150]], "runs backward 1 times"),
-        (np.round(np.arange(300) / 2345, 3), r"rounded.*sample_rate \(about 234"),
-        (np.round(TIME * 30, 2), "multiples of 0.01 s"),
-        ((TIME + 36_000).astype(np.float32), "multiples of 0.003906 s"),
-        (np.r_[TIME[:-1], 999], "long gaps"),
+        (np.r_[TIME[:5], np.repeat(TIME[5:15], 2), TIME[25:]], None, "10 of 300 times repeat"),
+        (np.r_[TIME[150:], TIME[:150]], None, "runs backward 1 times"),
+        (np.round(np.arange(300) / 2345, 3), None, r"rounded.*sample_rate \(about 234"),
+        (np.round(TIME * 30, 2), TIME * 30, "multiples of 0.01 s"),
+        ((TIME + 36_000).astype(np.float32), TIME + 36_000, "multiples of 0.003906 s"),
+        (np.r_[TIME[:-1], 999], None, "long gaps"),
     ],
 )
-def test_damaged_times_are_reported(analyze, times, message):
-    values = SPEED + np.cos(2 * np.pi * 37 * times.astype(float))  # a wave for the damage to move
+def test_damaged_times_are_reported(analyze, times, true_times, message):
+    # A wave for the damage to move.
+    values = SPEED + np.cos(2 * np.pi * 37 * (times if true_times is None else true_times))
     with pytest.warns(UserWarning) as caught:
         analyze(lambda f: np.savez(f, t=times, v=values), frequency=37)
     assert any(re.search(message, str(warning.message)) for warning in caught)

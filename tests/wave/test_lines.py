@@ -98,14 +98,14 @@ def test_harmonics_do_not_stand_in_for_another_tone_in_a_short_record():
     assert re.search(r"tone of 0\.(5|49)\d* V lies at 41[45]\d[.\d]* Hz: if", str(warning))
 
 
-@pytest.mark.parametrize(("frequency", "aliases"), [(1000, True), (1003, False), (800, False)])
+@pytest.mark.parametrize(("frequency", "aliases"), [(1000, True), (1003, False), (730, False)])
 def test_a_third_harmonic_is_fitted_unless_it_aliases_onto_the_wave(frequency, aliases):
     time = np.arange(8000) / 4000
     values = tone(time, frequency) + tone(time, 3 * frequency, 0.0025)
     values += np.random.default_rng(8).normal(0, 0.01, 8000)
     result, messages = run({"t": time, "u": values}, frequency=frequency)
     if aliases:
-        assert "at 4 samples a period, harmonic 3 aliases onto the wave" in messages[0]
+        assert "only 4 phases of the period, so harmonic 3 aliases onto the wave" in messages[0]
     else:
         assert not messages and abs(result.amplitude - 0.05) < 4 * result.amplitude_std
 
@@ -152,3 +152,9 @@ def test_a_search_that_ends_on_another_tones_harmonic_says_so():
     assert re.search(
         r"at 207 Hz, the search ended .* harmonic 2 of the tone at (100|99\.9)", message
     )
+
+
+def test_more_lines_than_fit_into_memory_are_refused():
+    time = np.arange(4000) / 4000
+    with pytest.raises(ValueError, match="tones times harmonics must be at most 128, got 65 × 2"):
+        fit_waves(Series(time, tone(time, 500)), 100 + 7.0 * np.arange(65), Request(harmonics=2))

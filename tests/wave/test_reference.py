@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 from helpers import assert_share, wrapped
 
-from ldv_lab.wave.reference import follow
+from ldv_lab.wave import reference
+from ldv_lab.wave.series import Series
 
 TONES = [800, 900, 1000, 1100, 1200]
 EVEN = np.arange(8000) / 8000
 UNEVEN = np.sort(np.random.default_rng(0).uniform(0, 1, 8000))
 ELSEWHERE = np.linspace(0.02, 0.98, 777)  # times of a signal on a clock of its own
+
+
+def follow(time, values, tones=(), nyquist=np.inf):
+    return reference.follow(Series(time, values, nyquist=nyquist), tones)
 
 
 def noisy(values, seed=1):
@@ -18,7 +23,7 @@ def noisy(values, seed=1):
 
 def phase_error(forcing, cycles):
     """The rms in rad, at other times than the reference's own."""
-    return np.sqrt(np.mean(wrapped(2 * np.pi * (forcing.turns(ELSEWHERE) - cycles)) ** 2))
+    return np.sqrt(np.mean(wrapped(2 * np.pi * (forcing.track.turns(ELSEWHERE) - cycles)) ** 2))
 
 
 @pytest.mark.parametrize(("time", "nyquist"), [(EVEN, 4000), (UNEVEN, np.inf)])
@@ -73,3 +78,54 @@ def test_a_wheel_with_many_teeth_is_no_trigger(time):
     assert trigger.is_trigger and np.isnan(trigger.amplitude) and not trigger.warnings
     [wheel] = follow(time, 5.0 * (12 * cycles % 1 < 0.5) * (cycles > 1 / 6), [20], 4000)
     assert not wheel.is_trigger and "several pulses in each period" in str(wheel.warnings[-1])
+
+
+@pytest.mark.parametrize("per_period", range(4, 9))
+def test_a_sine_at_a_whole_number_of_samples_a_period_is_no_trigger(per_period):
+    time = np.arange(50 * per_period) / 1000
+    cycles = 1000 / per_period * time
+    for start in np.arange(12) / 24:  # the other half of the cycle is the same, upside down
+        [sine] = follow(time, noisy(np.cos(2 * np.pi * (cycles + start))), nyquist=500)
+        assert not sine.is_trigger and sine.amplitude == pytest.approx(1, abs=0.005)
+    [pulse] = follow(time, noisy(5.0 * ((cycles + 0.01) % 1 < 0.5)), nyquist=500)
+    assert pulse.is_trigger or per_period == 4  # two high and two low samples are a sine
+
+
+def test_a_clean_reference_of_two_or_three_periods_is_followed():
+    rng, time = np.random.default_rng(2), np.arange(1000) / 1000
+    for periods, start in zip(rng.uniform(2, 3, 30), rng.random(30), strict=True):
+        angle = 2 * np.pi * (periods * time + start)
+        [forcing] = follow(time, noisy(np.cos(angle) + 0.2 * np.cos(2 * angle + 1)), nyquist=500)
+        assert phase_error(forcing, periods * ELSEWHERE + start) < 0.005 and not forcing.warnings
+
+
+@pytest.mark.parametrize(("frequency", "jitter"), [(1.37, 1e-5), (1.37, 1e-3), (61.37, 3e-3)])
+def test_nearly_even_times_give_the_tone_and_not_its_alias(frequency, jitter):
+    time = np.arange(700) / 35 + np.random.default_rng(3).normal(0, jitter, 700)
+    [forcing] = follow(time, noisy(np.cos(2 * np.pi * frequency * time)))
+    assert forcing.track.frequency == pytest.approx(frequency, abs=4 * forcing.frequency_std)
+
+
+@pytest.mark.parametrize("time", [EVEN[::8], UNEVEN[::8]], ids=["even", "uneven"])
+def test_the_edges_of_a_steady_trigger_give_its_frequency_within_the_error(time):
+    rng, misses = np.random.default_rng(4), []
+    for frequency in rng.uniform(3, 90, 25):
+        [forcing] = follow(time, 5.0 * ((frequency * time + rng.random()) % 1 < 0.2), [frequency])
+        misses.append((forcing.track.frequency - frequency) / forcing.frequency_std)
+        assert forcing.is_trigger and forcing.frequency_std < 0.01
+    assert np.sqrt(np.mean(np.square(misses))) < 1.3
+
+
+@pytest.mark.parametrize("flaw", ["filtered", "droop", "hum", "spikes"])
+def test_a_flawed_trigger_is_still_a_trigger(flaw):
+    cycles = 397.3 * EVEN
+    since = cycles % 0.5
+    square = np.where(cycles % 1 < 0.5, 1.0, -1.0)
+    values = {
+        "filtered": 4 / np.pi * sum(np.sin(2 * np.pi * k * cycles) / k for k in (1, 3, 5, 7, 9)),
+        "droop": square * np.exp(-2 * since),
+        "hum": square + 0.4 * np.cos(100 * np.pi * EVEN),
+        "spikes": square + 15 * (np.arange(8000) % 3001 == 5),
+    }[flaw]
+    [forcing] = follow(EVEN, noisy(values), nyquist=4000)
+    assert forcing.is_trigger and phase_error(forcing, 397.3 * ELSEWHERE) < 0.02
