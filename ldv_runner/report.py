@@ -263,6 +263,18 @@ def _measured(work: Workspace) -> dict[str, Any]:
         "raw_false": _fixed(100 * scores.raw_false_tones.mean(), 1),
         "raw_coverage": _fixed(100 * scores.raw_coverage.mean(), 0),
         "worst": _fixed(scores.worst_miss.max(), 1),
+        "whitening": _whitening(scores) if "whitening_gain" in scores else None,
+    }
+
+
+def _whitening(scores: xr.Dataset) -> dict[str, Any]:
+    """The whitened fit on measured flows. The "points" are those with a long integral time."""
+    is_slow = scores.whitened_flow.str.startswith("point")
+    slow, others = (scores.whitening_gain[each] for each in (is_slow, ~is_slow))
+    return {
+        "slow": [_fixed(slow.min(), 1), _fixed(slow.max(), 1)],
+        "others": [_fixed(others.min(), 1), _fixed(others.max(), 1)],
+        "coverage": _fixed(100 * scores.whitened_coverage.mean(), 0),
     }
 
 
@@ -274,7 +286,11 @@ def _duct(work: Workspace) -> dict[str, Any]:
     low, high = variance_range(made["duct_repeats"])
     gain = (study.bound / study.predicted).sel(quantity="amplitude")
     stated = np.sqrt(((study.stated_error / study.true_error) ** 2).mean("record"))
+    whitened = None  # the notebook of an earlier release does not try that fit
+    if "whitened_error" in study:
+        whitened = _fixed((study.whitened_error / study.bound.sel(quantity="amplitude")).max(), 2)
     return {
+        "whitened": whitened,
         "repeats": made["duct_repeats"],
         "rates": study.sizes["data_rate"],
         "agrees": bool(((low < ratio) & (ratio < high)).all()),

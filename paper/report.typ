@@ -338,7 +338,13 @@ flow. The amplitude is that phasor's length, which strong noise biases upwards: 
   For Gaussian scatter that is independent between particles, the formula is the Cramér-Rao bound.
   #if float(duct.best_gain) < 0.9 [In turbulence it is not, because each residual partly predicts the next.] else [In the turbulence simulated here it stays close to that bound.]
   With an integral time of #duct.integral_ms~ms, the exact bound on the amplitude's error falls to #duct.best_gain of the
-  least-squares error, at #duct.best_rate particles a second. Reaching it takes a model of the turbulence, and our fit uses none.
+  least-squares error, at #duct.best_rate particles a second.
+  #if duct.whitened != none [
+    Our whitened fit takes the turbulence to have an exponential correlation. The differences
+    $e_k - rho_k e_(k-1)$ of the residuals, with $rho_k = exp(-(t_k - t_(k-1)) slash tau)$, then have a tridiagonal covariance, so
+    generalised least squares takes linear time. It finds $tau$ and the white share of the scatter from the record itself, and its
+    error is at most #duct.whitened times the bound at these data rates.
+  ]
 
   We take a single record's error from the equal-weighted cosine estimator @lazarus2018, which measures the noise at the
   frequencies beside the tone. Over #duct.records records at #duct.low_frequency~Hz, our stated error is #duct.ours times the true one.
@@ -371,6 +377,11 @@ three depths, give amplitudes within #measured.flume~% of the profile of linear 
 turbulent flows measured by LDV (EU97/Aero-Messure), tried at #measured.flow_trials frequencies each, at most
 #measured.flow_false~% give a false tone, for a nominal 1~%. An added tone lies within two errors in at least
 #measured.flow_coverage~%.
+#if measured.whitening != none [
+  Whitening divides the error of such a tone by #measured.whitening.others.dedup().join("–") in these flows, and by
+  #measured.whitening.slow.dedup().join("–") in three more with a long integral time. Two of its errors hold the truth in
+  #measured.whitening.coverage~%.
+]
 
 We also tried #measured.records raw photodetector records of one rig (Baptiste-Ch/TP-3-Laser-Doppler-Anemometry), at
 #measured.raw_trials frequencies each. Every mean flow is within #measured.speed~% of the speed that a spectrogram

@@ -2,8 +2,8 @@
 
 Particles arrive as a Poisson process. Each has the velocity of the mean flow, the wave and
 Gaussian turbulence with an exponential correlation, plus the instrument's white noise. One study
-compares three estimators with the predicted variance and the exact Cramér-Rao bound. Another
-compares three ways to state an error from a single record.
+compares three estimators with the predicted variance and the exact Cramér-Rao bound, a second
+holds the whitened fit to that bound, and a third compares ways to state an error from one record.
 """
 
 import warnings
@@ -181,10 +181,28 @@ def is_within_sampling_error(ratio: Any, count: int) -> bool:
     return bool(np.all((low < ratio) & (ratio < high)))
 
 
-def analyze_particles(time: Array, velocity: Array, frequency: float) -> xr.Dataset:
+def analyze_particles(
+    time: Array, velocity: Array, frequency: float, whiten: bool = False
+) -> xr.Dataset:
     """`ldv.analyze` of a simulated record. Its warnings stand in the result and are not issued."""
     with warnings.catch_warnings(action="ignore", category=LdvWarning):
-        return analyze({"time": time, "velocity": velocity}, frequency=frequency)
+        return analyze({"time": time, "velocity": velocity}, frequency=frequency, whiten=whiten)
+
+
+def whitened_over_bound(duct: Duct, records: int, rng: np.random.Generator) -> float:
+    """The error of the whitened fit's amplitude over the exact bound, from a few `records`.
+
+    An efficient estimate is uncorrelated with its difference from any other unbiased one. So the
+    other's variance is the bound plus that of the difference, which takes few records to measure.
+    """
+    shares = []
+    for _ in range(checks.count("whitened_records", records, 1)):
+        time, velocity = simulate_particles(duct, rng)
+        columns = design_matrix(time, duct.frequency)
+        best, bound = generalised_least_squares(duct, time, columns, velocity)
+        ours = analyze_particles(time, velocity, duct.frequency, whiten=True).amplitude.item()
+        shares.append((ours - np.hypot(*best[1:])) ** 2 / bound[1, 1])
+    return float(np.sqrt(1 + np.mean(shares)))
 
 
 def _stated_errors(duct: Duct, rng: np.random.Generator) -> tuple[list[float], list[float]]:

@@ -31,6 +31,8 @@ TURBULENCE = {
     "with outliers": ("dantec-outliers.txt", 6, 2),
     "turbulent": ("lda-headerless.txt", 0, 3),
 }
+# The same, for the whitened fit. The last three have a long integral time.
+WHITENED = TURBULENCE | {f"point {k}": (f"turbulent/point{k}.txt", 0, 3) for k in (1, 2, 3)}
 # Unforced raw records of 1 s, and their speeds in m/s from a spectrogram, good to about 6 %.
 SPEEDS = {
     "D120": 0.0111,
@@ -60,11 +62,17 @@ def flume(folder: Path) -> dict[str, Any]:
     return found | {"depth": list(FLUME)}
 
 
+def _particles(folder: Path, name: str) -> tuple[Array, Array]:
+    """The times in s and the velocities in m/s of one unforced flow."""
+    file, skip, column = WHITENED[name]
+    time, values = np.loadtxt(folder / file, skiprows=skip, usecols=(1, column), encoding="utf-8").T
+    return time / 1e3, values
+
+
 def turbulence(folder: Path, name: str, n_frequencies: int) -> tuple[float, float]:
     """(share of false tones, share of added tones within two errors) in one unforced flow."""
-    file, skip, column = TURBULENCE[name]
-    time, values = np.loadtxt(folder / file, skiprows=skip, usecols=(1, column), encoding="utf-8").T
-    time, size = time / 1e3, scipy.stats.iqr(values)
+    time, values = _particles(folder, name)
+    size = scipy.stats.iqr(values)
     alarms, hits = [], []
     for frequency in np.linspace(5, 803, n_frequencies) / np.ptp(time):
         alarms.append(run({"t": time, "u": values}, frequency=frequency)[0].tone_detected)
@@ -72,6 +80,23 @@ def turbulence(folder: Path, name: str, n_frequencies: int) -> tuple[float, floa
         result = run({"t": time, "u": forced}, frequency=frequency)[0]
         hits.append(abs(result.amplitude - size) < 2 * result.amplitude_std)
     return float(np.mean(alarms)), float(np.mean(hits))
+
+
+def whitening(folder: Path, name: str, n_frequencies: int) -> tuple[float, float]:
+    """(the plain error over the whitened one, the share of whitened fits within two errors).
+
+    Tones from 250 to 750 Hz are added to one unforced flow. Amplitude and phase both count.
+    """
+    time, values = _particles(folder, name)
+    size, misses, errors = scipy.stats.iqr(values), [], []
+    for frequency in np.linspace(250, 750, n_frequencies):
+        data = {"t": time, "u": values + size * np.cos(2 * np.pi * frequency * time)}
+        plain, white = (run(data, frequency=frequency, whiten=each)[0] for each in (False, True))
+        misses.append([[each.amplitude / size - 1, each.phase] for each in (plain, white)])
+        errors.append([white.amplitude_std / size, white.phase_std])
+    of_plain, of_white = np.array(misses).swapaxes(0, 1)
+    gain = np.linalg.norm(of_plain) / np.linalg.norm(of_white)
+    return float(gain), float(np.mean(np.abs(of_white) < 2 * np.array(errors)))
 
 
 def with_sound(signal: Array, amplitude: float, frequency: float, phase: float) -> Array:
@@ -111,6 +136,7 @@ def photodetector(folder: Path, name: str, n_frequencies: int, seed: int) -> lis
 def measure(folder: Path, turbulence_trials: int, raw_trials: int, seed: int) -> xr.Dataset:
     """All scores, from the files in `folder`; each trial is at a frequency of its own."""
     flows = np.array([turbulence(folder, name, turbulence_trials) for name in TURBULENCE])
+    gains = np.array([whitening(folder, name, max(turbulence_trials // 2, 1)) for name in WHITENED])
     raw = np.array([photodetector(folder, name, raw_trials, seed) for name in SPEEDS])
     radar = _quietly(folder / "radar-iq.csv", frequency=165.563, fringe_spacing=2.4776e-3)
     by_flow = {
@@ -127,7 +153,9 @@ def measure(folder: Path, turbulence_trials: int, raw_trials: int, seed: int) ->
     variables = flume(folder) | {"radar_amplitude": radar.amplitude.item()}
     variables |= {name: ("flow", column) for name, column in zip(by_flow, flows.T, strict=True)}
     variables |= {name: ("record", column) for name, column in zip(by_record, raw.T, strict=True)}
-    coords = {"flow": list(TURBULENCE), "record": list(SPEEDS)}
+    variables["whitening_gain"] = "whitened_flow", gains[:, 0]
+    variables["whitened_coverage"] = "whitened_flow", gains[:, 1]
+    coords = {"flow": list(TURBULENCE), "whitened_flow": list(WHITENED), "record": list(SPEEDS)}
     dataset = xr.Dataset(variables | {"speed": ("record", list(SPEEDS.values()))}, coords)
     return describe(
         dataset.assign(flume_theory=_linear_theory(dataset.flume_amplitude)),
@@ -136,6 +164,9 @@ def measure(folder: Path, turbulence_trials: int, raw_trials: int, seed: int) ->
         flume_theory=("m/s", "the same by linear wave theory, scaled to the measurements"),
         radar_amplitude=("m/s", "amplitude of a vibrating target"),
         flow=("1", "unforced flow"),
+        whitened_flow=("1", "unforced flow"),
+        whitening_gain=("1", "error of an added tone: the plain fit's over the whitened one's"),
+        whitened_coverage=("1", "share of whitened amplitudes and phases within two errors"),
         record=("1", "raw photodetector record"),
         speed=("m/s", "speed from a spectrogram"),
         **by_flow | by_record,

@@ -47,6 +47,13 @@ def test_each_unforced_flow_and_added_tones(name):
     assert_share(trials(hits, 300), 0.954)
 
 
+def test_whitening_shrinks_the_error_in_real_turbulence_and_keeps_it_honest():
+    folder = real_file("turbulent/point1.txt").parents[1]
+    gains, hits = np.transpose([measured.whitening(folder, f"point {k}", 17) for k in (1, 2, 3)])
+    assert gains.mean() > 1.6
+    assert_share(trials(hits, 34), 0.954)
+
+
 def score_raw_record(name, count):
     """Check its speed and each added sound; return the shares of false alarms and of hits."""
     folder = real_file(f"raw/{name}.npy").parents[1]
