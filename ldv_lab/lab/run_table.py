@@ -8,6 +8,7 @@ import csv
 import io
 import os
 import re
+import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ from ldv_lab.readers.table import Log, printable
 Rows = list[list[Any]]
 # The mark in such a number may be a decimal one, or may set off the thousands.
 EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
+ERROR_CELL = re.compile(rb'<c r="([A-Z]+\d+)"[^>]* t="e"')  # in a sheet's XML
 
 
 @dataclass
@@ -133,6 +135,15 @@ def _readings(path: Path) -> Iterator[tuple[str, Rows]]:
         yield delimiter, rows
 
 
+def _error_cells(path: Path) -> list[str]:
+    """The cells of a workbook, such as "B3", whose formula has failed. They are read as empty."""
+    if not zipfile.is_zipfile(path):
+        return []
+    with zipfile.ZipFile(path) as book:
+        sheets = [book.read(name) for name in book.namelist() if name.startswith("xl/worksheets/")]
+    return [cell.decode() for sheet in sheets for cell in ERROR_CELL.findall(sheet)]
+
+
 def _from_file(path: Path, log: Log) -> RunTable:
     found = [(mark, rows, _header_place(rows)) for mark, rows in _readings(path)]
     tables = [(mark, rows, place) for mark, rows, place in found if place is not None]
@@ -143,6 +154,8 @@ def _from_file(path: Path, log: Log) -> RunTable:
         delimiter, rows, place = max(tables, key=lambda each: len(each[1][each[2]]))
     elif len(tables) > 1:
         log.warn(f"{len(tables)} sheets hold a table of runs, and only the first is used")
+    if failed := ", ".join(_error_cells(path)):
+        log.warn(f"an error such as #DIV/0! is read as an empty cell, in {failed:.60}")
     header, start = rows[place], place + 1
     if start < len(rows) and (titles := _with_units(header, rows[start])):
         header, start = titles, start + 1

@@ -206,3 +206,13 @@ def test_a_title_that_is_nearly_an_option_draws_a_warning_even_beside_an_error()
     assert [text.split()[-1] for text in warned] == ["reference_file", "start"]
     with pytest.warns(ldv.ReadingWarning, match="call it frequency"), pytest.raises(ValueError):
         ldv.analyze_runs([{"file": "a.csv", "frequncy": 50}])
+
+
+def test_a_formula_that_has_failed_does_not_pass_for_an_empty_cell():
+    with xlsxwriter.Workbook("runs.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("A1", ["file", "a.csv"])
+        sheet.write("B1", "frequency")
+        sheet.write_formula("B2", "=1/0", value="#DIV/0!")
+    read_runs("runs.xlsx", {"frequency": 50}, log := Log())
+    assert "is read as an empty cell, in B2" in str(log.warnings[0])
