@@ -24,12 +24,13 @@ from ldv_lab.wave.covariance import FEW_PERIODS, solve
 from ldv_lab.wave.fit import Wave
 from ldv_lab.wave.long_record import RecordFit
 from ldv_lab.wave.normal_equations import reduce
-from ldv_lab.wave.series import CHUNK, Series
-from ldv_lab.wave.warning_rule import matters
+from ldv_lab.wave.series import Series
+from ldv_lab.wave.warning_rule import NEGLIGIBLE, matters
 
 # Setting outliers aside corrects their effect. But above these shares, of particles and of an even
 # trace, there are more than an instrument usually makes, so they may be flow.
 USUAL_OUTLIERS, USUAL_OUTLIERS_IN_TRACE = 0.05, 0.01
+SOME_ANGLES = 200  # enough to show the steps of an encoder
 
 
 def _loss_matters(wave: Wave, share: float) -> bool:
@@ -84,7 +85,10 @@ def _effects_of_rounding(wave: Wave, scatter: float, shift: float) -> str:
     if shift and _shift_matters(wave, shift):
         effects.append(f"the phase may be off by {shift:.2g} rad")
     noise = wave.fit.amplitude(wave.line) * np.sqrt((1 - share**2) / 2)
-    is_possible = effects and long_record.residual_rms(wave.fit) > noise / 2
+    # In an even trace that noise repeats, so it may have been fitted as other tones.
+    is_possible = effects and (
+        wave.joint.found_tones or long_record.residual_rms(wave.fit) > noise / 2
+    )
     return " and ".join(effects) if is_possible else ""
 
 
@@ -138,10 +142,13 @@ def of_rounded_times(
 
 def of_coarse_angles(angle: Array, wave: Wave) -> list[LdvWarning]:
     """For an encoder that counts in steps which are large enough to move a result."""
-    n_steps, some = wave.fit.series.n_phases(wave.frequency), angle[:CHUNK].astype(float)
+    # With more steps in a turn than these, half of one is negligible.
+    counts, some = np.arange(3, int(np.pi / NEGLIGIBLE) + 1), angle[:SOME_ANGLES].astype(float)
     # This leaves room for angles that were printed with few digits, but not for half a step.
-    if not n_steps or np.cos(n_steps * some).mean() < 0.99:
+    fits = np.cos(np.outer(counts, some)).mean(axis=1) > 0.99
+    if not fits.any():
         return []
+    n_steps = counts[fits.argmax()]
     step = 2 * np.pi / n_steps
     if np.ptp(np.diff(some) % (2 * np.pi)) < step / 2:  # exact angles, sampled in step with them
         return []

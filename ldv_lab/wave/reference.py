@@ -202,11 +202,12 @@ def _of_two_levels(series: Series, rough: Track, level: float) -> Forcing:
     """The forcing of a reference that keeps to two levels, and whose fundamental was followed."""
 
     def of_fundamental() -> Forcing:
-        steady = _on_own_clock(series, rough)
-        return _of_tone(series, rough, fit_wave(steady, rough.frequency, Request(find_tones=False)))
+        warped = _on_own_clock(series, rough)
+        return _of_tone(series, rough, fit_wave(warped, rough.frequency, Request(find_tones=False)))
 
     high = series.values > level
-    track = trigger.steady_track(series.time, high, rough) or of_fundamental().track
+    steady = trigger.steady_track(series.time, high, rough)
+    track = steady or of_fundamental().track
     cycles, high = track.turns(series.time[:MOST_BINS]), high[:MOST_BINS]
     if not trigger.has_one_pulse(cycles, high):
         teeth = ReadingWarning(
@@ -215,7 +216,9 @@ def _of_two_levels(series: Series, rough: Track, level: float) -> Forcing:
         )
         forcing = of_fundamental()
         return forcing._replace(warnings=(*forcing.warnings, teeth))
-    edge, variance = trigger.rising_edge(cycles, high)
+    is_even = np.ptp(np.diff(cycles)) < np.median(np.diff(cycles)) / 2
+    find_edge = trigger.edge_in_trace if is_even and not steady else trigger.edge_in_fold
+    edge, variance = find_edge(cycles, high)
     return Forcing(
         track._replace(lead=track.lead - edge),
         _frequency_std(series, track),
@@ -250,4 +253,11 @@ def follow(series: Series, tones: Sequence[float] = ()) -> list[Forcing]:
             track, steady, has_others = cleaner, _on_own_clock(series, cleaner), True
     request = Request(refine_frequency=True, find_tones=has_others)
     waves = fit_waves(steady, tones if len(tones) > 1 else [track.frequency], request)
-    return [_of_tone(series, track, wave) for wave in waves]
+    first, *others = (_of_tone(series, track, wave) for wave in waves)
+    if not others and trigger.resembles_pulses(steady, track.frequency):
+        pulses = ReadingWarning(
+            "the reference looks like pulses, but their edges are too slow for a trigger. The "
+            "phase counts from the maximum of its fundamental, and not from an edge"
+        )
+        first = first._replace(warnings=(*first.warnings, pulses))
+    return [first, *others]

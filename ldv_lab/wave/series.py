@@ -16,7 +16,7 @@ from ldv_lab.wave.correlation import Correlation
 from ldv_lab.wave.warning_rule import WARNING_RISK
 
 CHUNK = 2**13  # samples at a time, so few that their columns stay in the processor's cache
-MOST_PHASES = 640  # with more in a period, half a step between them is a negligible angle
+MOST_PHASES = 256  # beyond this order, even a sawtooth's harmonics are negligible
 
 
 class Followed(NamedTuple):

@@ -13,9 +13,11 @@ from ldv_lab.wave.covariance import solve
 from ldv_lab.wave.demodulation import Track
 from ldv_lab.wave.normal_equations import Line, reduce
 from ldv_lab.wave.series import Series
+from ldv_lab.wave.spectrum import MOST_BINS
 from ldv_lab.wave.warning_rule import NEGLIGIBLE
 
 BETWEEN_LEVELS = 0.1  # samples in the middle third, over those at the rarer level; a sine has 0.3
+FLATTEST_SINE = 0.85  # of `_levels_over_sine`; a third harmonic of 30 % brings it down to 0.9
 FEW_PHASES = 8  # up to these, a mean and three harmonics can take on almost any values
 
 
@@ -34,18 +36,41 @@ def level(values: Array) -> float | None:
     return None
 
 
+def _levels_over_sine(series: Series, frequency: float, level: float | None) -> float:
+    """What two levels leave of the samples, over what a sine of `frequency` (Hz) leaves.
+
+    A sample is high if it is above `level`. Without one, it is high in the pulse that is centred
+    on the sine's maximum. Absolute deviations are compared, so that an edge counts little.
+    """
+    some = slice(MOST_BINS // 16)
+    values = series.values[some].astype(float)
+    of_sine = solve(series, reduce(series, [frequency], [Line()])).remainder(some)
+    if level is None:
+        sine, low_share = values - of_sine, np.mean(values < (values.min() + values.max()) / 2)
+        high = sine > np.quantile(sine, low_share)
+    else:
+        high = values > level
+    sides = [values[side] for side in (high, ~high) if side.any()]
+    left = sum(np.abs(side - np.median(side)).sum() for side in sides)
+    rounding = 1e-6 * np.ptp(values) * len(values)  # the sine's remainder has only seven digits
+    return float((left + rounding) / (np.abs(of_sine).sum() + 1e-300))
+
+
 def beats_a_sine(series: Series, frequency: float, level: float) -> bool:
-    """Whether two levels explain the samples better than a sine of `frequency` (Hz) does.
+    """Whether the two levels on either side of `level` explain the samples better than a sine.
 
     A sine that is sampled at a few phases may keep to two levels too, and a distorted one may even
     do so closely. There the levels must pay for the freedom of choosing one at each phase. That
-    choice is one bit, which is worth half the noise, or a factor of 4 in the sum of squares.
+    choice is one bit, which is worth half the noise.
     """
-    high = series.values > level
-    left = sum(np.var(series.values[side], dtype=float) * side.sum() for side in (high, ~high))
-    sine = solve(series, reduce(series, [frequency], [Line()]))
-    price = 4 if 0 < series.n_phases(frequency) <= FEW_PHASES else 1
-    return bool(price * max(left, sine.rounding * len(high)) < sine.residual)
+    price = 2 if 0 < series.n_phases(frequency) <= FEW_PHASES else 1
+    return price * _levels_over_sine(series, frequency, level) < 1
+
+
+def resembles_pulses(series: Series, frequency: float) -> bool:
+    """Whether a reference that is no trigger is more like one than like a sine."""
+    has_many_phases = not 0 < series.n_phases(frequency) <= FEW_PHASES
+    return has_many_phases and _levels_over_sine(series, frequency, None) < FLATTEST_SINE
 
 
 def _period_numbers(cycles: Array, gaps: Array) -> Array:
@@ -107,7 +132,7 @@ def has_one_pulse(cycles: Array, high: Array) -> bool:
     return _rough_edge(cycles, high)[1] > 2 / 3
 
 
-def rising_edge(cycles: Array, high: Array) -> tuple[float, float]:
+def edge_in_fold(cycles: Array, high: Array) -> tuple[float, float]:
     """(phase in cycles, its variance) at which low gives way to high, with all periods overlaid.
 
     The edge lies between the last low sample and the first high one. At a whole number of samples
@@ -125,3 +150,17 @@ def rising_edge(cycles: Array, high: Array) -> tuple[float, float]:
     spacing = 2 * reach / len(since)
     variance = (since[n_low + 1] - since[n_low]) ** 2 / 12 + 2 * high[:n_low].sum() * spacing**2
     return rough + (since[n_low] + since[n_low + 1]) / 2, variance
+
+
+def edge_in_trace(cycles: Array, high: Array) -> tuple[float, float]:
+    """`edge_in_fold` for even samples of a trigger that wanders: the mean phase of its rises.
+
+    A followed phase moves with the steps of the sampling, so its fold would look too sharp.
+    """
+    rough, step = _rough_edge(cycles, high)[0], np.mean(np.diff(cycles))
+    rises = np.flatnonzero(high[1:] & ~high[:-1])
+    off = ((cycles[rises] + cycles[rises + 1]) / 2 - rough + 0.5) % 1 - 0.5
+    off = off[np.abs(off) <= max(2 * step, 4 * np.median(np.abs(off)))]  # the others are glitches
+    # Each edge is known to one sample. That averages out only as the edges move over the samples.
+    moves = len(off) * abs(1 / step - round(1 / step))
+    return rough + off.mean(), step**2 / 12 / np.clip(moves**2, 1, len(off)) + off.var() / len(off)

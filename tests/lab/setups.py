@@ -106,6 +106,7 @@ def add_reference(rng, setup, zero, time, cycles_at, second):
             from_middle = np.abs((cycles - duty / 2 + 0.5) % 1 - 0.5)
             values = np.clip(0.5 + (duty / 2 - from_middle) / rng.uniform(0, 0.03), 0, 1)
             values += rng.uniform(0, 0.1) * np.cos(2 * np.pi * rng.uniform(0.1, 0.4) * cycles)
+            setup.causes.append("edges are too slow")
         setup.drawn["duty"] = duty
         if is_separate or "particles" not in setup.drawn["sampling"]:
             # The edges are known to a sample only, unless they move over the samples by themselves.

@@ -129,3 +129,12 @@ def test_a_flawed_trigger_is_still_a_trigger(flaw):
     }[flaw]
     [forcing] = follow(EVEN, noisy(values), nyquist=4000)
     assert forcing.is_trigger and phase_error(forcing, 397.3 * ELSEWHERE) < 0.02
+
+
+def test_pulses_with_slow_edges_are_named_and_a_distorted_sine_is_not():
+    angle = 2 * np.pi * 97.3 * EVEN
+    for slow in ((2.5 * np.cos(angle)).clip(-1, 1), np.exp(20 * (np.cos(angle) - 1))):
+        [forcing] = follow(EVEN, noisy(slow), nyquist=4000)
+        assert not forcing.is_trigger and "edges are too slow" in str(forcing.warnings[-1])
+    [forcing] = follow(EVEN, noisy(np.cos(angle) - 0.3 * np.cos(3 * angle)), nyquist=4000)
+    assert not forcing.is_trigger and not forcing.warnings
