@@ -69,11 +69,10 @@ class Segment(NamedTuple):
         return self.lit_stop - self.lit_start
 
 
-def _jumps(ridge: Ridge, frames: slice) -> Array:
-    """Those of the `frames` at which the ridge leaves its track, as at the step of a pedestal."""
+def _steps(ridge: Ridge, frames: slice) -> Array:
+    """By how many bins the ridge moves from each of the `frames` to the next."""
     steps = np.abs(np.diff(ridge.frequency[frames]))
-    steps = np.minimum(steps, 1 - steps)  # frequencies lie on a circle
-    return frames.start + 1 + np.flatnonzero(steps > JUMP_BINS / ridge.window)
+    return ridge.window * np.minimum(steps, 1 - steps)  # frequencies lie on a circle
 
 
 def _turns_back(ridge: Ridge, carrier: float, frame: int) -> bool:
@@ -84,7 +83,8 @@ def _turns_back(ridge: Ridge, carrier: float, frame: int) -> bool:
     near = slice(max(frame - 2, 0), frame + 3)
     velocity = ridge.frequency[near] - carrier
     is_lit = np.all(ridge.snr[near] > ridge.noise_peak * ridge.noise_factor[near])
-    return bool(is_lit and len(_jumps(ridge, near)) == 0 and velocity.min() < 0 < velocity.max())
+    is_unbroken = np.all(_steps(ridge, near) <= JUMP_BINS)
+    return bool(is_lit and is_unbroken and velocity.min() < 0 < velocity.max())
 
 
 def _lit_frames(ridge: Ridge, snr: Array) -> Array:
@@ -184,8 +184,14 @@ def _core(segment: Segment, snr: Array) -> tuple[int, int]:
 
 
 def _on_track(ridge: Ridge, segment: Segment, core: tuple[int, int]) -> slice:
-    """The lit frames whose ridge can be trusted: outside the core, only up to its first jump."""
-    jumps = _jumps(ridge, slice(segment.lit_start, segment.lit_stop))
+    """The lit frames whose ridge can be trusted: outside the core, only up to its first jump.
+
+    The ridge jumps where the step of a pedestal outshines the particle. The core shows how fast the
+    particle's own frequency moves, and a jump is a bin more than twice that.
+    """
+    usual = _steps(ridge, slice(core[0], core[1] + 1)).max(initial=0)
+    steps = _steps(ridge, slice(segment.lit_start, segment.lit_stop))
+    jumps = segment.lit_start + 1 + np.flatnonzero(steps > min(2 * usual + 1, JUMP_BINS))
     lit_start = jumps[jumps <= core[0]].max(initial=segment.lit_start)
     return slice(lit_start, jumps[jumps > core[1]].min(initial=segment.lit_stop))
 

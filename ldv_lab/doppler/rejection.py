@@ -85,14 +85,18 @@ def _reaches_nyquist(phases: BurstPhases) -> Array:
     return np.vecdot(power, np.abs(phases.frequency) > NEAR_NYQUIST) > 0.01 * power.sum(axis=1)
 
 
-def _reaches_zero(phases: BurstPhases, record: Record) -> Array:
-    """Whether each burst of a real record comes into the high-pass, beyond which it folds back.
+def _reaches_zero(phases: BurstPhases, record: Record, window: int) -> Array:
+    """Whether each burst of a real record comes near zero frequency, where it would fold back.
 
-    The ends, below a tenth of the peak envelope, do not count.
+    Near means into the high-pass, or so low that frames of `window` samples cannot tell it from
+    zero and the particle has also slowed tenfold. The ends, below a tenth of the peak envelope, do
+    not count.
     """
     is_strong = phases.envelope >= 0.1 * phases.envelope.max(axis=1, keepdims=True)
-    is_low = phases.frequency < NEAR_ZERO * record.cutoff
-    return record.is_real & np.any(is_strong & is_low, axis=1)
+    lowest = phases.frequency.min(axis=1, where=is_strong, initial=np.inf)
+    highest = phases.frequency.max(axis=1, where=is_strong, initial=-np.inf)
+    unresolved = np.minimum(0.5 / window, 0.1 * highest)
+    return record.is_real & (lowest < np.maximum(NEAR_ZERO * record.cutoff, unresolved))
 
 
 def _end_taper(phases: BurstPhases, noise_power: Array, cell: int) -> Array:
@@ -180,7 +184,11 @@ def _track_batch(
     fringes = phases.phase / (2 * np.pi) - record.carrier * (middles - first)
 
     events["status"][members] = np.select(
-        [is_weak(phases, noise_power), _reaches_nyquist(phases), _reaches_zero(phases, record)],
+        [
+            is_weak(phases, noise_power),
+            _reaches_nyquist(phases),
+            _reaches_zero(phases, record, ridge.window),
+        ],
         ["weak", "Nyquist", "zero frequency"],
         "ok",
     )

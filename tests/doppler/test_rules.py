@@ -81,6 +81,14 @@ def assert_as_good_as_unspoilt(setup, spoil):
         assert abs(result[name] - value) < 4 * result[f"{name}_std"] < 6 * clean[f"{name}_std"]
 
 
+def test_the_ridge_does_not_follow_the_ringing_of_a_pedestals_step():
+    """In short frames the ringing lies only three bins below the particle's frequency."""
+    setup = raw_setups.draw(np.random.default_rng(315))._replace(n_particles=20, forcing="clock")
+    result = raw_setups.analyze(setup, np.random.default_rng(1))
+    assert result.n_bursts == 20
+    np.testing.assert_allclose(result.burst_mean_flow, setup.truth["mean_flow"], rtol=1e-3)
+
+
 def test_a_line_among_the_bursts_leaves_no_ghosts():
     setup = Setup(iq=False, carrier=0.25, turbulence=0.02, snr_db=25, n_particles=15)
     assert_as_good_as_unspoilt(
