@@ -31,7 +31,7 @@ from ldv_lab.doppler.preprocess import Record
 from ldv_lab.doppler.rejection import Cells, track_record
 from ldv_lab.wave import model_checks, phasor
 from ldv_lab.wave.fit import Request, Wave, describe_wave, fit_waves, refit
-from ldv_lab.wave.series import Series
+from ldv_lab.wave.series import Followed, Series
 
 Turns = Callable[[Array], Array | None]  # the forcing's phase in cycles at times in s, if known
 
@@ -46,7 +46,12 @@ class DopplerFit(NamedTuple):
 
 
 def _positions(
-    cells: list[Cells], lengths: Array, rate: float, spacing: float, turns: Turns
+    cells: list[Cells],
+    lengths: Array,
+    rate: float,
+    spacing: float,
+    turns: Turns,
+    followed: Followed | None,
 ) -> Series:
     """The bursts' `cells`, which are `lengths` samples long in each, as the wave fit takes them."""
     sample, fringes, energy = (np.concatenate(arrays) for arrays in zip(*cells, strict=True))
@@ -59,6 +64,7 @@ def _positions(
         # The mean of n samples smooths a wave as a continuous mean over √(n² − 1) samples does.
         averaging=np.sqrt(lengths**2 - 1) / rate,
         turns=turns(sample / rate),
+        followed=followed,
         nyquist=rate / 2 / np.median(lengths),
     )
 
@@ -97,11 +103,13 @@ def fit_record(
     carrier: float,
     request: Request,
     turns: Turns = lambda time: None,
+    followed: Followed | None = None,
 ) -> DopplerFit:
     """The work of `fit_doppler` for one or more tones, with the warnings returned and not issued.
 
     If the forcing was measured, `turns` gives its phase in cycles at times in s, with a row for
-    each of several tones. The waves then follow that phase in place of the clock.
+    each of several tones. The waves then follow that phase in place of the clock. `followed` is
+    what else is known of that reference.
     """
     rate = checks.positive_scalar("sample_rate", sample_rate)
     for frequency in frequencies:
@@ -115,7 +123,7 @@ def fit_record(
     record_checks.require_bursts(status, record, rate)
 
     tracked = events[status == "ok"]
-    series = _positions(cells, tracked["cell"], rate, spacing, turns)
+    series = _positions(cells, tracked["cell"], rate, spacing, turns, followed)
     waves = fit_waves(series, frequencies, request)
     bursts = weighting.fit_each_burst(waves[0].fit, series)
     metres_per_radian = spacing / (2 * np.pi)
@@ -130,7 +138,7 @@ def fit_record(
         # The spoilt bursts have had their say in the first fit, in its harmonics and other tones
         # too. So the lines are searched for again, and the bursts are judged again without them.
         cells = list(compress(cells, ~is_misfit))
-        series = _positions(cells, tracked["cell"][~is_misfit], rate, spacing, turns)
+        series = _positions(cells, tracked["cell"][~is_misfit], rate, spacing, turns, followed)
         waves = fit_waves(_weighted(series, 1 / variance[~is_misfit]), frequencies, request)
         bursts = weighting.fit_each_burst(waves[0].fit, series)
         variance = weighting.variances(bursts, metres_per_radian)

@@ -14,7 +14,7 @@ from ldv.support import checks
 from ldv.support.checks import Array
 from ldv_lab.channel import Channel, Recording
 from ldv_lab.doppler.fit import fit_record
-from ldv_lab.lab.forcing import Timing, from_reference, measured_turns
+from ldv_lab.lab.forcing import Timing, followed, from_reference, measured_turns
 from ldv_lab.lab.options import Options
 from ldv_lab.lab.velocity import SignalFit
 from ldv_lab.readers.table import Log
@@ -105,6 +105,7 @@ def fit_raw(data: Recording, options: Options, log: Log) -> SignalFit:
         options.carrier,
         options.request(),
         partial(measured_turns, timings),
+        followed(data, timings),
     )
     events = {name: variable.values for name, variable in fit.events.items()}
 
