@@ -11,6 +11,7 @@ import tempfile
 import time
 import timeit
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from ldv import model, paper
 from ldv.studies import shared_noise
 from ldv.support import parallel
 from ldv_lab.plots.widget import Explorer
+from ldv_lab.studies import duct
 
 CLOCK = {"frequency": 500.0, "sample_rate": paper.SAMPLE_RATE}
 WAVE = {"mean_flow": 0.05, "amplitude": 0.05, "phase": 0.7, "noise_std": 0.01}
@@ -133,6 +135,27 @@ def pooled():
         arrays = (t, rng.standard_normal(t.size), np.repeat(np.arange(count), 99))
         seconds = best(lambda arrays=arrays: ldv.fit_bursts(*arrays, frequency=125), 3)
         row(f"`ldv.fit_bursts`, {count:,} × 99", f"{1e3 * seconds:.0f} ms")
+
+
+def long_record():
+    rng = np.random.default_rng(1)
+    flow = duct.Duct(1000, 1, 10, 1, 5e-3, noise_rms=0.1, data_rate=1e4, duration=100)
+    t, u = duct.simulate_particles(flow, rng)
+    data = {"t": t, "u": u, "drive": rng.normal(np.cos(2000 * np.pi * t), 0.01)}
+    tones, even = 100 + 37.0 * np.arange(60), np.arange(40_000) / 2e4
+    multisine = np.cos(2 * np.pi * (np.outer(even, tones) + rng.random(60))).sum(axis=1)
+    for job, source, options in (
+        ("`ldv.analyze`, a million particles in memory", data, {"frequency": 1000}),
+        ("the same, whitened", data, {"frequency": 1000, "whiten": True}),
+        ("the same, with a reference", data, {"reference": "drive"}),
+        ("60 tones in 40,000 samples", {"t": even, "u": rng.normal(multisine)}, {"tones": tones}),
+    ):
+        analysis = partial(ldv.analyze, source, column="u", **options)
+        row(job, f"{best(analysis, 3):.2f} s")
+        tracemalloc.start()
+        analysis()
+        row("its memory", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB beside the record")
+        tracemalloc.stop()
 
 
 def doppler():
@@ -255,7 +278,8 @@ def interactive():
 
 
 JOBS = {
-    job.__name__: job for job in (fit, crb, pooled, doppler, grid, reproduce, analyze, interactive)
+    job.__name__: job
+    for job in (fit, crb, pooled, long_record, doppler, grid, reproduce, analyze, interactive)
 }
 
 if __name__ == "__main__":

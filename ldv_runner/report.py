@@ -278,6 +278,20 @@ def _whitening(scores: xr.Dataset) -> dict[str, Any]:
     }
 
 
+def _seeding(work: Workspace) -> dict[str, Any]:
+    """The error of the raw-signal fit among overlapping particles."""
+    study = work.load("doppler_seeding")
+    made, gain = parameters_of(study), study.simple_error / study.error
+    return {
+        "records": made["n_records"],
+        "particles": made["n_particles"],
+        "densities": [number(study.density.min()), number(study.density.max())],
+        "errors": [_fixed(100 * study.error[place], 3) for place in (0, -1)],
+        "is_better": bool(gain.min() > 1),
+        "least_gain": _fixed(gain.min(), 0),
+    }
+
+
 def _duct(work: Workspace) -> dict[str, Any]:
     study = work.load("duct")
     made = parameters_of(study)
@@ -321,6 +335,7 @@ def facts(work: Workspace) -> dict[str, Any]:
         "conditions": _conditions(work),
         "measured": _measured(work),
         "duct": _duct(work),
+        "seeding": _seeding(work),
     }
 
 

@@ -318,6 +318,17 @@ flow. The amplitude is that phasor's length, which strong noise biases upwards: 
 
 #plot("doppler", width: 92%)[The two chains from the raw signal to the amplitude.] <chain>
 
+#if drawn("dense_seeding") [
+  #let seeding = facts.seeding
+  A second particle in the probe bends a burst's phase. That is one smooth error, which does not average out over the
+  burst as noise does. So we add it to that burst's own variance, and the clean bursts decide even where they are few. From
+  #seeding.densities.join(" to ") particles in the probe, the amplitude's RMS error goes from #seeding.errors.join("~% to ")~%
+  (@seeding). #if seeding.is_better [That of a simple robust fit with one mean flow is at least #seeding.least_gain times larger.]
+  These particles are equally bright and the flow is steady; the manual has a harder case.
+
+  #plot("dense_seeding", width: 52%)[Overlapping particles. Each point is from #seeding.records records of #seeding.particles particles.] <seeding>
+]
+
 // The notebooks of an earlier release do not study the duct.
 #if drawn("duct") [
   == Sound in a turbulent duct

@@ -128,14 +128,9 @@ def should_be_folded(source):
     return only_out_dir or any(imported(source)) or bool(re.search(r"\bplt\.", source))
 
 
-NOT_YET_FOLDED = ("43", "44", "45", "46", "47", "50", "52", "70")
-
-
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_imports_and_plotting_code_are_folded_and_nothing_else_is(path):
     """The site reads the tag, and JupyterLab its own key."""
-    if path.name.startswith(NOT_YET_FOLDED):
-        pytest.skip("not folded yet")
     for cell in json.loads(path.read_bytes())["cells"]:
         source, metadata = "".join(cell["source"]), cell["metadata"]
         expected = cell["cell_type"] == "code" and should_be_folded(source)
