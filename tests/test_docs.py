@@ -85,7 +85,8 @@ def test_the_start_notebook_maps_every_notebook():
 def test_the_docs_list_the_whole_public_interface():
     public = {*ldv.__all__, *(f"doppler.{name}" for name in ldv.doppler.__all__)} - {"doppler"}
     assert set(re.findall(r"^\| `ldv\.([\w.]+)`", read("docs/api.md"), re.MULTILINE)) == public
-    assert all(f"`{key.removesuffix('_std')}`" in read("docs/analyze.md") for key in FIELDS)
+    named = re.findall(r"`(\w+)`", read("docs/analyze.md"))
+    assert not [key for key in FIELDS if not {key, key.removesuffix("_std")} & set(named)]
 
 
 def test_the_readme_quotes_the_current_results():

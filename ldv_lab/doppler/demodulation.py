@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from ldv import model
 from ldv.support import checks
 from ldv.support.labels import describe
-from ldv_lab.doppler.preprocess import CHUNK, Record
+from ldv_lab.doppler.preprocess import CHUNK, DopplerSignal
 from ldv_lab.doppler.ridge import odd
 
 
@@ -60,7 +60,7 @@ def to_baseband(signal: ArrayLike, *, sample_rate: float, carrier: float = 0.0) 
     envelope 1.00, phase 0.50 rad
     """
     sample_rate = checks.positive_scalar("sample_rate", sample_rate)
-    record = Record(signal, sample_rate, carrier)
+    record = DopplerSignal(signal, sample_rate, carrier)
     baseband = np.empty(record.size, complex)
     for start, chunk in record.chunks():
         oscillator = model.rotation(-carrier, start + np.arange(len(chunk)), sample_rate)

@@ -25,7 +25,7 @@ from numpy.typing import ArrayLike
 from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.labels import describe
-from ldv_lab.doppler.preprocess import Record
+from ldv_lab.doppler.preprocess import DopplerSignal
 from ldv_lab.doppler.ridge import SHORTEST_WINDOW, Ridge, best_window, find_ridge, odd
 
 STRETCH = 2**21  # samples searched at a time, which bounds the memory and a burst's length
@@ -237,7 +237,7 @@ def _equal_pieces(size: int, length: int) -> Array:
     return np.array([(a, a, a, b, b, b, False) for a, b in pairwise(edges)], CANDIDATE)
 
 
-def _choose_window(record: Record) -> int:
+def _choose_window(record: DopplerSignal) -> int:
     """The best window for the ridge, shortened if need be so that the short bursts stay apart.
 
     Long bursts hold most of the energy, and so decide `best_window`. A trial with an eighth of
@@ -272,7 +272,7 @@ def _hand_over(candidates: Array, size: int, window: int) -> tuple[Array, int]:
     return candidates, max(size - 4 * window, candidates["outer_stop"].max(initial=size // 2))
 
 
-def stretches(record: Record, piece: int = STRETCH) -> Iterator[Stretch]:
+def stretches(record: DopplerSignal, piece: int = STRETCH) -> Iterator[Stretch]:
     """The candidates, a stretch at a time. A record without gaps is cut every `piece` samples."""
     window, origin = _choose_window(record), 0
     while origin < record.size:
@@ -338,7 +338,7 @@ def detect_bursts(signal: ArrayLike, *, sample_rate: float, carrier: float = 0.0
     """
     sample_rate = checks.positive_scalar("sample_rate", sample_rate)
     spans, n_overlaps = [], 0
-    for stretch in stretches(Record(signal, sample_rate, carrier)):
+    for stretch in stretches(DopplerSignal(signal, sample_rate, carrier)):
         single = stretch.candidates[~stretch.candidates["overlap"]]
         spans.append(stretch.origin + np.array([single["start"], single["stop"]]))
         n_overlaps += len(stretch.candidates) - len(single)

@@ -4,7 +4,7 @@ The Doppler phase is the particle's position counted in fringes, and that positi
 mean flow and in the wave's cosine and sine parts. So the estimate is a weighted linear regression
 on the unwrapped phase, as in Tretter's estimator of a frequency:
 
-1. `preprocess.Record` turns the record into a complex signal without offset, pedestal or spikes.
+1. `preprocess.DopplerSignal` makes the record complex, without offset, pedestal or spikes.
 2. `rejection.track_record` detects the events, unwraps the phase of each, and sets aside those
    that are no usable particle.
 3. The joint fit that all of ldv's routes share (`ldv_lab.wave.fit`) finds the tones. What it leaves
@@ -27,7 +27,7 @@ from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.warning_types import LdvWarning, issue
 from ldv_lab.doppler import record_checks, weighting
-from ldv_lab.doppler.preprocess import Record
+from ldv_lab.doppler.preprocess import DopplerSignal
 from ldv_lab.doppler.rejection import Cells, track_record
 from ldv_lab.wave import model_checks, phasor
 from ldv_lab.wave.fit import Request, Wave, describe_wave, fit_waves, refit
@@ -71,7 +71,7 @@ def _positions(
 
 def _weighted(series: Series, burst_weights: Array) -> Series:
     """The series with each burst's weights multiplied by the inverse of a variance in m²."""
-    weights = np.repeat(burst_weights, np.diff(series.bounds)) * series.weights
+    weights = np.repeat(burst_weights, np.diff(series.burst_edges)) * series.weights
     return replace(series, weights=weights, noise_var=1.0)
 
 
@@ -115,7 +115,7 @@ def fit_record(
     for frequency in frequencies:
         checks.below_nyquist(frequency, rate)
     spacing = checks.positive_scalar("fringe_spacing", fringe_spacing)
-    record = Record(signal, rate, carrier)
+    record = DopplerSignal(signal, rate, carrier)
     record_checks.require_direction(record)
     # The highest tone sets how finely the bursts must be tracked.
     events, cells = track_record(record, max(frequencies) / rate)

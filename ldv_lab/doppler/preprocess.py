@@ -1,8 +1,8 @@
 """A real or I/Q record, seen in pieces as a complex signal free of offset, pedestal and spikes.
 
-A `Record` first surveys a few hundred frames, to learn the noise, the lines of interference and
-where the pedestal ends (see `noise_floor`). Any piece of it is then cleaned on demand, so that a
-long record is never copied whole:
+A `DopplerSignal` first surveys a few hundred frames, to learn the noise, the lines of interference
+and where the pedestal ends (see `noise_floor`). Any piece of it is then cleaned on demand, so that
+a long record is never copied whole:
 
 1. The offset, which is the median, is taken off, and the rest is scaled to at most 1.
 2. Spikes are replaced by the local level, as in a Hampel filter.
@@ -85,7 +85,7 @@ def _is_rail(values: Array, extreme: float) -> bool:
     return bool(np.count_nonzero(is_at) > 3 * np.count_nonzero(others == before))
 
 
-class Record:
+class DopplerSignal:
     """The caller's samples, uncopied, and what the survey has learnt of them.
 
     Attributes

@@ -11,7 +11,7 @@ import numpy as np
 
 from ldv.support.checks import Array
 from ldv.support.warning_types import DataWarning, LdvWarning, option
-from ldv_lab.doppler.preprocess import NoBurstsError, Record
+from ldv_lab.doppler.preprocess import DopplerSignal, NoBurstsError
 
 SPEED_GAP = 2  # turbulence leaves no empty range of speeds whose ends have this ratio
 
@@ -27,7 +27,7 @@ REASONS = {
 }
 
 
-def _list_rejections(status: Array, record: Record) -> str:
+def _list_rejections(status: Array, record: DopplerSignal) -> str:
     """The count of each reason in words, the commonest first."""
     counts = Counter(status[status != "ok"].tolist())
     listing = "; ".join(f"{count} {REASONS[reason]}" for reason, count in counts.most_common())
@@ -36,7 +36,7 @@ def _list_rejections(status: Array, record: Record) -> str:
     return listing
 
 
-def require_direction(record: Record) -> None:
+def require_direction(record: DopplerSignal) -> None:
     """Raise for a real signal without gaps or a carrier: its target may turn back unseen."""
     if record.is_continuous and record.is_real and not record.carrier:
         raise NoBurstsError(
@@ -45,7 +45,7 @@ def require_direction(record: Record) -> None:
         )
 
 
-def require_bursts(status: Array, record: Record, sample_rate: float) -> None:
+def require_bursts(status: Array, record: DopplerSignal, sample_rate: float) -> None:
     """Raise if what was rejected leaves no result that could be believed."""
     n_used, n_clipped, n_aliased, n_at_zero = (
         np.sum(status == name) for name in ("ok", "clipped", "Nyquist", "zero frequency")
@@ -73,7 +73,7 @@ def require_bursts(status: Array, record: Record, sample_rate: float) -> None:
         )
 
 
-def rejection_warnings(status: Array, record: Record) -> list[LdvWarning]:
+def rejection_warnings(status: Array, record: DopplerSignal) -> list[LdvWarning]:
     """Warn if the rejections are many, or show a fault of the recording."""
     n_used = np.sum(status == "ok")
     # Faint events and interference are not bursts that went missing, so they do not count.

@@ -24,7 +24,7 @@ from ldv.support.checks import Array
 from ldv_lab.doppler.detection import Stretch, stretches
 from ldv_lab.doppler.noise_floor import TINY
 from ldv_lab.doppler.phase_tracking import EMPTY, BurstPhases, track
-from ldv_lab.doppler.preprocess import Record
+from ldv_lab.doppler.preprocess import DopplerSignal
 from ldv_lab.doppler.ridge import Ridge
 
 BATCH_SAMPLES = 2**16  # tracked at a time, so that the work arrays stay in the processor's cache
@@ -85,7 +85,7 @@ def _reaches_nyquist(phases: BurstPhases) -> Array:
     return np.vecdot(power, np.abs(phases.frequency) > NEAR_NYQUIST) > 0.01 * power.sum(axis=1)
 
 
-def _reaches_zero(phases: BurstPhases, record: Record, window: int) -> Array:
+def _reaches_zero(phases: BurstPhases, record: DopplerSignal, window: int) -> Array:
     """Whether each burst of a real record comes near zero frequency, where it would fold back.
 
     Near means into the high-pass, or so low that frames of `window` samples cannot tell it from
@@ -152,7 +152,7 @@ def _mean_and_spread(values: Array, envelope: Array) -> tuple[Array, Array]:
 
 
 def _track_batch(
-    record: Record, stretch: Stretch, events: Array, wave_frequency: float, members: Array
+    record: DopplerSignal, stretch: Stretch, events: Array, wave_frequency: float, members: Array
 ) -> list[Cells]:
     """Track and judge these `members` of the stretch's `events`, and fill in their fields.
 
@@ -216,7 +216,7 @@ def _batches(candidates: Array, is_chosen: Array) -> list[Array]:
     return batches
 
 
-def _new_events(record: Record, stretch: Stretch, rails: list[tuple[Array, float]]) -> Array:
+def _new_events(record: DopplerSignal, stretch: Stretch, rails: list[tuple[Array, float]]) -> Array:
     """An EVENT for each candidate, with the rejections that need no tracking."""
     candidates = stretch.candidates
     events = np.zeros(len(candidates), EVENT)
@@ -258,7 +258,7 @@ def _is_interference(events: Array) -> Array:
     return is_odd & ~np.isin(events["status"], ["weak", "clipped"])  # these have no known speed
 
 
-def track_record(record: Record, wave_frequency: float) -> tuple[Array, list[Cells]]:
+def track_record(record: DopplerSignal, wave_frequency: float) -> tuple[Array, list[Cells]]:
     """Every EVENT of the record, and the cells of those that are "ok".
 
     `wave_frequency` is that of the sound, in cycles per sample.

@@ -19,7 +19,7 @@ import scipy
 from ldv.support import parallel
 from ldv.support.checks import Array
 from ldv_lab.doppler.noise_floor import TINY
-from ldv_lab.doppler.preprocess import CHUNK, Record
+from ldv_lab.doppler.preprocess import CHUNK, DopplerSignal
 
 SHORTEST_WINDOW = 16  # samples; a shorter frame has too few bins beside its peak to show the noise
 LOBE = 4  # bins on each side of a peak: the main lobe of a Hann window padded to twice its length
@@ -56,7 +56,7 @@ class Ridge(NamedTuple):
         return self.noise_peak * self.noise_factor
 
 
-def _frame_noise(record: Record, taper: Array) -> tuple[Array, Array]:
+def _frame_noise(record: DopplerSignal, taper: Array) -> tuple[Array, Array]:
     """The noise power in each bin of a frame, and 1 for the bins that the filters leave open.
 
     A periodogram's expected value is the transform of the noise's autocorrelation times the
@@ -106,7 +106,7 @@ def _frame_peaks(frames: Array, taper: Array, noise: Array, is_open: Array) -> A
     return np.array([frequency, power, peak_snr, noise_factor, snr.max(axis=1)], np.float32)
 
 
-def find_ridge(record: Record, samples: Array, window: int) -> Ridge:
+def find_ridge(record: DopplerSignal, samples: Array, window: int) -> Ridge:
     """The ridge of cleaned `samples` from `record`, in frames of `window` samples."""
     taper = scipy.signal.windows.hann(window, sym=False).astype(np.float32)
     noise, is_open = _frame_noise(record, taper)
@@ -132,7 +132,7 @@ def odd(count: int) -> int:
     return count // 2 * 2 + 1
 
 
-def best_window(record: Record, samples: Array) -> int:
+def best_window(record: DopplerSignal, samples: Array) -> int:
     """The frame length, a power of two, whose ridge captures the signal in `samples` best.
 
     A long window lifts faint bursts out of the noise. But once the frequency moves by more than a

@@ -60,7 +60,7 @@ class BurstFits(NamedTuple):
 
 def _fit_chunk(fit: Solution, series: Series, part: slice) -> BurstFits:
     """`fit_each_burst` for the bursts in one of the series' chunks."""
-    heads = series.bounds[series.bursts(part)] - part.start
+    heads = series.burst_edges[series.bursts(part)] - part.start
     counts = np.diff(heads, append=part.stop - part.start)
     time, weights = series.time[part], np.asarray(series.weights)[part]
 

@@ -22,7 +22,7 @@ from ldv_lab.lab.forcing import Timing
 from ldv_lab.wave import long_record
 from ldv_lab.wave.covariance import FEW_PERIODS, solve
 from ldv_lab.wave.fit import Wave
-from ldv_lab.wave.long_record import RecordFit
+from ldv_lab.wave.long_record import TrimmedFit
 from ldv_lab.wave.normal_equations import reduce
 from ldv_lab.wave.series import Series
 from ldv_lab.wave.warning_rule import NEGLIGIBLE, matters
@@ -173,7 +173,7 @@ def _far_points_matter(wave: Wave, values: Array, size: int) -> bool:
     return matters(pull, 0, mean_flow) or matters(2 * pull, 0, wave.variables()["amplitude"])
 
 
-def of_far_points(fitted: RecordFit, series: Series, data: Recording) -> list[LdvWarning]:
+def of_far_points(fitted: TrimmedFit, series: Series, data: Recording) -> list[LdvWarning]:
     """For points of `series` far from the rest, where it is unclear whether they are flow."""
     far, wave, size = fitted.far, fitted.waves[0], len(series.time)
     if far is None:

@@ -70,7 +70,7 @@ def velocities(wave: Wave, other_tones: Sequence[Wave] = ()) -> tuple[Array, Arr
     Returns (time in s, the wave's phase in cycles from the epoch, velocity in m/s less its burst's
     mean flow and less `other_tones`, weight).
     """
-    series, counts = wave.fit.series, np.diff(wave.fit.series.bounds)
+    series, counts = wave.fit.series, np.diff(wave.fit.series.burst_edges)
     step = 2 * series.nyquist / wave.frequency / STEPS_PER_PERIOD  # in samples
     lag = int(np.clip(step, 1, max(np.median(counts) // 4, 1)))
     burst = np.repeat(np.arange(len(counts)), counts)

@@ -27,7 +27,7 @@ from ldv_lab.readers.table import Log
 from ldv_lab.wave import long_record, whitening
 from ldv_lab.wave.distortion import of_clipping
 from ldv_lab.wave.fit import Wave
-from ldv_lab.wave.long_record import RecordFit
+from ldv_lab.wave.long_record import TrimmedFit
 from ldv_lab.wave.series import Series
 
 
@@ -61,7 +61,7 @@ def _as_series(data: Recording, timings: list[Timing], options: Options) -> Seri
 
 def _fit(
     data: Recording, timings: list[Timing], options: Options
-) -> tuple[RecordFit, Series, Array | None]:
+) -> tuple[TrimmedFit, Series, Array | None]:
     """(the fit, all samples in order of time, the rows in that order if it is not their own)."""
     series, order = _as_series(data, timings, options), None
     if runs_backward(series.time):
@@ -93,7 +93,7 @@ def _fitted_alike(
     ]
 
 
-def _outlier_note(fitted: RecordFit, n_repeating: int) -> str:
+def _outlier_note(fitted: TrimmedFit, n_repeating: int) -> str:
     note = f"outliers: {fitted.n_outliers} set aside"
     if fitted.n_outliers:
         note += f" ({option('keep_outliers', True)} keeps them)"

@@ -204,7 +204,7 @@ class Solution:
 
     def n_cosines(self, tone: int | None) -> int:
         """About one for each period of `tone` and for each burst; None stands for the mean."""
-        count = int(np.clip(self.periods(tone or 0) + len(self.series.bounds) - 2, *COSINES))
+        count = int(np.clip(self.periods(tone or 0) + len(self.series.burst_edges) - 2, *COSINES))
         return min(count, MEAN_COSINES) if tone is None else count
 
     def noise(self, place: slice, tone: int | None) -> Noise:

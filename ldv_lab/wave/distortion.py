@@ -27,8 +27,8 @@ def _of_partial_cycle(wave: Wave) -> list[LdvWarning]:
     The test for lines cannot find such a harmonic at its usual size, and so cannot correct it. A
     record of a few periods or bursts is spared, since it had no chance to cover all phases.
     """
-    fit, candidates, series = wave.joint.fit, wave.joint.candidates, wave.fit.series
-    if fit.periods(wave.tone) <= FEW_PERIODS and len(series.bounds) <= 2 * FEW_PERIODS:
+    fit, candidates, series = wave.joint.fixed, wave.joint.candidates, wave.fit.series
+    if fit.periods(wave.tone) <= FEW_PERIODS and len(series.burst_edges) <= 2 * FEW_PERIODS:
         return []
     mimic, left = wave.joint.projection
     usual = USUAL_HARMONIC * fit.amplitude(wave.line)

@@ -79,7 +79,9 @@ class Wave:
     all_stated: Sequence[float]  # Hz: the frequencies of all the tones that were asked for
     tone: int
     joint: LineFit
-    fit: Solution  # that of `joint`, with the frequencies among the unknowns if they are refined
+    # `joint.fixed`, unless the frequencies are refined. They are then among the unknowns, so that
+    # the errors allow for them.
+    fit: Solution
     rival: float | None = None  # Hz: another frequency that fits about as well
 
     @property
@@ -213,7 +215,9 @@ class Wave:
         A stretch holds at least two periods or four bursts.
         """
         fit, place = self.fit, self.fit.place(self.line)
-        count = int(np.clip(fit.periods(self.tone) / 2 + (len(fit.series.bounds) - 1) / 4, 1, most))
+        count = int(
+            np.clip(fit.periods(self.tone) / 2 + (len(fit.series.burst_edges) - 1) / 4, 1, most)
+        )
         starts = np.unique(np.arange(count) * len(fit.normal) // count)
         inverse = np.linalg.pinv(np.add.reduceat(fit.normal[:, place, place], starts))
         scores = np.add.reduceat(fit.scores[:, place], starts)
@@ -353,8 +357,8 @@ def _nearest_tones(joint: LineFit, fit: Solution, stated: Sequence[float]) -> Li
 
 def _with_free_frequencies(joint: LineFit) -> Solution:
     """The fit whose errors allow for the frequencies of the asked tones, if those were refined."""
-    tones = [k for k in joint.bands if k < joint.n_tones and joint.fit.amplitude(Line(k))]
-    return with_frequency(joint.fit, tones) if tones else joint.fit
+    tones = [k for k in joint.bands if k < joint.n_tones and joint.fixed.amplitude(Line(k))]
+    return with_frequency(joint.fixed, tones) if tones else joint.fixed
 
 
 def fit_waves(series: Series, frequencies: Sequence[float], request: Request) -> list[Wave]:
@@ -382,11 +386,11 @@ def fit_waves(series: Series, frequencies: Sequence[float], request: Request) ->
         candidates = reduce(series, best.blocks.frequencies, lines)
         _require_separate_harmonics(series, candidates.only(asked))
     joint = fit_lines(series, candidates, asked, bands)
-    if request.find_tones and series.duration and np.isfinite(stated[0]) and joint.fit.white:
+    if request.find_tones and series.duration and np.isfinite(stated[0]) and joint.fixed.white:
         joint = with_other_tones(joint, stated)
     if bands and len(stated) + len(joint.found_tones) > 1:
         # The first search saw the other tones as noise, and may have stopped on one of them.
-        best, rivals = _search(joint.fit, bands)
+        best, rivals = _search(joint.fixed, bands)
         joint = _nearest_tones(joint, best, stated)
     fit = _with_free_frequencies(joint)
     return [Wave(request, stated, k, joint, fit, rivals.get(k)) for k in range(len(stated))]
@@ -403,7 +407,7 @@ def refit(waves: Sequence[Wave], series: Series) -> list[Wave]:
     The lines that were tried before are tried again, but no new ones are searched for.
     """
     joint = waves[0].joint
-    candidates = reduce(series, joint.fit.blocks.frequencies, joint.candidates.lines)
+    candidates = reduce(series, joint.fixed.blocks.frequencies, joint.candidates.lines)
     joint = fit_lines(series, candidates, joint.asked, joint.bands)
     fit = _with_free_frequencies(joint)
     return [replace(wave, joint=joint, fit=fit) for wave in waves]

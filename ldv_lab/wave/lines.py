@@ -36,7 +36,7 @@ SMALLEST_OWN_SHARE = 1e-6  # of a line that the others cannot mimic; below it, r
 class LineFit:
     """A joint fit, with what is needed to go on searching."""
 
-    fit: Solution
+    fixed: Solution  # at the frequencies that were reached, as if they were known
     candidates: Blocks  # of the lines in the fit, and of those that were tried and left out
     asked: tuple[Line, ...]
     bands: dict[int, Band]  # for each tone whose frequency is free
@@ -48,12 +48,12 @@ class LineFit:
 
     @property
     def found_tones(self) -> list[int]:
-        return [line.tone for line in self.fit.blocks.lines if line.tone >= self.n_tones]
+        return [line.tone for line in self.fixed.blocks.lines if line.tone >= self.n_tones]
 
     @cached_property
     def projection(self) -> tuple[Array, Array]:
         """That of the candidates on the fit."""
-        return projection(self.fit, self.candidates)
+        return projection(self.fixed, self.candidates)
 
 
 def projection(fit: Solution, candidates: Blocks) -> tuple[Array, Array]:
@@ -150,7 +150,7 @@ def _screened_peaks(found: LineFit, left: Spectrum, stated: Sequence[float]) -> 
 
     These are the high peaks that no other line explains, neither a higher peak nor a fitted line.
     """
-    fit, step = found.fit, 1 / left.series.duration
+    fit, step = found.fixed, 1 / left.series.duration
     # The periodogram may be of the record's first part only, where a line's peak is lower.
     share = left.series.total_weight / fit.series.total_weight
     wave = share**2 * min(_peak_power(fit, Line(tone)) for tone in range(found.n_tones))
@@ -179,7 +179,7 @@ def _screened_peaks(found: LineFit, left: Spectrum, stated: Sequence[float]) -> 
 
 def _new_peaks(found: LineFit, stated: Sequence[float]) -> list[float]:
     """The frequencies in Hz at which the residual may hold further lines."""
-    fit, series = found.fit, found.fit.series
+    fit, series = found.fixed, found.fixed.series
     # The search may cost about as much as the fit, so a long or sparse record is cut short.
     most = int(np.clip(32 * len(series.time), MOST_BINS // 32, MOST_BINS // 2))
     left = spectrum(series, 0, highest_frequency(series, max(stated)), most, fit.remainder)
@@ -199,7 +199,7 @@ def _mistaken_harmonic(found: LineFit) -> list[float]:
     A harmonic can stand in for a tone that lies less than a frequency step from it. So one that
     outweighs the wave is set free, to see whether it moves by a tenth of a step or more.
     """
-    fit, blocks = found.fit, found.fit.blocks
+    fit, blocks = found.fixed, found.fixed.blocks
     harmonics = [line for line in blocks.lines if line.order > 1 and line not in found.asked]
     strongest = max(harmonics, key=fit.amplitude, default=None)
     if strongest is None or fit.series.turns is not None:
@@ -221,7 +221,7 @@ def with_other_tones(found: LineFit, stated: Sequence[float]) -> LineFit:
 
     `stated` are the frequencies in Hz that were asked for.
     """
-    series = found.fit.series
+    series = found.fixed.series
     while len(found.found_tones) < MOST_PEAKS:
         peaks = _mistaken_harmonic(found) or _new_peaks(found, stated)
         if not peaks:

@@ -23,7 +23,7 @@ from ldv_lab.wave.whitening import whitened
 MOST_OUTLIERS, MOST_OUTLIERS_IN_TRACE = 0.25, 0.1
 
 
-class RecordFit(NamedTuple):
+class TrimmedFit(NamedTuple):
     """The tones of a long record, and the points that were left out of their fit."""
 
     waves: list[Wave]
@@ -48,7 +48,7 @@ def _without_outliers(series: Series, frequencies: Sequence[float]) -> tuple[Ser
 
 def fit_tones(
     series: Series, frequencies: Sequence[float], request: Request, keep_outliers: bool
-) -> RecordFit:
+) -> TrimmedFit:
     """Fit tones at these `frequencies` (Hz) together."""
     far: Far | None = None
     keep: Any = slice(None)
@@ -60,7 +60,7 @@ def fit_tones(
         kept, far, keep_now = _without_outliers(series, [wave.frequency for wave in waves])
         if not np.array_equal(keep, keep_now):
             waves, keep = fit_waves(kept, frequencies, request), keep_now
-    return RecordFit(whitened(waves) if request.whiten else waves, far, keep)
+    return TrimmedFit(whitened(waves) if request.whiten else waves, far, keep)
 
 
 def residual_rms(fit: Solution) -> float:

@@ -126,7 +126,7 @@ def line_rows(
     if series.averaging is not None:  # a mean over a time τ keeps sinc(frequency·τ) of a line
         bursts = series.bursts(part)  # type: ignore[arg-type]
         gains = np.sinc(np.repeat(in_hz, 2, 0) * series.averaging[bursts])
-        waves *= np.repeat(gains, np.diff(series.bounds[bursts.start : bursts.stop + 1]), 1)
+        waves *= np.repeat(gains, np.diff(series.burst_edges[bursts.start : bursts.stop + 1]), 1)
     return rows
 
 
@@ -141,8 +141,8 @@ def block_starts(series: Series, frequency: float) -> Array:
     even = np.unique(np.arange(most) * size // most)
     if series.starts is None:
         return even
-    counts = np.diff(series.bounds)
-    periods = frequency * (series.time[series.bounds[1:] - 1] - series.time[series.starts])
+    counts = np.diff(series.burst_edges)
+    periods = frequency * (series.time[series.burst_edges[1:] - 1] - series.time[series.starts])
     pieces = np.clip(periods // BLOCK_PERIODS, 1, np.minimum(counts, most)).astype(int)
     if pieces.sum() < FEWEST_BLOCKS:
         return np.union1d(even, series.starts)

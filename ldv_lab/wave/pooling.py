@@ -83,7 +83,7 @@ def sort_bursts(time: ArrayLike, velocity: ArrayLike, burst: Any) -> Bursts:
 
 def _dataset(bursts: Bursts, wave: Wave, flow: Array, flow_var: Array, **more: Any) -> xr.Dataset:
     """The result, with each burst's `flow` and its variance back in the order of the labels."""
-    counts = np.diff(bursts.series.bounds)
+    counts = np.diff(bursts.series.burst_edges)
     per_burst = {"mean_flow": flow, "mean_flow_std": np.sqrt(flow_var), "n_samples": counts}
     variables = wave.variables() | {"noise_std": np.sqrt(wave.fit.white)} | more
     variables |= {name: ("burst", values[bursts.place]) for name, values in per_burst.items()}
@@ -99,7 +99,7 @@ def fit_free(bursts: Bursts, frequency: float, request: Request) -> tuple[xr.Dat
     """(the result of `fit_bursts`, the wave to check)."""
     wave = fit_wave(bursts.series, frequency, request)
     flow, from_wave = wave.flows()
-    flow_var = _slow_noise(wave) / np.diff(bursts.series.bounds) + from_wave
+    flow_var = _slow_noise(wave) / np.diff(bursts.series.burst_edges) + from_wave
     return _dataset(bursts, wave, flow, flow_var), wave
 
 
@@ -109,7 +109,7 @@ def _variance_ratio(series: Series, blocks: Blocks) -> float:
     `blocks` are those of free flows. They hold the sums of products within the bursts. The bursts'
     means add to these, each with a weight that falls as the flows scatter more.
     """
-    within, counts = blocks.normal.sum(axis=0), np.diff(series.bounds)
+    within, counts = blocks.normal.sum(axis=0), np.diff(series.burst_edges)
     means = blocks.flows - np.r_[0, blocks.flows[:, 1:].mean(axis=0)]
     dof, tiny = len(series.time) - len(within) + 1, 1e-15 * within[-1, -1] + 1e-300
 
@@ -136,13 +136,13 @@ def _fit_with_scatter(
 ) -> tuple[Wave, float]:
     """(the wave, the variance ratio), with the ratio taken from a fit of the lines of `blocks`."""
     ratio = _variance_ratio(series, blocks)
-    shrink = 1 - 1 / np.sqrt(1 + np.diff(series.bounds) * ratio)
+    shrink = 1 - 1 / np.sqrt(1 + np.diff(series.burst_edges) * ratio)
     return fit_wave(replace(series, shrink=shrink), frequency, request), ratio
 
 
 def fit_random(bursts: Bursts, frequency: float, request: Request) -> tuple[xr.Dataset, Wave]:
     """(the result of `fit_bursts_random`, the wave to check)."""
-    series, counts = bursts.series, np.diff(bursts.series.bounds)
+    series, counts = bursts.series, np.diff(bursts.series.burst_edges)
     checks.require(len(counts) >= 4, "burst", len(counts), "at least 4 different labels")
     one_block = np.zeros(1, int)
     first = reduce(series, [frequency], [FIRST_LINE], one_block)

@@ -111,21 +111,21 @@ class Series:
         return len(self.time) if self.weights is None else float(self.weights.sum())
 
     @cached_property
-    def bounds(self) -> Array:
+    def burst_edges(self) -> Array:
         """The index at which each burst starts, followed by the end of the last."""
         return np.r_[0 if self.starts is None else self.starts, len(self.time)].astype(int)
 
     @property
     def n_free(self) -> int:
         """The number of samples, less those that the bursts spend on their own flows."""
-        spent = 0 if self.has_mean else (len(self.bounds) - 1) * (1 + self.is_position)
+        spent = 0 if self.has_mean else (len(self.burst_edges) - 1) * (1 + self.is_position)
         return len(self.time) - spent
 
     @cached_property
     def covered(self) -> float:
         """The time in s that holds samples: the duration less long gaps, or that of the bursts."""
         if self.starts is not None:
-            return float(np.sum(self.time[self.bounds[1:] - 1] - self.time[self.starts]))
+            return float(np.sum(self.time[self.burst_edges[1:] - 1] - self.time[self.starts]))
         gaps = np.diff(self.time[:: max(1, len(self.time) // 10_000)])
         is_long = gaps > max(self.duration / 20, 20 * np.median(gaps))
         return self.duration - float(gaps[is_long].sum())
@@ -194,7 +194,7 @@ class Series:
         if self.starts is None:
             return self.take(slice(count))
         return replace(
-            self.take(slice(self.bounds[count])),
+            self.take(slice(self.burst_edges[count])),
             starts=self.starts[:count],
             shrink=None if self.shrink is None else self.shrink[:count],
             averaging=None if self.averaging is None else self.averaging[:count],
@@ -209,7 +209,7 @@ class Series:
 
     def bursts(self, part: slice) -> slice:
         """The bursts that make up one of the `chunks`."""
-        return slice(*np.searchsorted(self.bounds, [part.start, part.stop]))
+        return slice(*np.searchsorted(self.burst_edges, [part.start, part.stop]))
 
     def remove_flows(self, rows: Array, part: slice) -> Array:
         """Take each burst's own flow off `rows`, in place, and return those flows, (bursts, rows).

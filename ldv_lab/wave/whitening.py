@@ -100,7 +100,7 @@ def fit_correlation(fit: Solution, tone_lines: list[Line]) -> Correlation | None
 def whitened(plain: list[Wave]) -> list[Wave]:
     """The tones of a `plain` fit, fitted again with their noise made white."""
     first = plain[0]
-    correlation = fit_correlation(first.joint.fit, [wave.line for wave in plain])
+    correlation = fit_correlation(first.joint.fixed, [wave.line for wave in plain])
     if correlation is None:
         return plain
     series = replace(first.fit.series, correlation=correlation)

@@ -6,7 +6,7 @@ import raw_setups
 from raw_setups import Setup
 
 import ldv
-from ldv_lab.doppler.preprocess import Record
+from ldv_lab.doppler.preprocess import DopplerSignal
 from ldv_lab.studies.doppler import score
 
 KNOWN = {"frequency": 500, "sample_rate": 350e3, "fringe_spacing": 1e-6}
@@ -109,5 +109,7 @@ def test_a_click_too_long_for_a_spike_is_no_burst():
 
 def test_the_last_code_of_a_coarse_converter_is_no_rail():
     wave = np.cos(0.37 * np.arange(20_000))
-    assert not Record(np.rint(20.49 * wave), 1, 0).rails()
-    assert [level for _, level in Record(np.rint(25 * wave).clip(-30, 20), 1, 0).rails()] == [20]
+    assert not DopplerSignal(np.rint(20.49 * wave), 1, 0).rails()
+    assert [
+        level for _, level in DopplerSignal(np.rint(25 * wave).clip(-30, 20), 1, 0).rails()
+    ] == [20]
