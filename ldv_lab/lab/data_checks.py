@@ -144,11 +144,12 @@ def of_coarse_angles(angle: Array, wave: Wave) -> list[LdvWarning]:
     """For an encoder that counts in steps which are large enough to move a result."""
     # With more steps in a turn than these, half of one is negligible.
     counts, some = np.arange(3, int(np.pi / NEGLIGIBLE) + 1), angle[:SOME_ANGLES].astype(float)
-    # This leaves room for angles that were printed with few digits, but not for half a step.
-    fits = np.cos(np.outer(counts, some)).mean(axis=1) > 0.99
-    if not fits.any():
+    # This is 1 at whole steps, and −1 at their middles. It leaves room for few printed digits.
+    on_steps = np.cos(np.outer(counts, some)).mean(axis=1)
+    fewest = np.argmax(np.abs(on_steps) > 0.99)
+    if on_steps[fewest] <= 0.99:
         return []
-    n_steps = counts[fits.argmax()]
+    n_steps = counts[fewest]
     step = 2 * np.pi / n_steps
     if np.ptp(np.diff(some) % (2 * np.pi)) < step / 2:  # exact angles, sampled in step with them
         return []

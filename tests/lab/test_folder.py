@@ -27,6 +27,14 @@ DATA = ROOT / "tests" / "data"
 RIGHT, TYPO = "--column u --frequency 50 --out out", "--column u --frequency 20 --out out"
 
 
+@pytest.fixture(autouse=True)
+def with_ctrl_c():
+    """A shell starts its background jobs with Ctrl-C ignored, and the tests may be such a job."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def contents(name="out"):
     return {path.name: path.read_bytes() for path in Path(name).iterdir() if path.is_file()}
 
