@@ -322,7 +322,7 @@ flow. The amplitude is that phasor's length, which strong noise biases upwards: 
   #let seeding = facts.seeding
   A second particle in the probe bends a burst's phase. That is one smooth error, which does not average out over the
   burst as noise does. So we add it to that burst's own variance, and the clean bursts decide even where they are few. From
-  #seeding.densities.join(" to ") particles in the probe, the amplitude's RMS error goes from #seeding.errors.join("~% to ")~%
+  #seeding.densities.join(" to ") particles in the probe, the amplitude's RMS error goes from #seeding.errors.join([~% to ])~%
   (@seeding). #if seeding.is_better [That of a simple robust fit with one mean flow is at least #seeding.least_gain times larger.]
   These particles are equally bright and the flow is steady; the manual has a harder case.
 

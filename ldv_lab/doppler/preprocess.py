@@ -22,6 +22,7 @@ import scipy
 from ldv.support import checks, parallel
 from ldv.support.checks import Array
 from ldv_lab.doppler import noise_floor
+from ldv_lab.wave.distortion import is_rail
 
 CHUNK = 2**17  # samples worked on at a time: 1 MB in single precision, which a cache holds
 SHORTEST_RECORD = 64  # samples: four of the shortest frames
@@ -31,6 +32,7 @@ SURVEY_FRAMES = 256  # at most; they give the noise power in each bin to 14 %
 # carrier the cutoff stays below this share of it, so that a particle may turn back and be seen.
 CARRIER_SHARE = 1 / 20
 NYQUIST_TAPER = 0.01  # cycles per sample over which the filter closes, so that it does not ring
+FEWEST_ON_RAIL = 10  # samples; fewer may be spikes of one height
 LINE_BLOCKS = 256  # in a stretch, over each of which a line among the bursts is averaged
 
 SPIKE_BLOCK = 8  # samples; a median over 9 such blocks ignores a spike of up to about 20 samples
@@ -69,20 +71,6 @@ def _blank_spikes(rows: Array) -> None:
     # The largest of three neighbours is taken, so that the sharp start of a burst is no spike.
     usual_power = scipy.ndimage.maximum_filter1d(_running_median(power @ average), 3)
     np.copyto(blocks, level, where=power > SPIKE_SIGMAS**2 * usual_power[..., None])
-
-
-def _is_rail(values: Array, extreme: float) -> bool:
-    """Whether `values` pile up at their `extreme`, as they do when a converter clips.
-
-    A coarse converter's last code is often hit without any clipping: a rounded peak spends up to
-    2.4 times as long there as at the code before it. A rail holds more, and 10 samples at least.
-    """
-    is_at = values == extreme
-    if np.count_nonzero(is_at) < 10:
-        return False
-    others = values[~is_at]
-    before = np.clip(extreme, others.min(), others.max())
-    return bool(np.count_nonzero(is_at) > 3 * np.count_nonzero(others == before))
 
 
 class DopplerSignal:
@@ -278,5 +266,5 @@ class DopplerSignal:
             (values, extreme)
             for values, offset in channels
             for extreme in (float(values.min()), float(values.max()))
-            if abs(extreme - offset) > self.scale / 10 and _is_rail(values, extreme)
+            if abs(extreme - offset) > self.scale / 10 and is_rail(values, extreme, FEWEST_ON_RAIL)
         ]

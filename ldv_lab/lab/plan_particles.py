@@ -10,11 +10,11 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.warning_types import option
+from ldv_lab.wave.correlation import Correlation
 
 # The formula is that of a long record. Its errors are within 20 % in one that holds this many:
 FEWEST_PARTICLES, FEWEST_PERIODS, FEWEST_INTEGRAL_TIMES = 20, 2, 5
@@ -67,22 +67,19 @@ def whitened_spectrum(
     """What generalised least squares leaves of `sampled_spectrum`, with the same arguments.
 
     It has no closed form, so we work out the exact information in one long, typical run of
-    arrivals. Each particle loses what the one before predicts of it, x[k] − ρ[k]·x[k−1] with
-    ρ = exp(−gap/τ), and these differences have a covariance C with three diagonals. If d holds the
-    differences of the tone exp(2πift), a run of duration T has the noise floor 2T/(dᴴC⁻¹d).
+    arrivals. If the tone exp(2πift), whitened as the fit does it, has the sum of squares S in a
+    run of duration T, the noise floor is 2·velocity_rms²·T/S.
     """
     plain = sampled_spectrum(frequency, data_rate, velocity_rms, integral_time, noise_std)
     if not integral_time:
         return plain
-    gaps = _poisson_gaps() / data_rate
-    correlation, noise_var = np.exp(-gaps / integral_time), noise_std**2
-    unpredicted_var = (velocity_rms**2 - noise_var) * -np.expm1(-2 * gaps / integral_time)
-    diagonals = [-noise_var * correlation, unpredicted_var + noise_var * (1 + correlation**2)]
-    tone = np.exp(2j * np.pi * frequency * np.r_[0, gaps.cumsum()])
-    differences = tone[1:] - correlation * tone[:-1]
-    information = np.vdot(differences, scipy.linalg.solveh_banded(diagonals, differences)).real
+    time = np.r_[0, _poisson_gaps().cumsum()] / data_rate
+    angle = 2 * np.pi * frequency * time
+    correlation = Correlation(integral_time, (noise_std / velocity_rms) ** 2)
+    tone = correlation.whiten(time, np.array([np.cos(angle), np.sin(angle)]))[0]
+    information = np.sum(tone[:, 1:] ** 2) / velocity_rms**2  # the first particle starts the run
     # Whitening never loses. It seems to if the turbulence outlasts the run, and cannot gain there.
-    return min(2 * gaps.sum() / information, plain)
+    return min(2 * time[-1] / information, plain)
 
 
 def _checked_noise(noise_std: Array | None, rms: Array, integral_time: Array, whiten: bool) -> Any:

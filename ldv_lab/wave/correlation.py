@@ -19,7 +19,7 @@ class Correlation(NamedTuple):
     """Of noise with variance 1. `rows` below run along the sorted `time`, which is in s."""
 
     integral_time: float  # s
-    white_share: float  # of the variance; above 0, so that two samples may share a time
+    white_share: float  # of the variance; it must be above 0 if two samples share a time
 
     def _differences(self, time: Array, rows: Array) -> tuple[Array, Array, Array, Array]:
         """(the differences of `rows`, ρ, d, the subdiagonal of L)."""

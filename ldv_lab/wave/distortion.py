@@ -107,17 +107,14 @@ def of_hidden_harmonics(wave: Wave) -> list[LdvWarning]:
     return _of_aliases(wave) or _of_partial_cycle(wave)
 
 
-def _rails(values: Array) -> list[Array]:
-    """The indices of the samples at the lowest value, and at the highest, if they pile up there."""
-    rails = []
-    for rail in (values.min(), values.max()):
-        on_rail = values == rail
-        if MOST_AT_A_PEAK < np.count_nonzero(on_rail) < len(values):
-            others = values[~on_rail]
-            nearest = others.min() if rail < others[0] else others.max()
-            if np.count_nonzero(on_rail) > MOST_AT_A_PEAK * np.count_nonzero(others == nearest):
-                rails.append(np.flatnonzero(on_rail))
-    return rails
+def is_rail(values: Array, extreme: float, fewest: int = MOST_AT_A_PEAK + 1) -> bool:
+    """Whether `fewest` or more `values` pile up at their `extreme`, as at a converter's limit."""
+    is_at = values == extreme
+    if not fewest <= np.count_nonzero(is_at) < len(values):
+        return False
+    others = values[~is_at]
+    nearest = np.clip(extreme, others.min(), others.max())
+    return bool(np.count_nonzero(is_at) > MOST_AT_A_PEAK * np.count_nonzero(others == nearest))
 
 
 def of_clipping(wave: Wave) -> list[LdvWarning]:
@@ -128,7 +125,9 @@ def of_clipping(wave: Wave) -> list[LdvWarning]:
     is noise that reaches the rail, at any phase, the loss is p.
     """
     series, loss = wave.fit.series, 0.0
-    rails = _rails(series.values)
+    values = series.values
+    extremes = (values.min(), values.max())
+    rails = [np.flatnonzero(values == end) for end in extremes if is_rail(values, end)]
     for rail in rails:
         phasors = np.exp(2j * np.pi * series.cycles(wave.frequency, rail, wave.tone))
         loss += len(rail) / len(series.time) * min(4 * (1 - abs(phasors.mean())), 1)

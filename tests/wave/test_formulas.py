@@ -154,3 +154,14 @@ def test_the_errors_of_a_followed_phase_are_its_scatter_between_repeats():
     assert tracking_var == pytest.approx(2 * 0.3**2 / 8000, rel=0.15)  # the Cramér-Rao bound
     assert np.var(means) == pytest.approx(tracking_var, rel=4 * np.sqrt(2 / 40))
     assert 0.5 < np.mean([track.jitter_var for track in tracks]) / np.mean(jitters) < 4
+
+
+@pytest.mark.slow
+def test_the_best_of_a_band_of_noise_is_a_tone_as_often_as_the_risk_says():
+    rng, time, found = np.random.default_rng(6), np.arange(1024) / 1024, []
+    for _ in range(200):
+        series = Series(time, rng.standard_normal(1024))
+        band = spectrum(series, 200, 300)
+        fit = solve(series, reduce(series, [band.summit(band.peaks()[0])], [Line()]))
+        found.append(frequency_search.is_tone(fit, Line(), 0.3, searched=100))
+    assert 0.03 < np.mean(found) < 0.3 + 3 * np.sqrt(0.3 * 0.7 / 200)

@@ -50,3 +50,13 @@ def test_the_tail_of_skewed_turbulence_is_flow():
     skewed = 0.01 * np.random.default_rng(5).lognormal(0, 0.8, 3000)
     assert skewed.max() > np.median(skewed) + 12 * 0.0075  # twelve robust deviations
     assert list(far(skewed).outliers) == BAD
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1e4])
+def test_the_unit_does_not_change_what_a_far_point_is(scale):
+    puffs = np.repeat(np.random.default_rng(3).random(300) < 0.03, 10)
+    values = NOISE + (50 * TIME % 1 < 0.1) - puffs
+    values[np.flatnonzero(50 * TIME % 1 < 0.1)[7]] = 9  # an outlier at the phase of the pulses
+    usual, scaled = (find_far(Series(TIME, each * values), 50) for each in (1, scale))
+    assert all(map(len, usual)) and values.argmax() in usual.outliers
+    assert all(map(np.array_equal, usual, scaled))

@@ -138,3 +138,16 @@ def test_pulses_with_slow_edges_are_named_and_a_distorted_sine_is_not():
         assert not forcing.is_trigger and "edges are too slow" in str(forcing.warnings[-1])
     [forcing] = follow(EVEN, noisy(np.cos(angle) - 0.3 * np.cos(3 * angle)), nyquist=4000)
     assert not forcing.is_trigger and not forcing.warnings
+
+
+@pytest.mark.parametrize("pace", [1e-4, 1e4])
+def test_the_unit_of_time_does_not_change_what_is_followed(pace):
+    drive = noisy(np.cos(2 * np.pi * 3000.3 * UNEVEN[::8]))  # three times the data rate
+    [forcing] = follow(UNEVEN[::8] / pace, drive)
+    assert forcing.track.frequency / pace == pytest.approx(3000.3, abs=0.01)
+
+
+def test_a_second_tone_of_two_per_cent_beside_the_first_is_taken_off():
+    drive = noisy(np.cos(2000 * np.pi * EVEN) + 0.02 * np.cos(2 * np.pi * 1009 * EVEN))
+    [forcing] = follow(EVEN, drive, nyquist=4000)
+    assert phase_error(forcing, 1000 * ELSEWHERE) < 0.002  # the beat would move it by 0.014 rad
