@@ -38,7 +38,7 @@ def misses(result):
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_reference_is_followed_within_the_errors():
     found, messages = [], []
     for seed in range(102):
