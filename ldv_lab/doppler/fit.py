@@ -137,8 +137,10 @@ def fit_record(
         record_checks.require_bursts(status, record, rate)
         # The spoilt bursts have had their say in the first fit, in its harmonics and other tones
         # too. So the lines are searched for again, and the bursts are judged again without them.
-        cells = list(compress(cells, ~is_misfit))
-        series = _positions(cells, tracked["cell"][~is_misfit], rate, spacing, turns, followed)
+        if is_misfit.any():
+            cells = list(compress(cells, ~is_misfit))
+            series = _positions(cells, tracked["cell"][~is_misfit], rate, spacing, turns, followed)
+        del cells, waves  # a long record has no room for these beside the next fit
         waves = fit_waves(_weighted(series, 1 / variance[~is_misfit]), frequencies, request)
         bursts = weighting.fit_each_burst(waves[0].fit, series)
         variance = weighting.variances(bursts, metres_per_radian)
