@@ -20,7 +20,7 @@ import numpy as np
 import scipy
 
 from ldv.support.checks import Array
-from ldv_lab.wave.normal_equations import FIRST_LINE, Blocks, Line, line_rows, reduce
+from ldv_lab.wave.normal_equations import FIRST_LINE, Blocks, Line, line_rows
 from ldv_lab.wave.phasor import FALSE_ALARM
 from ldv_lab.wave.series import Series
 
@@ -123,10 +123,6 @@ class Solution:
         """The factor of each of the blocks' columns but the last."""
         fitted = self.values[: len(self.values) - len(self.free_tones)]
         return fitted if self.series.has_mean else np.r_[0, fitted]
-
-    def blocks_at(self, starts: Array | None) -> Blocks:
-        """The same normal equations, summed anew in blocks that begin at the indices `starts`."""
-        return reduce(self.series, self.blocks.frequencies, self.blocks.lines, starts)
 
     def remainder(self, part: slice, but: Collection[Line] = ()) -> Array:
         """The values in the chunk `part`, less the mean and all lines `but` these."""
