@@ -145,6 +145,11 @@ class Recording:
     transit_in_seconds: bool = False
     position: dict[str, float] = field(default_factory=dict)  # of the probe: x, y and z in m
 
+    @property
+    def reference_has_own_times(self) -> bool:
+        """If so, another converter than the signal's may have taken it, on a clock of its own."""
+        return self.reference is not None and self.reference.axis is not self.signal.axis
+
     def take(self, rows: Rows) -> "Recording":
         """The recording of these samples of the signal. The reference stays whole."""
         angle = None if self.angle is None else self.angle[rows]

@@ -52,6 +52,11 @@ def issue(found: Iterable[LdvWarning]) -> None:
         warnings.warn(warning, stacklevel=3)
 
 
+def prefixed(prefix: str, found: Iterable[LdvWarning]) -> list[LdvWarning]:
+    """The same warnings, with the words that say what they are about in front."""
+    return [type(warning)(f"{prefix}{warning}") for warning in found]
+
+
 @contextmanager
 def on_command_line() -> Iterator[None]:
     """Within this block, `option` spells arguments as flags."""

@@ -88,11 +88,6 @@ def from_reference(reference: Channel, frequencies: list[float], origin: Fractio
     return [Timing(zero, each.track.frequency, origin, forcing=each) for each in forcings]
 
 
-def has_two_clocks(data: Recording) -> bool:
-    """Whether the reference has times of its own, so that another converter may have taken it."""
-    return data.reference is not None and data.reference.axis is not data.signal.axis
-
-
 def find_timings(data: Recording, frequencies: list[float]) -> list[Timing]:
     """Each tone's timing in a recording of velocities, given the stated `frequencies` (Hz)."""
     signal, origin = data.signal, data.signal.axis.origin
@@ -110,7 +105,7 @@ def followed(data: Recording, timings: list[Timing]) -> Followed | None:
     """What the wave fit needs to know of the reference behind `timings`, if there is one."""
     stds = tuple(timing.forcing.frequency_std for timing in timings if timing.forcing)
     frequencies = tuple(timing.frequency for timing in timings)
-    return Followed(frequencies, stds, has_two_clocks(data)) if stds else None
+    return Followed(frequencies, stds, data.reference_has_own_times) if stds else None
 
 
 def measured_turns(timings: list[Timing], time: Array) -> Array | None:

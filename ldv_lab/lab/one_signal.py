@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from ldv.support.checks import Array
-from ldv.support.warning_types import LdvWarning, option
+from ldv.support.warning_types import LdvWarning, option, prefixed
 from ldv_lab.channel import Recording
 from ldv_lab.lab import dataset
-from ldv_lab.lab.forcing import Timing, has_two_clocks
+from ldv_lab.lab.forcing import Timing
 from ldv_lab.lab.options import Options
 from ldv_lab.lab.raw import fit_raw, velocities
 from ldv_lab.lab.velocity import SignalFit, fit_velocity
@@ -85,9 +85,9 @@ def _warnings_of_fit(fit: SignalFit, data: Recording, unit: str) -> list[LdvWarn
         about = f"at {timing.frequency:.7g} Hz, " if len(fit.waves) > 1 else ""
         tracking_var = forcing.track.tracking_var if forcing else 0.0
         found = check_model(wave, unit, tracking_var, REMEDIES, float(timing.origin))
-        of_model += [type(warning)(f"{about}{warning}") for warning in found]
+        of_model += prefixed(about, found)
         if forcing:
-            of_reference += [type(warning)(f"{about}{warning}") for warning in forcing.warnings]
+            of_reference += prefixed(about, forcing.warnings)
     return of_reference + of_model
 
 
@@ -106,7 +106,7 @@ def analyze_recording(
             f"its cycle: they span {np.ptp(data.signal.time):.3g} s. Check the frequency and the "
             "unit of time"
         ) from None
-    if has_two_clocks(data) and not options.refine_frequency:
+    if data.reference_has_own_times and not options.refine_frequency:
         log.notes.append(
             f"the reference's clock is taken to keep the signal's pace "
             f"({option('refine_frequency', True)} fits their ratio)"
@@ -124,7 +124,8 @@ def analyze_recording(
         others = [other for other in fit.waves if other is not wave]
         analysis = Analysis(result, data, timing, wave, others, fit.outliers, log.warnings)
         if options.phase_bins:
-            result.update(phase_average(*analysis.folded()[1:], options.phase_bins))
+            _, cycles, values, weights = analysis.folded()
+            result.update(phase_average(cycles, values, weights, options.phase_bins))
         analysis.result = dataset.describe(result, options)
         analyses.append(analysis)
     return analyses

@@ -18,7 +18,7 @@ import numpy as np
 import xarray as xr
 
 from ldv.support import storage
-from ldv.support.warning_types import option
+from ldv.support.warning_types import option, prefixed
 from ldv_lab.channel import Channel, Recording, Rows
 from ldv_lab.lab import dataset
 from ldv_lab.lab.options import IN_MEMORY, Options
@@ -26,6 +26,7 @@ from ldv_lab.readers.formats import open_table
 from ldv_lab.readers.memory import is_data
 from ldv_lab.readers.recording import read_recording, read_reference
 from ldv_lab.readers.table import FEWEST_ROWS, Log, printable
+from ldv_lab.wave.reference import IN_REFERENCE
 
 Signals = deque[tuple[Recording | str, Log]]  # each recording or why there is none, and its log
 
@@ -85,10 +86,8 @@ class Run:
         """The run that made a single result."""
         name, settings = single.file.item(), dataset.settings_of(single)
         labels = {"run": single.variables["run"]} if "run" in single.coords else {}
-        if (
-            not re.fullmatch(rf"{IN_MEMORY}( \d+)?", name)
-            and settings.get("reference") != IN_MEMORY
-        ):
+        is_file = not re.fullmatch(rf"{IN_MEMORY}( \d+)?", name)
+        if is_file and settings.get("reference") != IN_MEMORY:
             return cls(Source.of(name), Options(**settings), labels)
         for run in single.encoding.get("runs", ()):
             is_same_row = not labels or labels["run"].equals(run.labels.get("run"))
@@ -136,10 +135,9 @@ def load_reference(options: Options) -> SeparateReference | None:
             # The user's unit of time and sample rate are about the signal. They apply to the
             # reference only if it cannot be read without them.
             log = Log()
-            clock: dict[str, Any] = {"time_unit": options.time_unit}
-            clock["sample_rate"] = options.sample_rate
+            clock = {"time_unit": options.time_unit, "sample_rate": options.sample_rate}
             channel = read_reference(table, log, reference=column, **clock)
-    found = [type(each)(f"in the reference, {each}") for each in opened.warnings + log.warnings]
+    found = prefixed(IN_REFERENCE, opened.warnings + log.warnings)
     return SeparateReference(channel, Log([f"reference from {source.name}", *log.notes], found))
 
 
@@ -215,7 +213,7 @@ def _chosen_part(data: Recording, options: Options, log: Log) -> Recording:
             f"runs {_words(_span(signal))}"
         )
     part = data.take(rows)
-    if data.reference and data.reference.axis is signal.axis:  # they go on sharing their times
+    if data.reference and not data.reference_has_own_times:  # they go on sharing their times
         values = data.reference.values[rows]
         part.reference = replace(data.reference, values=values, axis=part.signal.axis)
     log.notes.append(f"chosen: {_count(rows)} samples, {_words(_span(part.signal))}")
@@ -232,7 +230,7 @@ def _rows_within(channel: Channel, other: Channel) -> Rows:
 def _common_part(data: Recording, log: Log) -> Recording:
     """The recording over the span that both the signal and its reference cover."""
     signal, reference = data.signal, data.reference
-    if reference is None or reference.axis is signal.axis:
+    if reference is None or not data.reference_has_own_times:
         return data
     of_signal, of_reference = _rows_within(signal, reference), _rows_within(reference, signal)
     if min(_count(of_signal), _count(of_reference)) < FEWEST_ROWS:

@@ -11,23 +11,17 @@ import numpy as np
 
 from ldv.support import checks
 from ldv.support.checks import Array
-from ldv.support.warning_types import option
+from ldv.support.warning_types import option, prefixed
 from ldv_lab.channel import Recording
 from ldv_lab.lab import data_checks
-from ldv_lab.lab.forcing import (
-    Timing,
-    find_timings,
-    followed,
-    has_two_clocks,
-    measured_turns,
-    runs_backward,
-)
+from ldv_lab.lab.forcing import Timing, find_timings, followed, measured_turns, runs_backward
 from ldv_lab.lab.options import Options
 from ldv_lab.readers.table import Log
 from ldv_lab.wave import long_record, whitening
-from ldv_lab.wave.distortion import of_clipping
+from ldv_lab.wave.distortion import of_stuck_samples
 from ldv_lab.wave.fit import Wave
 from ldv_lab.wave.long_record import TrimmedFit
+from ldv_lab.wave.reference import IN_REFERENCE
 from ldv_lab.wave.series import Series
 
 
@@ -80,13 +74,12 @@ def _fitted_alike(
     Whatever the fit makes of the wave's shape then cancels in the gain and in the phase.
     """
     forcings = [timing.forcing for timing in timings if timing.forcing]
-    if data.reference is None or has_two_clocks(data) or forcings[0].is_trigger:
+    if data.reference is None or data.reference_has_own_times or forcings[0].is_trigger:
         return timings
     as_signal = replace(data.reference, values=data.reference.values.astype(float, copy=False))
     fitted, series, _ = _fit(replace(data, signal=as_signal), timings, options)
     if fitted.n_outliers:
-        found = data_checks.of_far_points(fitted, series, data)
-        log.warnings += [type(each)(f"in the reference, {each}") for each in found]
+        log.warnings += prefixed(IN_REFERENCE, data_checks.of_far_points(fitted, series, data))
     return [
         timing._replace(forcing=forcing.as_in(wave))
         for timing, forcing, wave in zip(timings, forcings, fitted.waves, strict=True)
@@ -143,7 +136,7 @@ def fit_velocity(data: Recording, options: Options, log: Log) -> SignalFit:
         if fitted.n_outliers:
             outliers = fitted.far.outliers if order is None else order[fitted.far.outliers]
     log.warnings += data_checks.of_span(waves, timing)
-    log.warnings += of_clipping(waves[0])
+    log.warnings += of_stuck_samples(waves[0])
     if data.angle is None:
         log.warnings += data_checks.of_rounded_times(data, rows, waves, timings)
     else:

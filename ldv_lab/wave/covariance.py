@@ -103,7 +103,7 @@ class Solution:
 
     def place(self, line: Line = FIRST_LINE) -> slice:
         """Where the two parts of `line` stand among the unknowns."""
-        first = self.series.has_mean + 2 * self.blocks.lines.index(line)
+        first = int(self.series.has_mean) + 2 * self.blocks.lines.index(line)
         return slice(first, first + 2)
 
     def step_place(self, tone: int) -> slice:
@@ -200,7 +200,7 @@ class Solution:
 
     def n_cosines(self, tone: int | None) -> int:
         """About one for each period of `tone` and for each burst; None stands for the mean."""
-        count = int(np.clip(self.periods(tone or 0) + len(self.series.burst_edges) - 2, *COSINES))
+        count = int(np.clip(self.periods(tone or 0) + self.series.n_bursts - 1, *COSINES))
         return min(count, MEAN_COSINES) if tone is None else count
 
     def noise(self, place: slice, tone: int | None) -> Noise:

@@ -1,7 +1,8 @@
 """Warn of a distortion that the fit cannot tell from the wave, and so cannot correct.
 
 A harmonic looks like the wave if the samples fall at a few phases only, or cover only a part of
-the cycle. Clipping changes the wave itself. A reference is checked for these as the signal is.
+the cycle. Clipped or lost samples change the wave itself. A reference is checked for these as the
+signal is.
 """
 
 import numpy as np
@@ -28,7 +29,7 @@ def _of_partial_cycle(wave: Wave) -> list[LdvWarning]:
     record of a few periods or bursts is spared, since it had no chance to cover all phases.
     """
     fit, candidates, series = wave.joint.fixed, wave.joint.candidates, wave.fit.series
-    if fit.periods(wave.tone) <= FEW_PERIODS and len(series.burst_edges) <= 2 * FEW_PERIODS:
+    if fit.periods(wave.tone) <= FEW_PERIODS and series.n_bursts < 2 * FEW_PERIODS:
         return []
     mimic, left = wave.joint.projection
     usual = USUAL_HARMONIC * fit.amplitude(wave.line)
@@ -107,37 +108,40 @@ def of_hidden_harmonics(wave: Wave) -> list[LdvWarning]:
     return _of_aliases(wave) or _of_partial_cycle(wave)
 
 
-def is_rail(values: Array, extreme: float, fewest: int = MOST_AT_A_PEAK + 1) -> bool:
-    """Whether `fewest` or more `values` pile up at their `extreme`, as at a converter's limit."""
-    is_at = values == extreme
-    if not fewest <= np.count_nonzero(is_at) < len(values):
+def is_rail(values: Array, level: float, fewest: int = MOST_AT_A_PEAK + 1) -> bool:
+    """Whether `fewest` or more `values` pile up at this `level`, as at a converter's limit."""
+    count = np.count_nonzero(values == level)
+    if not fewest <= count < len(values):
         return False
-    others = values[~is_at]
-    nearest = np.clip(extreme, others.min(), others.max())
-    return bool(np.count_nonzero(is_at) > MOST_AT_A_PEAK * np.count_nonzero(others == nearest))
+    below, above = values[values < level], values[values > level]
+    nearest = [end(side) for end, side in ((np.max, below), (np.min, above)) if len(side)]
+    return all(count > MOST_AT_A_PEAK * np.count_nonzero(values == each) for each in nearest)
 
 
-def of_clipping(wave: Wave) -> list[LdvWarning]:
-    """For samples that ran into the limits of their converter.
+def of_stuck_samples(wave: Wave) -> list[LdvWarning]:
+    """For samples that ran into the limits of their converter, or were lost and written as 0.
 
     Let the share p of the samples lie on a rail, and let R be the size of the mean of
-    exp(i·phase) over them. A sine that is cut off there loses 4p(1 − R) of its amplitude. If it
-    is noise that reaches the rail, at any phase, the loss is p.
+    exp(i·phase) over them. A sine that is cut off there loses 4p(1 − R) of its amplitude. If
+    samples are stuck at any phase, as when it is noise that reaches the rail, the loss is p.
     """
     series, loss = wave.fit.series, 0.0
     values = series.values
-    extremes = (values.min(), values.max())
-    rails = [np.flatnonzero(values == end) for end in extremes if is_rail(values, end)]
+    extremes = {values.min(), values.max()}
+    levels = [level for level in sorted(extremes | {0}) if is_rail(values, level)]
+    rails = [np.flatnonzero(values == level) for level in levels]
     for rail in rails:
         phasors = np.exp(2j * np.pi * series.cycles(wave.frequency, rail, wave.tone))
-        loss += len(rail) / len(series.time) * min(4 * (1 - abs(phasors.mean())), 1)
+        loss += len(rail) / len(values) * min(4 * (1 - abs(phasors.mean())), 1)
     if not wave.is_moved_by(loss * wave.fit.amplitude(wave.line)):
         return []
-    limits = " or ".join(f"{series.values[rail[0]]:.6g}" for rail in rails)
+    cause, remedy = "lost", "write NaN in their place"
+    if extremes.intersection(levels):
+        cause, remedy = "clipped", "record it with a lower gain"
     return [
         BiasWarning(
-            f"{100 * sum(map(len, rails)) / len(series.time):.2g} % of the samples are exactly "
-            f"{limits}, as if clipped. Unless the wave is flat there, its amplitude is too small: "
-            "record it with a lower gain"
+            f"{100 * sum(map(len, rails)) / len(values):.2g} % of the samples are exactly "
+            f"{' or '.join(f'{level:.6g}' for level in levels)}, as if {cause}. Unless the wave is "
+            f"flat there, its amplitude is too small: {remedy}"
         )
     ]

@@ -215,9 +215,7 @@ class Wave:
         A stretch holds at least two periods or four bursts.
         """
         fit, place = self.fit, self.fit.place(self.line)
-        count = int(
-            np.clip(fit.periods(self.tone) / 2 + (len(fit.series.burst_edges) - 1) / 4, 1, most)
-        )
+        count = int(np.clip(fit.periods(self.tone) / 2 + fit.series.n_bursts / 4, 1, most))
         starts = np.unique(np.arange(count) * len(fit.normal) // count)
         inverse = np.linalg.pinv(np.add.reduceat(fit.normal[:, place, place], starts))
         scores = np.add.reduceat(fit.scores[:, place], starts)
@@ -283,7 +281,7 @@ def _require_lines(series: Series, asked: Blocks, request: Request) -> None:
             f"to stay below the Nyquist frequency of {series.nyquist:.6g} Hz, got {n_orders}"
         )
     _require_separate_harmonics(series, asked)
-    spare = series.n_free - series.has_mean - 2 * len(asked.lines)
+    spare = series.n_free - int(series.has_mean) - 2 * len(asked.lines)
     if len(asked.lines) > 1 and (spare < 1 or not is_solvable(series, asked)):
         if n_tones > 1:
             raise ValueError(

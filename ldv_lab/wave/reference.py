@@ -14,7 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldv.support.warning_types import BiasWarning, DataWarning, LdvWarning, ReadingWarning, option
+from ldv.support.warning_types import (
+    BiasWarning,
+    DataWarning,
+    LdvWarning,
+    ReadingWarning,
+    option,
+    prefixed,
+)
 from ldv_lab.wave import distortion, frequency_search, phasor, trigger
 from ldv_lab.wave.covariance import FEW_SAMPLES, Solution, solve
 from ldv_lab.wave.demodulation import Track, track_phase
@@ -28,6 +35,7 @@ from ldv_lab.wave.warning_rule import NEGLIGIBLE, matters
 FEWEST_PERIODS = 2  # one period alone cannot show that it repeats
 RATES_SEARCHED = 32  # times the mean data rate; random arrivals resolve tones far above that rate
 CLEAR_TONE = 30  # times the noise's power in a frequency step; noise alone reaches about 20
+IN_REFERENCE = "in the reference, "  # opens a warning that would otherwise seem to be the signal's
 
 
 class Forcing(NamedTuple):
@@ -40,6 +48,9 @@ class Forcing(NamedTuple):
     amplitude: float = np.nan  # in the reference's unit; NaN for a trigger
     amplitude_std: float = np.nan
     warnings: tuple[LdvWarning, ...] = ()
+
+    def with_warning(self, warning: LdvWarning) -> "Forcing":
+        return self._replace(warnings=(*self.warnings, warning))
 
     def as_in(self, wave: Wave) -> "Forcing":
         """With the amplitude and the maximum of `wave`, another fit that follows this phase."""
@@ -184,41 +195,39 @@ def _of_tone(series: Series, track: Track, wave: Wave) -> Forcing:
     )
     distorted = distortion.of_hidden_harmonics(wave)
     if wave.tone == 0:  # the tones share their samples
-        distorted += distortion.of_clipping(wave)
+        distorted += distortion.of_stuck_samples(wave)
     return Forcing(
         own,
         _frequency_std(series, own),
         timing_var=tracking_var,
         amplitude=float(found["amplitude"]),
         amplitude_std=float(found["amplitude_std"]),
-        warnings=(
-            *_warnings(own),
-            *(BiasWarning(f"in the reference, {each}") for each in distorted),
-        ),
+        warnings=(*_warnings(own), *prefixed(IN_REFERENCE, distorted)),
     )
+
+
+def _of_fundamental(series: Series, rough: Track) -> Forcing:
+    """The forcing that counts from the maximum of the tone which was followed as `rough`."""
+    steady = _on_own_clock(series, rough)
+    return _of_tone(series, rough, fit_wave(steady, rough.frequency, Request(find_tones=False)))
 
 
 def _of_two_levels(series: Series, rough: Track, level: float) -> Forcing:
     """The forcing of a reference that keeps to two levels, and whose fundamental was followed."""
-
-    def of_fundamental() -> Forcing:
-        warped = _on_own_clock(series, rough)
-        return _of_tone(series, rough, fit_wave(warped, rough.frequency, Request(find_tones=False)))
-
     high = series.values > level
     steady = trigger.steady_track(series.time, high, rough)
-    track = steady or of_fundamental().track
-    cycles, high = track.turns(series.time[:MOST_BINS]), high[:MOST_BINS]
-    if not trigger.has_one_pulse(cycles, high):
+    time, high = series.time[:MOST_BINS], high[:MOST_BINS]
+    if not trigger.has_one_pulse((steady or rough).turns(time), high):
         teeth = ReadingWarning(
             "the reference has several pulses in each period, as a toothed wheel has, so none of "
             "its edges marks the period. The phase counts from the maximum of its fundamental"
         )
-        forcing = of_fundamental()
-        return forcing._replace(warnings=(*forcing.warnings, teeth))
+        return _of_fundamental(series, rough).with_warning(teeth)
+    track = steady or _of_fundamental(series, rough).track
+    cycles = track.turns(time)
     is_even = np.ptp(np.diff(cycles)) < np.median(np.diff(cycles)) / 2
     find_edge = trigger.edge_in_trace if is_even and not steady else trigger.edge_in_fold
-    edge, variance = find_edge(cycles, high)
+    edge, variance = find_edge(cycles, trigger.debounced(cycles, high))
     return Forcing(
         track._replace(lead=track.lead - edge),
         _frequency_std(series, track),
@@ -226,6 +235,36 @@ def _of_two_levels(series: Series, rough: Track, level: float) -> Forcing:
         is_trigger=True,
         warnings=tuple(_warnings(track)),
     )
+
+
+def _without_other_tones(series: Series, track: Track, tones: Sequence[float]) -> Track | None:
+    """A steadier phase than `track`, if other tones than `tones` (Hz) have made that one beat.
+
+    They are looked for only if the phase is unsteady enough to matter. The side bands of a wander
+    or a drop-out are tones too, so they stay off only if that halves the jitter.
+    """
+    if track.jitter_var <= NEGLIGIBLE**2 or len(series.time) < FEW_SAMPLES:
+        return None
+    cleaner, has_found = _track(series, tones, find_tones=True)
+    return cleaner if has_found and cleaner.jitter_var < track.jitter_var / 4 else None
+
+
+def _of_sines(series: Series, track: Track, tones: Sequence[float]) -> list[Forcing]:
+    """The forcing for each of `tones` (Hz), of which one was followed as `track`."""
+    cleaner = _without_other_tones(series, track, tones)
+    track = cleaner or track
+    request = Request(refine_frequency=True, find_tones=cleaner is not None)
+    steady = _on_own_clock(series, track)
+    if len(tones) > 1:
+        return [_of_tone(series, track, wave) for wave in fit_waves(steady, tones, request)]
+    forcing = _of_tone(series, track, fit_wave(steady, track.frequency, request))
+    if not trigger.resembles_pulses(steady, track.frequency):
+        return [forcing]
+    pulses = ReadingWarning(
+        "the reference looks like pulses, but their edges are too slow for a trigger. The phase "
+        "counts from the maximum of its fundamental, and not from an edge"
+    )
+    return [forcing.with_warning(pulses)]
 
 
 def follow(series: Series, tones: Sequence[float] = ()) -> list[Forcing]:
@@ -236,28 +275,14 @@ def follow(series: Series, tones: Sequence[float] = ()) -> list[Forcing]:
     """
     if series.values.min() == series.values.max() or not series.duration:
         raise ValueError("the reference is constant: it must hold the forcing")
-    frequencies, level = list(tones), None
-    if len(tones) <= 1:
-        level = trigger.level(series.values[:MOST_BINS])
-        frequencies = [_first_guess(series, tones[0] if tones else None, level is not None)]
-    track = _track(series, frequencies, find_tones=False)[0]
-    steady = _on_own_clock(series, track)
-    if level is not None and trigger.beats_a_sine(steady, track.frequency, level):
+    if len(tones) > 1:  # a trigger has only one
+        track, _ = _track(series, tones, find_tones=False)
+        return _of_sines(series, track, tones)
+    level = trigger.level(series.values[:MOST_BINS])
+    guess = _first_guess(series, tones[0] if tones else None, has_two_levels=level is not None)
+    track, _ = _track(series, [guess], find_tones=False)
+    if level is not None and trigger.beats_a_sine(
+        _on_own_clock(series, track), track.frequency, level
+    ):
         return [_of_two_levels(series, track, level)]
-    # Other tones are looked for only if the phase is unsteady enough to matter. The side bands of a
-    # wander or a drop-out are tones too, so they stay off only if that halves the jitter.
-    has_others = False
-    if track.jitter_var > NEGLIGIBLE**2 and len(series.time) >= FEW_SAMPLES:
-        cleaner, has_found = _track(series, tones or frequencies, find_tones=True)
-        if has_found and cleaner.jitter_var < track.jitter_var / 4:
-            track, steady, has_others = cleaner, _on_own_clock(series, cleaner), True
-    request = Request(refine_frequency=True, find_tones=has_others)
-    waves = fit_waves(steady, tones if len(tones) > 1 else [track.frequency], request)
-    first, *others = (_of_tone(series, track, wave) for wave in waves)
-    if not others and trigger.resembles_pulses(steady, track.frequency):
-        pulses = ReadingWarning(
-            "the reference looks like pulses, but their edges are too slow for a trigger. The "
-            "phase counts from the maximum of its fundamental, and not from an edge"
-        )
-        first = first._replace(warnings=(*first.warnings, pulses))
-    return [first, *others]
+    return _of_sines(series, track, tones or [guess])

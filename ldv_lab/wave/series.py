@@ -116,10 +116,17 @@ class Series:
         return np.r_[0 if self.starts is None else self.starts, len(self.time)].astype(int)
 
     @property
+    def n_bursts(self) -> int:
+        """A long record counts as one."""
+        return len(self.burst_edges) - 1
+
+    @property
     def n_free(self) -> int:
         """The number of samples, less those that the bursts spend on their own flows."""
-        spent = 0 if self.has_mean else (len(self.burst_edges) - 1) * (1 + self.is_position)
-        return len(self.time) - spent
+        if self.has_mean:
+            return len(self.time)
+        for_each_burst = 2 if self.is_position else 1  # a position has a starting point too
+        return len(self.time) - for_each_burst * self.n_bursts
 
     @cached_property
     def covered(self) -> float:
@@ -169,7 +176,7 @@ class Series:
         # A few samples, or a few short bursts, gather somewhere by chance (Rayleigh's test).
         n_independent = len(self.time)
         if self.starts is not None:
-            n_independent = len(self.starts) + int(frequency * self.covered)
+            n_independent = self.n_bursts + int(frequency * self.covered)
         gathers = means > max(0.5, np.sqrt(-np.log(WARNING_RISK / MOST_PHASES) / n_independent))
         # Samples that cover only a part of the cycle gather at q = 1, and less at each higher q.
         rises = np.flatnonzero(gathers[1:] & ~gathers[:-1]) + 1
@@ -185,20 +192,24 @@ class Series:
             turns=None if self.turns is None else self.turns[..., index],
         )
 
+    def take_bursts(self, is_kept: Array) -> "Series":
+        """These bursts only."""
+        counts = np.diff(self.burst_edges)
+        return replace(
+            self.take(np.repeat(is_kept, counts)),
+            starts=np.cumsum(counts[is_kept]) - counts[is_kept],
+            shrink=None if self.shrink is None else self.shrink[is_kept],
+            averaging=None if self.averaging is None else self.averaging[is_kept],
+        )
+
     def first(self, duration: float) -> "Series":
         """The samples, or the whole bursts, that start within `duration` s of the first."""
         if duration >= self.duration:
             return self
-        heads = self.time if self.starts is None else self.time[self.starts]
-        count = int(np.searchsorted(heads, self.limits[0] + duration, "right"))
+        end = self.limits[0] + duration
         if self.starts is None:
-            return self.take(slice(count))
-        return replace(
-            self.take(slice(self.burst_edges[count])),
-            starts=self.starts[:count],
-            shrink=None if self.shrink is None else self.shrink[:count],
-            averaging=None if self.averaging is None else self.averaging[:count],
-        )
+            return self.take(slice(np.searchsorted(self.time, end, "right")))
+        return self.take_bursts(self.time[self.starts] <= end)
 
     def chunks(self) -> list[slice]:
         """Stretches of about CHUNK samples that cut no burst."""

@@ -42,9 +42,9 @@ def _levels_over_sine(series: Series, frequency: float, level: float | None) -> 
     A sample is high if it is above `level`. Without one, it is high in the pulse that is centred
     on the sine's maximum. Absolute deviations are compared, so that an edge counts little.
     """
-    some = slice(MOST_BINS // 16)
-    values = series.values[some].astype(float)
-    of_sine = solve(series, reduce(series, [frequency], [Line()])).remainder(some)
+    series = series.take(slice(MOST_BINS // 16))
+    values = series.values.astype(float)
+    of_sine = solve(series, reduce(series, [frequency], [Line()])).remainder(slice(None))
     if level is None:
         sine, low_share = values - of_sine, np.mean(values < (values.min() + values.max()) / 2)
         high = sine > np.quantile(sine, low_share)
@@ -132,6 +132,16 @@ def has_one_pulse(cycles: Array, high: Array) -> bool:
     return _rough_edge(cycles, high)[1] > 2 / 3
 
 
+def debounced(cycles: Array, high: Array) -> Array:
+    """`high` with its brief dips filled in, so that the first rise of a pulse is its edge.
+
+    A contact that bounces, or a cable that rings, dips for a small part of the pulse or the pause.
+    """
+    between_highs = np.diff(cycles[high], prepend=-np.inf, append=np.inf)
+    dip = between_highs[np.cumsum(high)]  # in cycles: for a low sample, the dip that it lies in
+    return high | (dip < min(high.mean(), 1 - high.mean()) / 4)
+
+
 def edge_in_fold(cycles: Array, high: Array) -> tuple[float, float]:
     """(phase in cycles, its variance) at which low gives way to high, with all periods overlaid.
 
@@ -140,14 +150,14 @@ def edge_in_fold(cycles: Array, high: Array) -> tuple[float, float]:
     """
     rough = _rough_edge(cycles, high)[0]
     since = (cycles - rough + 0.5) % 1 - 0.5
-    # Look halfway to the falling edge, and at least past the first high sample.
-    first_high = since[high & (since >= 0)].min(initial=0.5)
-    reach = max(min(high.mean(), 1 - high.mean()) / 2, 1.5 * first_high)
-    near = np.abs(since) <= reach
+    # Look halfway to the nearer falling edge, and ahead at least past the first high sample.
+    back = min(high.mean(), 1 - high.mean()) / 2
+    ahead = max(back, 1.5 * since[high & (since >= 0)].min(initial=0.5))
+    near = (-back <= since) & (since <= ahead)
     order = np.argsort(since[near])
-    since, high = np.r_[-reach, since[near][order], reach], high[near][order]
+    since, high = np.r_[-back, since[near][order], ahead], high[near][order]
     n_low = np.sum(~high)  # jitter puts as many high samples before the edge as low ones after it
-    spacing = 2 * reach / len(since)
+    spacing = (back + ahead) / len(since)
     variance = (since[n_low + 1] - since[n_low]) ** 2 / 12 + 2 * high[:n_low].sum() * spacing**2
     return rough + (since[n_low] + since[n_low + 1]) / 2, variance
 

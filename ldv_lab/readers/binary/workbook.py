@@ -16,6 +16,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+from ldv.support.warning_types import prefixed
 from ldv_lab.readers.binary.variables import SETTINGS
 from ldv_lab.readers.delimited import text
 from ldv_lab.readers.metadata.header_keys import Entry, parse
@@ -106,7 +107,7 @@ def _table(sheet: str, rows: list[list[Any]], log: Log) -> list[Column]:
             log.note(f'sheet "{sheet}" is left out: {error}')
         return []
     log.notes += [f'sheet "{sheet}": data from row {layout.start + 1}', *own.notes]
-    log.warnings += [type(warning)(f'sheet "{sheet}": {warning}') for warning in own.warnings]
+    log.warnings += prefixed(f'sheet "{sheet}": ', own.warnings)
     return columns
 
 
