@@ -15,8 +15,6 @@ on the unwrapped phase, as in Tretter's estimator of a frequency:
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from fractions import Fraction
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +26,7 @@ from ldv.support.checks import Array
 from ldv.support.warning_types import LdvWarning, issue
 from ldv_lab.doppler import record_checks, weighting
 from ldv_lab.doppler.preprocess import DopplerSignal
-from ldv_lab.doppler.rejection import Cells, track_record
+from ldv_lab.doppler.rejection import track_record
 from ldv_lab.wave import model_checks, phasor
 from ldv_lab.wave.fit import Request, Wave, describe_wave, fit_waves, refit
 from ldv_lab.wave.series import Followed, Series
@@ -45,17 +43,18 @@ class DopplerFit(NamedTuple):
     is_continuous: bool  # the signal has no gaps, and its "bursts" are pieces of it
 
 
-def _positions(
-    cells: list[Cells],
-    lengths: Array,
-    rate: float,
-    spacing: float,
-    turns: Turns,
-    followed: Followed | None,
-) -> Series:
-    """The bursts' `cells`, which are `lengths` samples long in each, as the wave fit takes them."""
+def _track(
+    record: DopplerSignal, frequency: float, rate: float, spacing: float
+) -> tuple[Array, Series]:
+    """(every event, the positions of those that are "ok" as the wave fit takes them).
+
+    `frequency` is that of the highest tone in Hz, which sets how finely the bursts are tracked.
+    """
+    events, cells = track_record(record, frequency / rate)
+    record_checks.require_bursts(events["status"], record, rate)
+    lengths = events["cell"][events["status"] == "ok"]  # in samples
     sample, fringes, energy = (np.concatenate(arrays) for arrays in zip(*cells, strict=True))
-    return Series(
+    return events, Series(
         sample / rate,
         fringes * spacing,
         weights=energy,
@@ -63,10 +62,14 @@ def _positions(
         is_position=True,
         # The mean of n samples smooths a wave as a continuous mean over √(n² − 1) samples does.
         averaging=np.sqrt(lengths**2 - 1) / rate,
-        turns=turns(sample / rate),
-        followed=followed,
         nyquist=rate / 2 / np.median(lengths),
     )
+
+
+def _reject(events: Array, is_misfit: Array) -> None:
+    """Set the status of the misfits among the `events` that were "ok"."""
+    misfits = np.flatnonzero(events["status"] == "ok")[is_misfit]
+    events["status"][misfits] = np.where(events["overlap"][misfits], "overlap", "misfit")
 
 
 def _weighted(series: Series, burst_weights: Array) -> Series:
@@ -80,7 +83,7 @@ def _burst_variables(wave: Wave, bursts: weighting.BurstFits, variance: Array) -
     covariance = np.linalg.pinv(bursts.information, weighting.SINGULAR, hermitian=True)
     covariance *= variance[:, None, None]
     # The fit counts its phase from the middle of the record, and the result from t = 0.
-    turn = np.exp(-2j * np.pi * wave.epoch_turns(Fraction(0)))
+    turn = np.exp(-2j * np.pi * wave.epoch_turns())
     rotation = np.array([[turn.real, -turn.imag], [turn.imag, turn.real]])
     alone = phasor.polar(bursts.parts @ rotation.T, rotation @ covariance @ rotation.T, np.inf)
     del alone["amplitude_resolved"]
@@ -93,6 +96,18 @@ def _burst_variables(wave: Wave, bursts: weighting.BurstFits, variance: Array) -
         "burst_time": bursts.time,
         **{f"burst_{name}": values for name, values in alone.items()},
     }
+
+
+def _listed(events: Array, of_bursts: dict[str, Array], rate: float) -> xr.Dataset:
+    """The result's variables along `burst` and `rejected`, for a sample `rate` in Hz."""
+    is_used = events["status"] == "ok"
+    used, rejected = events[is_used], events[~is_used]
+    limits = {"burst_start": used["start"], "burst_stop": used["stop"]}
+    limits["n_samples"] = used["stop"] - used["start"]
+    found = xr.Dataset({name: ("burst", values) for name, values in (of_bursts | limits).items()})
+    found["rejected_time"] = "rejected", (rejected["start"] + rejected["stop"]) / 2 / rate
+    found["rejected_reason"] = "rejected", rejected["status"]
+    return found
 
 
 def fit_record(
@@ -117,13 +132,9 @@ def fit_record(
     spacing = checks.positive_scalar("fringe_spacing", fringe_spacing)
     record = DopplerSignal(signal, rate, carrier)
     record_checks.require_direction(record)
-    # The highest tone sets how finely the bursts must be tracked.
-    events, cells = track_record(record, max(frequencies) / rate)
-    status = events["status"]
-    record_checks.require_bursts(status, record, rate)
+    events, series = _track(record, max(frequencies), rate, spacing)
+    series = replace(series, turns=turns(series.time), followed=followed)
 
-    tracked = events[status == "ok"]
-    series = _positions(cells, tracked["cell"], rate, spacing, turns, followed)
     waves = fit_waves(series, frequencies, request)
     bursts = weighting.fit_each_burst(waves[0].fit, series)
     metres_per_radian = spacing / (2 * np.pi)
@@ -132,15 +143,12 @@ def fit_record(
         weights = np.full(len(variance), 1 / variance.mean())
     else:
         is_misfit = weighting.is_misfit(bursts, metres_per_radian)
-        reasons = np.where(tracked["overlap"], "overlap", "misfit")
-        status[np.flatnonzero(status == "ok")[is_misfit]] = reasons[is_misfit]
-        record_checks.require_bursts(status, record, rate)
+        _reject(events, is_misfit)
+        record_checks.require_bursts(events["status"], record, rate)
         # The spoilt bursts have had their say in the first fit, in its harmonics and other tones
         # too. So the lines are searched for again, and the bursts are judged again without them.
-        if is_misfit.any():
-            cells = list(compress(cells, ~is_misfit))
-            series = _positions(cells, tracked["cell"][~is_misfit], rate, spacing, turns, followed)
-        del cells, waves  # a long record has no room for these beside the next fit
+        del waves  # they hold the whole series, and a long record has no room for two
+        series = series.take_bursts(~is_misfit)
         waves = fit_waves(_weighted(series, 1 / variance[~is_misfit]), frequencies, request)
         bursts = weighting.fit_each_burst(waves[0].fit, series)
         variance = weighting.variances(bursts, metres_per_radian)
@@ -149,20 +157,11 @@ def fit_record(
         variance = variance * scatter_ratio  # for the bursts' own errors
     waves = refit(waves, _weighted(series, weights))
 
-    is_used = status == "ok"
-    start, stop = events["start"], events["stop"]
-    event_time = (start + stop) / 2 / rate
-    per_burst = _burst_variables(waves[0], bursts, variance)
-    per_burst["burst_start"], per_burst["burst_stop"] = start[is_used], stop[is_used]
-    per_burst["n_samples"] = (stop - start)[is_used]
-    found = xr.Dataset({name: ("burst", values) for name, values in per_burst.items()})
-    found["rejected_time"] = ("rejected", event_time[~is_used])
-    found["rejected_reason"] = ("rejected", status[~is_used])
-
-    warnings = record_checks.rejection_warnings(status, record)
+    of_bursts = _burst_variables(waves[0], bursts, variance)
+    warnings = record_checks.rejection_warnings(events["status"], record)
     if not record.is_continuous:
-        warnings += record_checks.speed_warnings(per_burst["mean_flow"], per_burst["mean_flow_std"])
-    return DopplerFit(waves, found, warnings, record.is_continuous)
+        warnings += record_checks.speed_warnings(of_bursts["mean_flow"], of_bursts["mean_flow_std"])
+    return DopplerFit(waves, _listed(events, of_bursts, rate), warnings, record.is_continuous)
 
 
 def fit_doppler(
