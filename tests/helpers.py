@@ -14,6 +14,10 @@ RISK = 1e-4  # chance that a correct statistic falls outside its tolerance
 # With fewer trials, a share could hardly fail. A hundred refuse over 7 % of false alarms where 1 %
 # is claimed, and a coverage below 85 % where 95 % is claimed.
 MIN_TRIALS = 100
+# Two other systems of units, so that a formula of the wrong dimension fails in one of them.
+# `second` and `volt` multiply the times and the values. Powers of two change no digit.
+OTHER_UNITS = {"short": (2.0**-12, 2.0**10), "long": (2.0**12, 2.0**-10)}
+in_other_units = pytest.mark.parametrize(("second", "volt"), OTHER_UNITS.values(), ids=OTHER_UNITS)
 
 
 def real_file(name):

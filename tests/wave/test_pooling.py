@@ -161,3 +161,37 @@ STEPS = np.arange(40)
 def test_data_that_cannot_give_the_wave_says_why(time, label, message):
     with pytest.raises(ValueError, match=message):
         ldv.fit_bursts(time, np.cos(STEPS), label, frequency=500)
+
+
+@pytest.mark.parametrize("scatter", [0.01, 3])
+def test_the_errors_of_random_flows_are_those_of_hendersons_equations(scatter):
+    rng = np.random.default_rng(6)
+    time, velocity, label, _ = bursts(rng, rng.integers(2, 6, 8), scatter=scatter)
+    ours = ldv.fit_bursts_random(time, velocity, label, frequency=4000)
+    design = np.c_[columns(time), np.ones(len(time)), label[:, None] == range(8)]
+    prior = np.diag(np.r_[0, 0, 0, np.full(8, ours.flow_scatter.item() ** -2)])
+    covariance = np.linalg.inv(design.T @ design / ours.noise_std.item() ** 2 + prior)
+    flows = np.c_[np.zeros((8, 2)), np.ones(8), np.eye(8)]  # the mean plus each burst's own part
+    np.testing.assert_allclose(ours.mean_flow_std**2, np.diag(flows @ covariance @ flows.T), 1e-6)
+    assert ours.flow_mean_std**2 == pytest.approx(covariance[2, 2], rel=1e-6)
+
+
+def test_a_harmonic_does_not_count_as_scatter_of_the_flows():
+    time, velocity, label, flows = bursts(np.random.default_rng(7), [30] * 40, 4000, 0.002, 1e-4)
+    velocity += 0.03 * np.cos(16_000 * np.pi * time)
+    ours = ldv.fit_bursts_random(time, velocity, label, frequency=4000)
+    assert ours.flow_scatter == pytest.approx(flows.std(ddof=1), rel=0.01)
+
+
+def test_smooth_noise_widens_the_errors_of_the_flows():
+    rng = np.random.default_rng(8)
+    time, velocity, label, flows = bursts(rng, [80] * 300, noise=0)
+    velocity += np.repeat(rng.normal(0, 0.01, len(time) // 4), 4)
+    ours = ldv.fit_bursts(time, velocity, label, frequency=4000)
+    assert_variance(ours.mean_flow - flows, ours.mean_flow_std**2)
+
+
+@pytest.mark.parametrize(("jitter", "nyquist"), [(0.002, 175e3), (0.02, np.inf)])
+def test_only_even_samples_have_a_nyquist_frequency(jitter, nyquist):
+    data = bursts(np.random.default_rng(9), [30] * 5, jitter=jitter)[:3]
+    assert pooling.sort_bursts(*data).series.nyquist == pytest.approx(nyquist, rel=1e-3)

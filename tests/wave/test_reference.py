@@ -131,6 +131,17 @@ def test_a_flawed_trigger_is_still_a_trigger(flaw):
     assert forcing.is_trigger and phase_error(forcing, 397.3 * ELSEWHERE) < 0.02
 
 
+@pytest.mark.parametrize("flaw", ["bounce", "ringing"])
+def test_the_first_rise_is_the_edge_of_a_trigger_that_dips_again(flaw):
+    since = 77.3 * EVEN % 1
+    dip = {
+        "bounce": 1.0 * (since > 0.02) * (since < 0.04),
+        "ringing": -0.9 * np.exp(-since / 0.06) * np.cos(2 * np.pi * since / 0.045),
+    }[flaw]
+    [forcing] = follow(EVEN, noisy((since < 0.3) - dip), nyquist=4000)
+    assert forcing.is_trigger and phase_error(forcing, 77.3 * ELSEWHERE) < 0.01
+
+
 def test_pulses_with_slow_edges_are_named_and_a_distorted_sine_is_not():
     angle = 2 * np.pi * 97.3 * EVEN
     for slow in ((2.5 * np.cos(angle)).clip(-1, 1), np.exp(20 * (np.cos(angle) - 1))):

@@ -10,6 +10,7 @@ from helpers import assert_share, assert_variance, wrapped
 
 import ldv
 from ldv_lab.studies import duct
+from ldv_lab.wave import whitening
 from ldv_lab.wave.correlation import Correlation
 
 pytestmark = pytest.mark.filterwarnings("error::ldv.LdvWarning")
@@ -197,3 +198,94 @@ def test_what_cannot_be_whitened_is_refused(options, message):
     data = {"angle [deg]": data["t"] * 1000 % 1 * 360, "u": data["u"]}
     with pytest.raises(ValueError, match=message):
         ldv.analyze(data, column="u", whiten=True, **options)
+
+
+def turbulent(white_share, size=20_000, steps=30, seed=13):
+    """(times, noise of variance 9), with an integral time of 1 s that holds `steps` particles."""
+    shares = {"turbulence_rms": 3 * (1 - white_share) ** 0.5, "noise_rms": 3 * white_share**0.5}
+    case = duct.Duct(1, 0, 0, integral_time=1, data_rate=steps, duration=size / steps, **shares)
+    return duct.simulate_particles(case, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize(("white_share", "steps"), [(0.02, 30), (0.2, 30), (0.6, 30), (0.2, 3)])
+def test_the_quick_estimate_of_the_correlation_is_near_the_truth(white_share, steps, units):
+    time, noise = turbulent(white_share, steps=steps)
+    found = whitening._rough_correlation((time + 99) * units.second, noise * units.volt)
+    assert found.integral_time / units.second == pytest.approx(1, rel=0.25)
+    assert found.white_share == pytest.approx(white_share, rel=0.15)
+
+
+def test_the_quick_estimate_copes_with_noise_that_is_all_white_or_all_smooth():
+    time = np.arange(2000.0)
+    white = whitening._rough_correlation(time, np.random.default_rng(14).normal(size=2000))
+    smooth = whitening._rough_correlation(time, np.sin(time / 50))
+    assert 0.5 < white.white_share <= 1 and 0 < white.integral_time < 5
+    assert 1e-5 < smooth.white_share < 1e-4 and smooth.integral_time > 50
+
+
+def test_the_deviance_is_that_of_a_multivariate_normal_at_the_best_wave_and_variance():
+    rng = np.random.default_rng(15)
+    pieces = [(np.sort(rng.random(size)), rng.normal(size=(3, size))) for size in (20, 30)]
+    rows = np.hstack([rows for _, rows in pieces])
+
+    def exact(*numbers):
+        matrix = scipy.linalg.block_diag(*(dense(time, *numbers) for time, _ in pieces))
+        weighted = rows[:2] @ np.linalg.inv(matrix)
+        left = rows[2] - np.linalg.solve(weighted @ rows[:2].T, weighted @ rows[2]) @ rows[:2]
+        variance = left @ np.linalg.solve(matrix, left) / 50
+        return -2 * scipy.stats.multivariate_normal(cov=variance * matrix).logpdf(left)
+
+    first, second = (
+        whitening._deviance(Correlation(*each), pieces) for each in [(0.1, 0.3), (1, 1)]
+    )
+    assert first - second == pytest.approx(exact(0.1, 0.3) - exact(1, 1))
+
+
+@pytest.mark.parametrize("steps", [0.5, 30])
+def test_the_correlation_is_found_in_any_units_and_from_a_few_chunks(steps, units):
+    time, noise = turbulent(0.1, size=50_000 if steps > 1 else 5000, steps=steps)
+    wave = units.wave(noise, None, time=time, frequency=0.37)
+    found = whitening.fit_correlation(wave.fit, [wave.line])
+    assert found.integral_time / units.second == pytest.approx(1, rel=0.2)
+    assert found.white_share == pytest.approx(0.1, rel=0.3)
+
+
+@pytest.mark.parametrize(("rho", "is_found"), [(0.08, False), (0.11, True)])
+def test_a_correlation_must_be_too_strong_for_one_white_record_in_a_hundred(rho, is_found, units):
+    """Between neighbours, 1000·ρ² must exceed 9.2, that quantile of χ² for two unknowns."""
+    phases = np.exp(2j * np.pi * np.random.default_rng(16).random(501))
+    spectrum = phases / (1 - rho * np.exp(-2j * np.pi * np.arange(501) / 1000))
+    wave = units.wave(np.fft.irfft(spectrum), None, time=np.arange(1000.0), frequency=0.25)
+    assert (whitening.fit_correlation(wave.fit, [wave.line]) is not None) == is_found
+
+
+def test_too_few_samples_or_no_noise_show_no_correlation(units):
+    time, noise = turbulent(0.01, size=200)
+    for values, size in ((noise, 42), (np.cos(2 * np.pi * time), 200)):
+        wave = units.wave(values[:size], None, time=time[:size], frequency=1)
+        assert whitening.fit_correlation(wave.fit, [wave.line]) is None
+        assert whitening.likely_gain(wave) == 1
+
+
+@pytest.mark.parametrize("periods", [50, 500, 50_000])
+@pytest.mark.parametrize(("size", "most"), [(1000, 1000), (64_000, 4000), (300_000, 8192)])
+def test_a_trial_takes_a_few_thousand_samples_with_a_period_for_each_cosine(
+    size, most, periods, units
+):
+    time = np.arange(size) / size
+    wave = units.wave(np.cos(99 * time), time=time, frequency=periods + 0.3)
+    part = time[whitening._trial_part(wave)]
+    assert len(part) == most
+    assert 0.7 * min(periods, 128) < periods * np.ptp(part) < max(130, 1.01 * periods * most / size)
+
+
+@pytest.mark.parametrize(
+    ("white_share", "is_worth_a_trial"), [(0.05, True), (0.3, True), (0.55, False)]
+)
+def test_the_likely_gain_is_the_ratio_of_the_exact_errors(white_share, is_worth_a_trial, units):
+    time, noise = turbulent(white_share, size=4000)
+    setup = {"frequency": 9, "amplitude": 1, "mean_flow": 1, "data_rate": 30, "duration": 99}
+    setup |= {"velocity_rms": 1, "noise_std": white_share**0.5, "integral_time": 1}
+    plain, white = (ldv.plan(**setup, whiten=each).amplitude_error.item() for each in (False, True))
+    found = whitening.likely_gain(units.wave(noise, None, time=time, frequency=9))
+    assert found == (pytest.approx(plain / white, rel=0.2) if is_worth_a_trial else 1)
