@@ -15,7 +15,7 @@ from ldv.support import checks
 from ldv.support.checks import Array
 from ldv.support.labels import describe, unlabel
 from ldv_lab.wave import pooling
-from ldv_lab.wave.fit import Request
+from ldv_lab.wave.fit import Request, fit_wave
 
 METHODS = ["mean of amplitudes", "three steps", "free flows", "random flows"]
 Z_95 = 1.959964  # standard errors to either side that hold 95 %
@@ -41,16 +41,15 @@ def _trial(
     time = (first[:, None] + np.arange(n_samples)) / clock["sample_rate"]
     each = fit(velocity, first_sample=first, **clock)
     labels = np.repeat(np.arange(len(flows)), n_samples)
-    bursts = pooling.sort_bursts(time.ravel(), velocity.ravel(), labels)
-    # These bursts hold one tone, so the searches for others are left out.
-    pooled = [
-        form(bursts, clock["frequency"], Request(probed=1, find_tones=False))[0]
-        for form in (pooling.fit_free, pooling.fit_random)
-    ]
+    series = pooling.sort_bursts(time.ravel(), velocity.ravel(), labels).series
+    one_tone = Request(probed=1, find_tones=False)  # these bursts hold no other to search for
+    free = fit_wave(series, clock["frequency"], one_tone)
+    random, _ = pooling.fit_with_scatter(series, clock["frequency"], one_tone)
+    pooled = [free.variables(), random.variables()]
     detected = three_steps(time, velocity, each.mean_flow.values, clock["frequency"])
     return (
-        [each.amplitude.values.mean(), abs(detected), *(p.amplitude.item() for p in pooled)],
-        [np.nan, np.nan, *(p.amplitude_std.item() for p in pooled)],
+        [each.amplitude.values.mean(), abs(detected), *(p["amplitude"] for p in pooled)],
+        [np.nan, np.nan, *(p["amplitude_std"] for p in pooled)],
     )
 
 

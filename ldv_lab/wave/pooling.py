@@ -5,6 +5,7 @@ phase. Bursts at many phases therefore fix the wave together. `fit_bursts` leave
 free. `fit_bursts_random` lets the flows scatter about a common mean, and estimates that scatter.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from ldv.support.labels import unit_of
 from ldv.support.warning_types import issue
 from ldv_lab.wave import model_checks
 from ldv_lab.wave.fit import Request, Wave, describe_wave, fit_wave
-from ldv_lab.wave.normal_equations import FIRST_LINE, Blocks, reduce
+from ldv_lab.wave.normal_equations import FIRST_LINE, Blocks, Line, reduce
 from ldv_lab.wave.series import Series
 
 # Where to look first for ln(flow variance/noise variance): from no scatter to no noise at all.
@@ -131,27 +132,28 @@ def _variance_ratio(series: Series, blocks: Blocks) -> float:
     return np.exp(scipy.optimize.minimize_scalar(deviance, bounds=(best - 2, best + 2)).x)
 
 
-def _fit_with_scatter(
-    series: Series, blocks: Blocks, frequency: float, request: Request
-) -> tuple[Wave, float]:
-    """(the wave, the variance ratio), with the ratio taken from a fit of the lines of `blocks`."""
-    ratio = _variance_ratio(series, blocks)
-    shrink = 1 - 1 / np.sqrt(1 + np.diff(series.burst_edges) * ratio)
-    return fit_wave(replace(series, shrink=shrink), frequency, request), ratio
+def fit_with_scatter(series: Series, frequency: float, request: Request) -> tuple[Wave, float]:
+    """(the wave among flows that scatter about a mean, their variance over that of the noise)."""
+
+    def fit_given(frequencies: Sequence[float], lines: Sequence[Line]) -> tuple[Wave, float]:
+        """The ratio is taken from a fit of these lines."""
+        ratio = _variance_ratio(series, reduce(series, frequencies, lines, np.zeros(1, int)))
+        shrink = 1 - 1 / np.sqrt(1 + np.diff(series.burst_edges) * ratio)
+        return fit_wave(replace(series, shrink=shrink), frequency, request), ratio
+
+    wave, ratio = fit_given([frequency], [FIRST_LINE])
+    fitted = wave.fit.blocks
+    if (fitted.frequency, fitted.lines) == (frequency, (FIRST_LINE,)):
+        return wave, ratio
+    # What the first model missed has counted as scatter of the flow.
+    return fit_given(fitted.frequencies, fitted.lines)
 
 
 def fit_random(bursts: Bursts, frequency: float, request: Request) -> tuple[xr.Dataset, Wave]:
     """(the result of `fit_bursts_random`, the wave to check)."""
     series, counts = bursts.series, np.diff(bursts.series.burst_edges)
     checks.require(len(counts) >= 4, "burst", len(counts), "at least 4 different labels")
-    one_block = np.zeros(1, int)
-    first = reduce(series, [frequency], [FIRST_LINE], one_block)
-    wave, ratio = _fit_with_scatter(series, first, frequency, request)
-    fitted = wave.fit.blocks
-    if (fitted.frequency, fitted.lines) != (frequency, first.lines):
-        # What the first model missed has counted as scatter of the flow.
-        better = reduce(series, fitted.frequencies, fitted.lines, one_block)
-        wave, ratio = _fit_with_scatter(series, better, frequency, request)
+    wave, ratio = fit_with_scatter(series, frequency, request)
 
     # Each burst's flow is its best linear unbiased prediction: a blend of its own and the mean.
     fit = wave.fit
