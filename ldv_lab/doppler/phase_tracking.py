@@ -167,7 +167,7 @@ def _model_basis(n_samples: int, wave_frequency: float) -> Array:
 
     They are made orthonormal, because over a short burst a wave is nearly a straight line.
     """
-    time = np.arange(n_samples) - (n_samples - 1) / 2
+    time = np.arange(n_samples)
     angle = 2 * np.pi * wave_frequency * time
     columns = np.column_stack([np.ones_like(time), time, np.sin(angle), np.cos(angle)])
     return np.linalg.qr(columns)[0].T
@@ -202,7 +202,7 @@ def track(
     smoothing = odd(max(min(snr.shape[1] // ENVELOPE_PARTS, steady_cells), 3))
 
     # Steps 1 to 3, with the ridge as the guess. The phase is always `guess` plus `correction`.
-    ridge_phase = 2 * np.pi * (np.cumsum(ridge, axis=1, dtype=float) - ridge / 2)
+    ridge_phase = 2 * np.pi * np.cumsum(ridge, axis=1, dtype=float)
     cells = _cell_means(_derotate(rows, ridge_phase), cell) * is_lit
     guess, frequency = _cell_means(ridge_phase, cell), _cell_means(ridge, cell)
     slow_phase = _slow_phase(cells, windows)

@@ -135,7 +135,7 @@ class DopplerSignal:
         variances = []
         for _, chunk in self.chunks():
             frames = chunk[: len(chunk) // length * length].reshape(-1, length)
-            variances.append((frames - self.offset).var(axis=1))
+            variances.append(frames.var(axis=1))
         ranked = length * np.argsort(-np.concatenate(variances))
         n_liveliest = max(min(len(ranked) // 8, SURVEY_FRAMES // 4), 2)
         n_spread = min(SURVEY_FRAMES, 2 * len(ranked) - 1)  # they overlap by half at most
