@@ -7,6 +7,7 @@ import xarray as xr
 
 import ldv
 from ldv.cli import main
+from ldv_lab.lab.plan_particles import turbulence_spectrum
 from ldv_lab.studies.duct import (
     Duct,
     analyze_particles,
@@ -241,3 +242,27 @@ def test_the_white_part_of_the_scatter_is_no_turbulence():
     planned = ldv.plan(**setup)
     found = [planned.mean_flow_absolute_error, planned.amplitude_error, planned.phase_error]
     np.testing.assert_allclose(found, duct.predicted_std())
+
+
+@pytest.mark.parametrize("frequency", [0, 3, 40])
+def test_the_spectrum_of_turbulence_is_the_transform_of_its_correlation(frequency):
+    lag = np.linspace(0, 1, 200_001)
+    correlation = 0.3**2 * np.exp(-lag / 0.02)
+    one_sided = 4 * np.trapezoid(correlation * np.cos(2 * np.pi * frequency * lag), lag)
+    assert turbulence_spectrum(frequency, 0.3, 0.02) == pytest.approx(one_sided, rel=1e-5)
+
+
+def test_every_error_is_in_proportion_to_the_coverage():
+    one, three = (ldv.plan(**SETUP, n_bursts=50, coverage=each) for each in (1, 3))
+    for name in ("mean_flow_error", "amplitude_error", "phase_error", "pooled_amplitude_error"):
+        assert three[name] == pytest.approx(3 * one[name].item())
+
+
+def test_a_target_that_any_burst_meets_is_limited_by_the_fewest_samples():
+    planned = ldv.plan(**SETUP | {"frequency": 5e4, "snr_db": 90}, error=0.5)
+    fastest = planned.fastest_flow.sel(quantity="amplitude").item()
+    assert ldv.plan(**SETUP | {"mean_flow": 0.999 * fastest}).n_samples == 3  # the unknowns
+    with pytest.raises(ValueError, match="A higher sample_rate"):
+        ldv.plan(**SETUP | {"mean_flow": 1.001 * fastest})
+    with pytest.raises(ValueError, match="Without a flow a burst has no end"):
+        ldv.plan(**SETUP | {"mean_flow": 0})

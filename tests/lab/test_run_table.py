@@ -10,6 +10,7 @@ import xlsxwriter
 
 import ldv
 from ldv_lab.lab.options import TYPES, Options
+from ldv_lab.lab.run_table import decimal_mark
 from ldv_lab.lab.runs import read_runs
 from ldv_lab.readers.table import Log
 
@@ -216,3 +217,34 @@ def test_a_formula_that_has_failed_does_not_pass_for_an_empty_cell():
         sheet.write_formula("B2", "=1/0", value="#DIV/0!")
     read_runs("runs.xlsx", {"frequency": 50}, log := Log())
     assert "is read as an empty cell, in B2" in str(log.warnings[0])
+
+
+def test_short_rows_end_in_empty_cells_and_a_column_without_a_title_is_kept_if_any_row_fills_it():
+    runs, _ = read("file,frequency,,probe,liner\na,50,x,7,foam\nb,60")
+    assert [labels(run)["untitled_3"] for run in runs] == ["x", ""]
+    assert [labels(run)["liner"] for run in runs] == ["foam", ""]
+
+
+@pytest.mark.parametrize(
+    ("cells", "delimiter", "mark"),
+    [
+        (["1,250"], ";", ","),
+        (["1,250"], "\t", "."),
+        (["1,250", "0,5"], "\t", ","),
+        (["2"], ";", "."),
+    ],
+)
+def test_a_decimal_comma_shows_itself_by_semicolons_or_by_one_clear_number(cells, delimiter, mark):
+    assert decimal_mark(cells, delimiter) == mark
+
+
+def test_a_truth_value_is_no_number_and_a_list_must_hold_only_dicts():
+    with pytest.raises(ValueError, match="plain number, got 'True'"):
+        read_runs([{"file": "a", "frequency": True}], {}, Log())
+    with pytest.raises(ValueError, match="a list of dicts"):
+        read_runs([{"file": "a", "frequency": 50}, "b"], {}, Log())
+
+
+def test_the_delimiter_is_the_one_that_splits_the_header_most():
+    [run], _ = read("file,frequency,probe;file\na,50,7")
+    assert run.options.frequency == 50
