@@ -103,6 +103,9 @@ def test_the_readme_quotes_the_current_results():
         "{doppler[bound]} %",
     ):
         assert phrase.format(**facts) in readme
+    bounds = ldv.open_result(ROOT / "results" / "model_bounds.nc").amplitude_crb.sel(n_samples=70)
+    factors = (bounds[1:] / bounds.sel(model="the paper")) ** 0.5  # at a tenth of a period
+    assert f"{factors.min():.0f} to {round(factors.max().item(), -1):.0f} times larger" in readme
 
 
 def test_the_citation_names_the_paper_and_no_version_of_its_own():
