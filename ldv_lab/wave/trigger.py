@@ -153,13 +153,19 @@ def edge_in_fold(cycles: Array, high: Array) -> tuple[float, float]:
     # Look halfway to the nearer falling edge, and ahead at least past the first high sample.
     back = min(high.mean(), 1 - high.mean()) / 2
     ahead = max(back, 1.5 * since[high & (since >= 0)].min(initial=0.5))
-    near = (-back <= since) & (since <= ahead)
+    # A period whose level is wrong well away from the edge has lost its pulse, and shows no edge.
+    period = np.rint(cycles - rough)
+    is_wrong = (back / 2 < np.abs(since)) & (np.abs(since) < back) & (high != (since > 0))
+    near = (-back <= since) & (since <= ahead) & ~np.isin(period, period[is_wrong])
     order = np.argsort(since[near])
     since, high = np.r_[-back, since[near][order], ahead], high[near][order]
+
     n_low = np.sum(~high)  # jitter puts as many high samples before the edge as low ones after it
+    n_early = high[:n_low].sum()
+    # Under jitter the edge may lie in any gap among the mixed samples, so the widest one counts.
+    gap = np.diff(since)[max(n_low - 3 * n_early, 0) : n_low + 3 * n_early + 1].max()
     spacing = (back + ahead) / len(since)
-    variance = (since[n_low + 1] - since[n_low]) ** 2 / 12 + 2 * high[:n_low].sum() * spacing**2
-    return rough + (since[n_low] + since[n_low + 1]) / 2, variance
+    return rough + (since[n_low] + since[n_low + 1]) / 2, gap**2 / 12 + 2 * n_early * spacing**2
 
 
 def edge_in_trace(cycles: Array, high: Array) -> tuple[float, float]:

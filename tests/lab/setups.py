@@ -86,6 +86,18 @@ def sample_cycles(rng, sampling, periods):
     return steps / density, density
 
 
+def add_flaw(rng, setup, values, cycles, duty):
+    """Let one trigger in three lose some pulses, or bounce just after each rise."""
+    flaw = setup.drawn["trigger's flaw"] = rng.choice(["lost pulses", "bounce", *4 * ["none"]])
+    if flaw == "lost pulses" and setup.drawn["periods"] > 20:
+        periods = np.unique(np.floor(cycles))
+        lost = rng.choice(periods, int(rng.uniform(0, 0.05) * len(periods)) + 1)
+        values[np.isin(np.floor(cycles), lost)] = 0
+        setup.causes.append("reference drops out")
+    if flaw == "bounce" and np.median(np.diff(cycles)) < duty / 20:
+        values[np.abs(cycles % 1 / duty - 0.15) < 0.05] = 0
+
+
 def add_reference(rng, setup, zero, time, cycles_at, second):
     """Record the forcing as `zero` says. `second` is the frequency of another tone over its own."""
     frequency, options = setup.truth["frequency"], setup.options
@@ -107,6 +119,8 @@ def add_reference(rng, setup, zero, time, cycles_at, second):
             values = np.clip(0.5 + (duty / 2 - from_middle) / rng.uniform(0, 0.03), 0, 1)
             values += rng.uniform(0, 0.1) * np.cos(2 * np.pi * rng.uniform(0.1, 0.4) * cycles)
             setup.causes.append("edges are too slow")
+        else:
+            add_flaw(rng.spawn(1)[0], setup, values, cycles, duty)
         setup.drawn["duty"] = duty
         if is_separate or "particles" not in setup.drawn["sampling"]:
             # The edges are known to a sample only, unless they move over the samples by themselves.

@@ -179,3 +179,22 @@ def test_only_a_brief_dip_is_a_bounce(duty):
     for length, is_bounce in ((0.03, True), (0.08, False)):
         dipped = pulses & ~((cycles - 0.11) % 1 < length)
         assert np.array_equal(trigger.debounced(cycles, dipped), pulses if is_bounce else dipped)
+
+
+@pytest.mark.parametrize("stuck_at", [False, True], ids=["no pulse", "no pause"])
+@pytest.mark.parametrize("per_period", [100, 102.77])
+def test_a_period_that_has_lost_its_pulse_does_not_move_the_edge(per_period, stuck_at):
+    cycles = np.arange(5000) / per_period
+    high = (cycles - 0.413) % 1 < 0.3
+    whole = trigger.edge_in_fold(cycles, high)
+    high[(cycles > 6.9) & (cycles < 11.9)] = stuck_at
+    edge, variance = trigger.edge_in_fold(cycles, high)
+    assert abs(edge - 0.413 - round(edge - 0.413)) < 2 * variance**0.5 < 6 * whole[1] ** 0.5
+
+
+def test_jitter_at_a_whole_number_of_samples_leaves_the_edge_uncertain_by_a_step():
+    cycles, rng = np.arange(5000) / 100, np.random.default_rng(7)
+    jitter = rng.normal(0, 0.002, 51)[cycles.astype(int)]
+    edge, variance = trigger.edge_in_fold(cycles, (cycles - 0.413 + jitter) % 1 < 0.3)
+    assert abs(edge % 1 - 0.413) < 2 * variance**0.5
+    assert variance == pytest.approx(stats.uniform(0, 0.01).var(), rel=0.1)
