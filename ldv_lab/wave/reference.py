@@ -217,21 +217,23 @@ def _of_two_levels(series: Series, rough: Track, level: float) -> Forcing:
     high = series.values > level
     steady = trigger.steady_track(series.time, high, rough)
     time, high = series.time[:MOST_BINS], high[:MOST_BINS]
-    if not trigger.has_one_pulse((steady or rough).turns(time), high):
+    if not trigger.has_one_pulse((steady.track if steady else rough).turns(time), high):
         teeth = ReadingWarning(
             "the reference has several pulses in each period, as a toothed wheel has, so none of "
             "its edges marks the period. The phase counts from the maximum of its fundamental"
         )
         return _of_fundamental(series, rough).with_warning(teeth)
-    track = steady or _of_fundamental(series, rough).track
+    track, slack_var = steady or (_of_fundamental(series, rough).track, 0.0)
     cycles = track.turns(time)
-    is_even = np.ptp(np.diff(cycles)) < np.median(np.diff(cycles)) / 2
+    short, usual, long = np.quantile(np.diff(cycles), [0.1, 0.5, 0.9])
+    is_even = long - short < usual / 2  # but for a few pauses
     find_edge = trigger.edge_in_trace if is_even and not steady else trigger.edge_in_fold
     edge, variance = find_edge(cycles, trigger.debounced(cycles, high))
     return Forcing(
         track._replace(lead=track.lead - edge),
         _frequency_std(series, track),
-        timing_var=(2 * np.pi) ** 2 * variance + track.tracking_var,
+        # An edge that is known to a whole step already allows for any slip within that step.
+        timing_var=max((2 * np.pi) ** 2 * variance + track.tracking_var, slack_var),
         is_trigger=True,
         warnings=tuple(_warnings(track)),
     )

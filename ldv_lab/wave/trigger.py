@@ -5,6 +5,8 @@ that if the trigger is steady. The zero of the phase lies on the rising edge. `c
 followed phase at each sample, and `high` says whether the sample lies above the trigger's level.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 
@@ -79,7 +81,14 @@ def _period_numbers(cycles: Array, gaps: Array) -> Array:
     return np.rint(cycles - usual)
 
 
-def steady_track(time: Array, high: Array, rough: Track) -> Track | None:
+class Steady(NamedTuple):
+    """A phase of constant frequency that meets all the edges of a trigger."""
+
+    track: Track
+    slack_var: float  # rad²: of the drift that the other frequencies which meet them would make
+
+
+def steady_track(time: Array, high: Array, rough: Track) -> Steady | None:
     """The steady phase that meets all edges, or None if there is none, since the trigger wanders.
 
     The fundamental of a pulse is a poor guide to its phase, because the sampling folds many
@@ -108,11 +117,23 @@ def steady_track(time: Array, high: Array, rough: Track) -> Track | None:
     best = scipy.optimize.minimize_scalar(mismatch, bounds=(-0.5, 0.5), options={"xatol": 1e-6})
     if best.fun > NEGLIGIBLE / (2 * np.pi):
         return None
-    # The drift that is left is that of a straight line through edges of the variance gap²/12.
+    allowed = max(best.fun, 0) + 1e-9
+
+    def furthest(end: float) -> float:
+        """The extra cycles, on the way from the best to `end`, that still meet the edges."""
+        if mismatch(end) <= allowed:
+            return end
+        return scipy.optimize.brentq(lambda extra: mismatch(extra) - allowed, best.x, end)
+
+    # Near a whole number of samples a period, a wide range of frequencies meets the edges.
+    lowest, highest = (rough.frequency + furthest(end) / duration for end in (-1, 1))
+    frequency = (lowest + highest) / 2
+    slack_var = (2 * np.pi * (highest - lowest)) ** 2 / 12 * time.var()
+    # Elsewhere the drift is that of a straight line through edges of the variance gap²/12.
     spread = np.cov(middles, aweights=gaps**-2, ddof=0) * np.sum(12 / gaps**2)
     drift_var = float((2 * np.pi) ** 2 * time.var() / spread)
-    frequency = rough.frequency + best.x / duration
-    return Track(frequency, time[:1], np.zeros(1), jitter_var=drift_var, tracking_var=drift_var)
+    track = Track(frequency, time[:1], np.zeros(1), jitter_var=drift_var, tracking_var=drift_var)
+    return Steady(track, float(slack_var))
 
 
 def _rough_edge(cycles: Array, high: Array) -> tuple[float, float]:
@@ -173,8 +194,9 @@ def edge_in_trace(cycles: Array, high: Array) -> tuple[float, float]:
 
     A followed phase moves with the steps of the sampling, so its fold would look too sharp.
     """
-    rough, step = _rough_edge(cycles, high)[0], np.mean(np.diff(cycles))
-    rises = np.flatnonzero(high[1:] & ~high[:-1])
+    rough, gaps = _rough_edge(cycles, high)[0], np.diff(cycles)
+    is_step = gaps < 1.5 * np.median(gaps)  # the others are pauses in the record
+    step, rises = gaps[is_step].mean(), np.flatnonzero(high[1:] & ~high[:-1] & is_step)
     off = ((cycles[rises] + cycles[rises + 1]) / 2 - rough + 0.5) % 1 - 0.5
     off = off[np.abs(off) <= max(2 * step, 4 * np.median(np.abs(off)))]  # the others are glitches
     # Each edge is known to one sample. That averages out only as the edges move over the samples.

@@ -117,7 +117,7 @@ def test_a_steady_phase_meets_every_edge_and_has_the_error_of_a_line_through_the
     time = np.sort(np.random.default_rng(5).uniform(3, 13, 900))
     time = time[(time < 6) | (time > 6.2)]  # this gap hides a whole pulse
     high = (7 * time + 0.13) % 1 < 0.4
-    track = steady_track(units, time, 7 * time + 0.13, error)
+    track = steady_track(units, time, 7 * time + 0.13, error).track
     edges = np.flatnonzero((high[1:] != high[:-1]) & (np.diff(time) < 0.5 / 7))
     gaps, middles = np.diff(time)[edges], (time[edges] + time[edges + 1]) / 2
     sigmas = 2 * np.pi * 7 * stats.uniform(0, gaps).std()  # rad
@@ -198,3 +198,22 @@ def test_jitter_at_a_whole_number_of_samples_leaves_the_edge_uncertain_by_a_step
     edge, variance = trigger.edge_in_fold(cycles, (cycles - 0.413 + jitter) % 1 < 0.3)
     assert abs(edge % 1 - 0.413) < 2 * variance**0.5
     assert variance == pytest.approx(stats.uniform(0, 0.01).var(), rel=0.1)
+
+
+@pytest.mark.parametrize("error", [-0.3, 0.3])
+def test_at_a_whole_number_of_samples_any_slip_below_one_sample_meets_the_edges(error, units):
+    time = np.arange(2000) / 70  # ten samples a period, so that a sample is 2π/10 rad
+    track, slack_var = steady_track(units, time, 7 * time + 0.13, error)
+    assert track.frequency * units.second == pytest.approx(7, rel=1e-6)
+    slips = stats.uniform(-2 * np.pi / 10, 4 * np.pi / 10)  # from the first edge to the last
+    assert slack_var == pytest.approx(slips.var() * np.var(time / np.ptp(time)), rel=0.02)
+
+
+def test_an_edge_that_falls_into_a_pause_of_the_record_is_not_used():
+    cycles = np.arange(5000) / 10.37
+    is_kept = (cycles % 40 < 0.35) | (cycles % 40 > 0.69)
+    paused, whole = (
+        trigger.edge_in_trace(each, (each - 0.41) % 1 < 0.4) for each in (cycles[is_kept], cycles)
+    )
+    assert paused[0] % 1 == pytest.approx(whole[0] % 1, abs=whole[1] ** 0.5 / 2)
+    assert paused[1] == pytest.approx(whole[1], rel=0.1)
