@@ -368,3 +368,9 @@ def test_two_groups_of_speeds_must_lie_a_factor_of_two_apart(counts, speeds, std
     found = " ".join(map(str, record_checks.speed_warnings(flows, np.full(len(flows), std))))
     expected = f"{counts[0]} near {abs(speeds[0])} m/s and {counts[1]} near {abs(speeds[1])} m/s"
     assert (expected in found) == is_named == bool(found)
+
+
+def test_a_row_without_any_signal_has_no_energy():
+    nothing = np.zeros((1, 64))
+    found = phase_tracking.track(nothing + 0j, nothing + 0.1, nothing, 1 / 700, 1, 16)
+    assert found.energy == 0 and not found.envelope.any()

@@ -61,3 +61,14 @@ def test_the_conclusions_follow_the_data(tmp_path):
         assert phrase in text
     for phrase in (DEPARTS, "chosen to match", "spoil the mean", "misprint", "design chart"):
         assert phrase not in text
+
+
+@pytest.mark.slow
+def test_a_report_made_by_hand_takes_the_committed_figures_beside_the_readers_own(tmp_path):
+    work = Workspace(tmp_path)
+    work.is_scratch = True
+    (tmp_path / "figures").mkdir()
+    own = shutil.copy(ROOT / "figures" / "story.pdf", tmp_path / "figures" / "pooling.pdf")
+    report.compile_report(work, json.loads((ROOT / "paper" / "facts.json").read_bytes()))
+    assert own.read_bytes() == (ROOT / "figures" / "story.pdf").read_bytes()
+    assert "design chart" in " ".join(pages(tmp_path))

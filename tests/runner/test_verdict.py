@@ -80,10 +80,10 @@ def check(checkout, monkeypatch, capsys):
     """Run `ldv reproduce --check` on the tiny checkout; return its exit status and its words."""
     tiny = functools.partial(runner.reproduce, steps=[STEP], source=checkout.root)
 
-    def status_and_words():
+    def status_and_words(flags=("--check",)):
         with monkeypatch.context() as patch:
             patch.setattr(runner, "reproduce", tiny)
-            return main(["reproduce", "--check"]), "".join(capsys.readouterr())
+            return main(["reproduce", *map(str, flags)]), "".join(capsys.readouterr())
 
     return status_and_words
 
@@ -104,6 +104,12 @@ def test_after_a_users_own_run_correct_code_reproduces_and_the_tree_is_clean(in_
     in_git.compute(in_git.root, {"factor": 3})
     assert check()[0] == 0
     assert in_git.run().startswith("Reproduced") and not in_git.git("status", "--porcelain")
+
+
+def test_the_output_is_said_to_be_kept_unless_a_check_has_no_folder(in_git, check, tmp_path):
+    assert "Output: not kept" in check()[1]
+    out = (tmp_path / "kept").resolve()
+    assert f"Output: {out}" in check(["--check", "--out", out])[1] and any(out.iterdir())
 
 
 def test_deleting_a_dataset_hides_no_change(in_git, check):
