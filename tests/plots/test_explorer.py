@@ -65,7 +65,7 @@ def test_the_nine_presets_draw_and_differ(explorer):
     assert len(seen) == 9
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_every_corner_of_the_controls_gives_a_verdict_or_a_message(explorer):
     rng, outcomes = np.random.default_rng(1), set()
     for _ in range(24):

@@ -110,7 +110,7 @@ def test_a_whole_run_from_a_wheel_and_from_a_git_url(tmp_path):
     assert "changed parameters" in first_page and "probe_length" in first_page
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_wrong_constant_in_a_bound_fails_nbval(tmp_path):
     project = copy_project(tmp_path / "project")
     command = ["-m", "pytest", "--nbval", "--nbval-current-env", "notebooks/30_tables.ipynb"]

@@ -103,7 +103,7 @@ def test_a_failing_notebook_stops_the_run(run, tmp_path, code, message):
     assert not (tmp_path / "b.txt").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_kernel_that_dies_stops_the_run(run, tmp_path, either_start):
     write_notebook(tmp_path, "first", "", "os._exit(1)")
     with pytest.raises(runner.NotebookFailed, match=r"first\.ipynb: Kernel died"):
@@ -165,7 +165,7 @@ def is_alive(pid):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "fork_from"), [("SIGINT", 1), ("SIGKILL", 1), ("SIGKILL", 9)])
 def test_an_interrupted_run_resumes(run, tmp_path, name, fork_from):
     hang = (  # it finishes only if it finds the checkpoint of the interrupted run

@@ -32,6 +32,7 @@ def score_flow(name, count):
     return measured.turbulence(real_file(measured.TURBULENCE[name][0]).parent, name, count)
 
 
+@pytest.mark.long
 def test_unforced_flows_and_added_tones_pooled():
     alarms, hits = np.transpose([score_flow(name, 40) for name in measured.TURBULENCE])
     assert_share(trials(alarms, 40), 0.01)

@@ -74,6 +74,7 @@ def run_checks(name, monkeypatch, tmp_path):
     return formulas, repeat
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", sorted(set(CHECKED.notebook)))
 def test_an_altered_formula_fails_its_check(name, monkeypatch, tmp_path):
     formulas, repeat = run_checks(name, monkeypatch, tmp_path)

@@ -79,7 +79,7 @@ def test_random_form_equals_dense_restricted_likelihood():
 @pytest.mark.parametrize(
     ("fit", "scatter"), [(pooling.fit_free, np.inf), (pooling.fit_random, 0.005)]
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_reaches_its_bound_with_honest_intervals(fit, scatter):
     rng = np.random.default_rng(2)
     errors, stds, flow_errors = [], [], []
