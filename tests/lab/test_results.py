@@ -150,3 +150,10 @@ def test_a_second_clock_is_mentioned_unless_its_pace_is_fitted(has_own_clock, re
     )
     assert ("fits their ratio" in found.reading.item()) == (has_own_clock and not refine_frequency)
     assert abs(found.gain - 3 / 5) < 4 * found.gain_std
+
+
+@pytest.mark.parametrize(("is_weighted", "words"), [(False, "none"), (True, "transit time")])
+def test_the_reading_says_whether_transit_times_were_used_as_weights(is_weighted, words):
+    data = DATA | {"TT [us]": np.full(SIZE, 20.0)}
+    found = ldv.analyze(data, frequency=FREQUENCY, transit_weighting=is_weighted)
+    assert f"weights: {words}" in found.reading.item()

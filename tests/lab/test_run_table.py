@@ -248,3 +248,8 @@ def test_a_truth_value_is_no_number_and_a_list_must_hold_only_dicts():
 def test_the_delimiter_is_the_one_that_splits_the_header_most():
     [run], _ = read("file,frequency,probe;file\na,50,7")
     assert run.options.frequency == 50
+
+
+def test_a_label_keeps_its_decimals_beside_whole_numbers():
+    runs, _ = read("file,frequency,level\na,50,3\nb,50,2.5")
+    assert [labels(run)["level"] for run in runs] == [3, 2.5]
