@@ -22,17 +22,13 @@ from typing import Any
 from tqdm import tqdm
 
 from ldv.support import parallel, storage
-from ldv.support.workspace import INSTALLED, PACKAGE, SOURCE, Workspace
+from ldv.support.workspace import INSTALLED, PACKAGE, SOURCE, Workspace, is_checkout
 from ldv_runner import cache, checksums, committed, folder, jobs, parameters, staging
 from ldv_runner.committed import Reference
 from ldv_runner.jobs import Job
 from ldv_runner.kernel import Kernels, NotebookFailed
 from ldv_runner.steps import QUICK, STEPS, Step
 from ldv_runner.verdict import Verdict
-
-
-def _is_checkout(path: Path) -> bool:
-    return (path / "ldv" / "paper.py").is_file()
 
 
 def _is_installed_from(checkout: Path) -> bool:
@@ -45,7 +41,7 @@ def _is_installed_from(checkout: Path) -> bool:
 
 def require_own_code(here: Path) -> None:
     """Refuse to run in one checkout with another's code, as the `.venv` of a copied one would."""
-    checkout = next(filter(_is_checkout, (here, *here.parents)), None)
+    checkout = next(filter(is_checkout, (here, *here.parents)), None)
     if checkout and not checkout.samefile(PACKAGE.parent) and not _is_installed_from(checkout):
         raise ValueError(
             f"you are in the checkout {checkout}, but this ldv runs the code in {PACKAGE.parent}: "
@@ -63,7 +59,7 @@ def output_folder(out: Path | None, quick: bool, check: bool = False) -> Path:
         raise ValueError(f"--out must be a folder, got the file {out}")
     if INSTALLED and out == SOURCE:
         raise ValueError(f"--out would overwrite the results that ship with ldv, in {out}")
-    if (quick or check) and _is_checkout(out):
+    if (quick or check) and is_checkout(out):
         flag = "--quick" if quick else "--check"
         raise ValueError(
             f"{flag} would overwrite the committed results in {out}; pass another --out, or none"

@@ -39,6 +39,11 @@ def is_dataset(path: Path) -> bool:
     return True
 
 
+def is_checkout(folder: Path) -> bool:
+    """Whether the folder is a clone or a download of this project."""
+    return (folder / "ldv" / "paper.py").is_file()
+
+
 class Workspace:
     """A folder that holds `results/` and `figures/`.
 
@@ -51,7 +56,7 @@ class Workspace:
         here = Path.cwd()
         home = here.parent if here.name == "notebooks" else here
         chosen = out_dir or os.environ.get(OUT_VARIABLE)
-        self.is_scratch = not chosen and (home == SOURCE or (home / "ldv" / "paper.py").is_file())
+        self.is_scratch = not chosen and (home == SOURCE or is_checkout(home))
         self.root = Path(str(chosen or (home / SCRATCH if self.is_scratch else home))).resolve()
 
     def _target(self, relative_path: str) -> Path:
