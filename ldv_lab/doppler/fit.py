@@ -148,7 +148,8 @@ def fit_record(
         # The spoilt bursts have had their say in the first fit, in its harmonics and other tones
         # too. So the lines are searched for again, and the bursts are judged again without them.
         del waves  # they hold the whole series, and a long record has no room for two
-        series = series.take_bursts(~is_misfit)
+        if is_misfit.any():
+            series = series.take_bursts(~is_misfit)
         waves = fit_waves(_weighted(series, 1 / variance[~is_misfit]), frequencies, request)
         bursts = weighting.fit_each_burst(waves[0].fit, series)
         variance = weighting.variances(bursts, metres_per_radian)
