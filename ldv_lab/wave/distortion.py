@@ -114,7 +114,11 @@ def is_rail(values: Array, level: float, fewest: int = MOST_AT_A_PEAK + 1) -> bo
     if not fewest <= count < len(values):
         return False
     below, above = values[values < level], values[values > level]
-    nearest = [end(side) for end, side in ((np.max, below), (np.min, above)) if len(side)]
+    nearest = []  # the next value on each side that has one
+    if len(below):
+        nearest.append(below.max())
+    if len(above):
+        nearest.append(above.min())
     return all(count > MOST_AT_A_PEAK * np.count_nonzero(values == each) for each in nearest)
 
 

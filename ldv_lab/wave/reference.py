@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ldv.support.checks import Array
 from ldv.support.warning_types import (
     BiasWarning,
     DataWarning,
@@ -212,6 +213,12 @@ def _of_fundamental(series: Series, rough: Track) -> Forcing:
     return _of_tone(series, rough, fit_wave(steady, rough.frequency, Request(find_tones=False)))
 
 
+def _is_even(cycles: Array) -> bool:
+    """Whether the samples at these phases are about evenly spaced, but for a few pauses."""
+    short, usual, long = np.quantile(np.diff(cycles), [0.1, 0.5, 0.9])
+    return bool(long - short < usual / 2)
+
+
 def _of_two_levels(series: Series, rough: Track, level: float) -> Forcing:
     """The forcing of a reference that keeps to two levels, and whose fundamental was followed."""
     high = series.values > level
@@ -225,9 +232,7 @@ def _of_two_levels(series: Series, rough: Track, level: float) -> Forcing:
         return _of_fundamental(series, rough).with_warning(teeth)
     track, slack_var = steady or (_of_fundamental(series, rough).track, 0.0)
     cycles = track.turns(time)
-    short, usual, long = np.quantile(np.diff(cycles), [0.1, 0.5, 0.9])
-    is_even = long - short < usual / 2  # but for a few pauses
-    find_edge = trigger.edge_in_trace if is_even and not steady else trigger.edge_in_fold
+    find_edge = trigger.edge_in_trace if not steady and _is_even(cycles) else trigger.edge_in_fold
     edge, variance = find_edge(cycles, trigger.debounced(cycles, high))
     return Forcing(
         track._replace(lead=track.lead - edge),

@@ -5,6 +5,7 @@ that if the trigger is steady. The zero of the phase lies on the rising edge. `c
 followed phase at each sample, and `high` says whether the sample lies above the trigger's level.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +82,19 @@ def _period_numbers(cycles: Array, gaps: Array) -> Array:
     return np.rint(cycles - usual)
 
 
+def _range_that_fits(mismatch: Callable[[float], float], best: float) -> Array:
+    """The lowest and the highest argument, from −1 to 1, at which a convex `mismatch` is at most 0.
+
+    If it is above 0 even at its minimum `best`, both are that point.
+    """
+    allowed = max(mismatch(best), 0) + 1e-9
+    ends = np.array([-1.0, 1.0])
+    for side, end in enumerate(ends):
+        if mismatch(end) > allowed:
+            ends[side] = scipy.optimize.brentq(lambda x: mismatch(x) - allowed, best, end)
+    return ends
+
+
 class Steady(NamedTuple):
     """A phase of constant frequency that meets all the edges of a trigger."""
 
@@ -117,16 +131,8 @@ def steady_track(time: Array, high: Array, rough: Track) -> Steady | None:
     best = scipy.optimize.minimize_scalar(mismatch, bounds=(-0.5, 0.5), options={"xatol": 1e-6})
     if best.fun > NEGLIGIBLE / (2 * np.pi):
         return None
-    allowed = max(best.fun, 0) + 1e-9
-
-    def furthest(end: float) -> float:
-        """The extra cycles, on the way from the best to `end`, that still meet the edges."""
-        if mismatch(end) <= allowed:
-            return end
-        return scipy.optimize.brentq(lambda extra: mismatch(extra) - allowed, best.x, end)
-
     # Near a whole number of samples a period, a wide range of frequencies meets the edges.
-    lowest, highest = (rough.frequency + furthest(end) / duration for end in (-1, 1))
+    lowest, highest = rough.frequency + _range_that_fits(mismatch, best.x) / duration
     frequency = (lowest + highest) / 2
     slack_var = (2 * np.pi * (highest - lowest)) ** 2 / 12 * time.var()
     # Elsewhere the drift is that of a straight line through edges of the variance gap²/12.
@@ -184,6 +190,7 @@ def edge_in_fold(cycles: Array, high: Array) -> tuple[float, float]:
     n_low = np.sum(~high)  # jitter puts as many high samples before the edge as low ones after it
     n_early = high[:n_low].sum()
     # Under jitter the edge may lie in any gap among the mixed samples, so the widest one counts.
+    # They reach about 2·n_early samples to either side, and 3 leaves room for chance.
     gap = np.diff(since)[max(n_low - 3 * n_early, 0) : n_low + 3 * n_early + 1].max()
     spacing = (back + ahead) / len(since)
     return rough + (since[n_low] + since[n_low + 1]) / 2, gap**2 / 12 + 2 * n_early * spacing**2
